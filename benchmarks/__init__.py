@@ -1,0 +1,1 @@
+"""Long studies. Run one from the project's root with `python -m benchmarks.NAME`; each takes `--help`."""

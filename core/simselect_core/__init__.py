@@ -1,0 +1,1 @@
+"""What a trained model is: covariate schema, policies, certificate, model file and table reading."""

@@ -1,0 +1,63 @@
+"""Encoded covariates as the numbers that a policy works on: scaled, with categories one-hot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices, indexes, require
+from simselect_core.schema import Schema
+
+NUMERIC = -1
+
+
+@dataclass(frozen=True)
+class Features:
+    """Feature i is (covariate[source[i]] - centre[i]) / scale[i]; with a `level`, the covariate is that 0/1 test."""
+
+    source: Indices
+    level: Indices
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def unscaled(cls, schema: Schema) -> "Features":
+        pairs = [
+            (j, level)
+            for j, covariate in enumerate(schema.covariates)
+            for level in (range(len(covariate.categories)) if covariate.categories else [NUMERIC])
+        ]
+        source, level = np.array(pairs, dtype=np.int64).T.copy()
+        return cls(source, level, np.zeros(len(pairs)), np.ones(len(pairs)))
+
+    @classmethod
+    def standardised(cls, schema: Schema, sample: Floats) -> "Features":
+        """Scale each number by its spread in `sample`, with the outer 1% pulled in so that outliers do not set it.
+
+        Two different categories are then as far apart as two draws of a number are on average.
+        """
+        plain = cls.unscaled(schema)
+        inner = np.clip(sample, *np.quantile(sample, [0.01, 0.99], axis=0))
+        spread = np.where(np.ptp(inner, axis=0) > 0, inner.std(axis=0), sample.std(axis=0))
+        spread[np.ptp(sample, axis=0) == 0] = 1.0
+        numeric = plain.level == NUMERIC
+        centre = np.where(numeric, inner.mean(axis=0)[plain.source], 0.0)
+        return cls(plain.source, plain.level, centre, np.where(numeric, spread[plain.source], 1.0))
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def __call__(self, rows: Floats) -> Floats:
+        if self._has_categories:
+            rows = rows[:, self.source]
+            rows = np.where(self.level == NUMERIC, rows, rows == self.level)
+        return (rows - self.centre) / self.scale
+
+    @cached_property
+    def _has_categories(self) -> bool:
+        return bool((self.level != NUMERIC).any())
+
+    def validate(self, schema: Schema) -> None:
+        require(indexes(self.source, len(schema)), "features read a covariate that does not exist")
+        require(self.source.shape == self.level.shape == self.centre.shape == self.scale.shape, "ragged features")
+        require((self.scale > 0).all(), "a feature has no scale")

@@ -1,0 +1,70 @@
+"""The R&CS database: take the decision of the nearest design point, or the vote of several."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices, indexes, require
+from simselect_core.policies.rule import Rule
+
+_TREE_FROM = 2000  # below this many points, comparing with all of them is as quick as a tree
+
+
+@dataclass(frozen=True)
+class Neighbours(Rule):
+    """Equal distances go to the smallest index; an equal vote goes to the decision of the nearer point."""
+
+    kind: ClassVar[str] = "neighbours"
+
+    points: Floats
+    selected: Indices
+    count: int = 1
+
+    @property
+    def width(self) -> int:
+        return self.count**2 + (self.points.size if self._tree is None else self.points.shape[1])
+
+    def choose(self, z: Floats) -> Indices:
+        if self.count == 1:
+            return self.selected[self.nearest(z, 1)[:, 0]]
+        votes = self.selected[self.nearest(z, self.count)]
+        support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
+        return votes[np.arange(len(z)), support.argmax(axis=1)]
+
+    def nearest(self, z: Floats, count: int) -> Indices:
+        """For each row, the indices of its `count` nearest points, nearest first."""
+        if self._tree is None:
+            return _nearest_of(self.points, z, count)
+        distances, found = self._tree.query(z, count + 1)
+        tied = distances[:, 1:] <= distances[:, :-1] * (1 + 1e-9)
+        if tied.any():  # the tree orders ties as it likes
+            for row in np.flatnonzero(tied.any(axis=1)):
+                radius = distances[row, count - 1] * (1 + 1e-6) + 1e-150
+                close = np.array(self._tree.query_ball_point(z[row], radius, return_sorted=True))
+                found[row, :count] = close[_nearest_of(self.points[close], z[row : row + 1], count)[0]]
+        return found[:, :count]
+
+    def validate(self, n_features: int, n_decisions: int) -> None:
+        require(self.points.shape == (len(self.selected), n_features), "the database has the wrong shape")
+        require(self.selected.ndim == 1 and indexes(self.selected, n_decisions), "the database has unknown decisions")
+        require(1 <= self.count <= len(self.points), "more neighbours than points")
+
+    @cached_property
+    def _tree(self) -> Any:
+        if len(self.points) < max(_TREE_FROM, self.count + 2):
+            return None
+        try:
+            from scipy.spatial import cKDTree
+        except ImportError:
+            return None
+        return cKDTree(self.points)
+
+
+def _nearest_of(points: Floats, z: Floats, count: int) -> Indices:
+    offsets = z[:, None, :] - points
+    distances = np.vecdot(offsets, offsets)
+    if count == 1:
+        return distances.argmin(axis=1, keepdims=True)
+    return distances.argsort(axis=1, kind="stable")[:, :count]

@@ -1,0 +1,34 @@
+"""What every kind of policy provides. Each kind is a frozen dataclass of arrays, saved field by field."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from simselect_core.arrays import Floats, Indices
+
+
+class Rule(ABC):
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """Roughly how many numbers of working memory one row takes."""
+
+    @abstractmethod
+    def choose(self, z: Floats) -> Indices:
+        """The position of the chosen decision for each row of features."""
+
+    @abstractmethod
+    def validate(self, n_features: int, n_decisions: int) -> None:
+        """Raise ValueError unless the arrays fit together, so that `choose` cannot fail."""
+
+
+class Metamodel(Rule):
+    """A rule that scores every decision and takes the best. Larger is better, whatever the problem's goal."""
+
+    @abstractmethod
+    def scores(self, z: Floats) -> Floats:
+        """Rows by decisions."""
+
+    def choose(self, z: Floats) -> Indices:
+        return self.scores(z).argmax(axis=1)

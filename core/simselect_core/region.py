@@ -1,0 +1,107 @@
+"""Where the training distribution puts covariates, and so where a certificate speaks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats, require
+from simselect_core.features import Features
+from simselect_core.schema import Schema
+
+_JOINTLY_FAR = "These covariates, taken together, are far from the training distribution."
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Region:
+    """A row is inside when each covariate is within its limits, and the whole is near one of the anchors.
+
+    `allowed` holds (covariate, value) pairs: a covariate that appears there takes no other value. Nearness is the
+    squared distance between features times `whitening` (a matrix, or a vector for independent covariates).
+    """
+
+    low: Floats
+    high: Floats
+    whole: Flags
+    allowed: Floats
+    features: Features
+    whitening: Floats
+    anchors: Floats
+    reach: float
+
+    def contains(self, rows: Floats) -> Flags:
+        inside = ((rows >= self.low) & (rows <= self.high)).all(axis=1)
+        inside &= (rows[:, self.whole] % 1 == 0).all(axis=1)
+        for j, values in self._values.items():
+            inside &= np.isin(rows[:, j], list(values))
+        inside[inside] = self.distances(rows[inside]) <= self.reach
+        return inside
+
+    def objections(self, row: list[float], schema: Schema) -> list[str]:
+        """Why one row is outside, as sentences; empty when it is inside."""
+        outside = [j for j, (value, (low, high)) in enumerate(zip(row, self._limits)) if not low <= value <= high]
+        outside += [j for j in self._whole if row[j] % 1 and j not in outside]
+        outside += [j for j, values in self._values.items() if row[j] not in values and j not in outside]
+        if outside:
+            return [self._objection(j, row[j], schema) for j in outside[:10]]
+        if self._round_about is not None:  # plain Python is quicker than numpy on a few independent numbers
+            distance = sum([((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._round_about)])
+        else:
+            distance = self.distances(np.array([row]))[0]
+        return [] if distance <= self.reach else [_JOINTLY_FAR]
+
+    def distances(self, rows: Floats) -> Floats:
+        """Squared distance from each row to its nearest anchor."""
+        if len(rows) > _ROWS_AT_ONCE:
+            return np.concatenate([self.distances(part) for part in np.array_split(rows, 2)])
+        z = self.features(rows)
+        z = z @ self.whitening if self.whitening.ndim == 2 else z * self.whitening
+        return (z * z).sum(axis=1) + (self._anchor_norms - 2 * z @ self.anchors.T).min(axis=1)
+
+    def tame(self, rows: Floats) -> Floats:
+        """Pull absurdly large values in far enough that no policy overflows on them."""
+        margin = 1e9 * (1 + self.high - self.low)
+        return np.clip(rows, self.low - margin, self.high + margin)
+
+    def validate(self, schema: Schema) -> None:
+        self.features.validate(schema)
+        require(self.low.shape == self.high.shape == self.whole.shape == (len(schema),), "the region has wrong limits")
+        require(all(0 <= j < len(schema) for j in self._values), "the region names a covariate that does not exist")
+        self.contains(self.low[None])
+        self.distances(self.low[None])
+
+    def _objection(self, j: int, value: float, schema: Schema) -> str:
+        covariate = schema.covariates[j]
+        stated = f"Covariate {covariate.name!r} is {covariate.decode(value)!r}"
+        if covariate.categories or self.low[j] <= value <= self.high[j]:
+            return f"{stated}, a value that the training distribution never takes."
+        return f"{stated}, outside the training distribution's range of {self.low[j]:.6g} to {self.high[j]:.6g}."
+
+    @cached_property
+    def _limits(self) -> list[tuple[float, float]]:
+        return list(zip(self.low.tolist(), self.high.tolist()))
+
+    @cached_property
+    def _whole(self) -> list[int]:
+        return np.flatnonzero(self.whole).tolist()
+
+    @cached_property
+    def _values(self) -> dict[int, set[float]]:
+        values: dict[int, set[float]] = {}
+        for j, value in self.allowed.tolist():
+            values.setdefault(int(j), set()).add(value)
+        return values
+
+    @cached_property
+    def _anchor_norms(self) -> Floats:
+        return (self.anchors**2).sum(axis=1)
+
+    @cached_property
+    def _round_about(self) -> list[tuple[float, float]] | None:
+        """Each covariate's centre and weight, when the region is a ball around the centre of a few covariates."""
+        if self.whitening.ndim == 2 or self.anchors.any() or len(self.low) > 50:
+            return None
+        first = np.unique(self.features.source, return_index=True)[1]
+        weights = self.whitening / self.features.scale
+        return list(zip(self.features.centre[first].tolist(), weights[first].tolist()))

@@ -1,0 +1,1 @@
+"""How a model is served: routes, model store, metrics and page."""

@@ -1,0 +1,35 @@
+"""One model as it is served. A request holds one of these throughout, so its reply never mixes two versions."""
+
+import json
+from typing import Any
+
+from simselect_core.model import Choice, Model
+
+
+class Served:
+    def __init__(self, name: str, model: Model) -> None:
+        self.name, self.model = name, model
+        self.identity = {"name": name, "version": model.version}
+        self.certificate = model.certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
+        if model.certificate.warnings:
+            self.certificate["warnings"] = model.certificate.warnings
+        self._usual_replies = {
+            label: self._encode(Choice(label, value, True, [])) for label, value in model.decisions.items()
+        }
+
+    def reply(self, choice: Choice) -> bytes:
+        return self._usual_replies[choice.decision] if choice.in_distribution else self._encode(choice)
+
+    def describe(self) -> dict[str, Any]:
+        return self.model.describe() | {"name": self.name}
+
+    def _encode(self, choice: Choice) -> bytes:
+        reply = {
+            "decision": choice.decision,
+            "value": choice.value,
+            "certificate": self.certificate,
+            "in_distribution": choice.in_distribution,
+            "warnings": choice.warnings,
+            "model": self.identity,
+        }
+        return json.dumps(reply, separators=(",", ":")).encode()

@@ -1,0 +1,86 @@
+"""The models being served, kept in step with a file or a folder."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+from simselect_core.errors import ModelFileError, ServiceError, listed, shown
+from simselect_core.model_file import SUFFIX, load
+from simselect_service.refusals import Refusal
+from simselect_service.served import Served
+from simselect_service.settings import Settings
+
+log = logging.getLogger("simselect")
+
+
+class Store:
+    """In a folder, a model is named by its file; a lone file goes by its problem's name, or by the file's."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._is_folder = settings, settings.models.is_dir()
+        self._stamps: dict[Path, object] = {}
+        self._files: dict[Path, Served] = {}
+        self._missed: set[Path] = set()
+        self.faults: Mapping[Path, str] = {}
+        self.models: Mapping[str, Served] = {}  # replaced whole, never changed: requests read it without a lock
+        if not settings.models.exists():
+            raise ServiceError(f"There is no model file or folder at {settings.models}. Train a model first.")
+        self.refresh(quiet=not self._is_folder)
+        if not self._is_folder and self.faults:
+            raise ModelFileError(self.faults[settings.models])
+
+    def find(self, name: str | None) -> Served:
+        """The named model; without a name, the default or only one."""
+        models, wanted = self.models, name or self._settings.default_model
+        if wanted in models:
+            return models[wanted]
+        if len(models) == 1 and (wanted is None or (not self._is_folder and wanted == self._settings.models.stem)):
+            return next(iter(models.values()))
+        if name is not None:
+            raise Refusal(404, f"There is no model {shown(name)}. Serving: {listed(models) or 'none'}.")
+        if wanted is not None or not models:
+            raise Refusal(503, f"The default model {wanted!r} is not loaded." if wanted else "No model is loaded yet.")
+        raise Refusal(
+            404,
+            f"Several models are served ({listed(models)}): use /models/NAME/select, or set SIMSELECT_DEFAULT_MODEL.",
+        )
+
+    def refresh(self, *, quiet: bool = False) -> list[Path]:
+        """Load what changed, and return the files that newly failed. Those leave their last good model serving."""
+        present = self._scan()
+        faults, failed = dict(self.faults), []
+        for path, stamp in present.items():
+            if self._stamps.get(path) == stamp:
+                continue
+            self._stamps[path] = stamp
+            try:
+                model = load(path, max_bytes=self._settings.max_model_bytes)
+            except ModelFileError as error:
+                faults[path] = str(error)
+                failed.append(path)
+                if not quiet:
+                    log.error("%s%s", error, " The last good model stays." if path in self._files else "")
+                continue
+            faults.pop(path, None)
+            self._files[path] = Served(path.stem if self._is_folder else model.name, model)
+            log.info("Serving %s, version %s.", self._files[path].name, model.version)
+        absent = self._stamps.keys() - present.keys()
+        for path in absent & self._missed:  # absent twice running: not just a copy that deletes before it writes
+            del self._stamps[path]
+            faults.pop(path, None)
+            if removed := self._files.pop(path, None):
+                log.info("No longer serving %s: its file is gone.", removed.name)
+        self._missed, self.faults = absent, faults
+        self.models = {served.name: served for _, served in sorted(self._files.items())}
+        return failed
+
+    def _scan(self) -> dict[Path, object]:
+        root, stamps = self._settings.models, {}
+        for path in root.glob(f"[!.]*{SUFFIX}") if self._is_folder else [root]:
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            if path.is_file():
+                stamps[path] = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        return dict(stamps)

@@ -1,0 +1,47 @@
+"""Simulate offline, select online. Names load on first use, so serving never imports the training libraries."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simselect_core.certificate import Certificate as Certificate
+    from simselect_core.errors import Error as Error
+    from simselect_core.model import Model as Model
+    from simselect_core.model_file import load as load
+    from simselect_training.covariates import Categorical as Categorical
+    from simselect_training.covariates import Joint as Joint
+    from simselect_training.evaluation import evaluate as evaluate
+    from simselect_training.problem import Problem as Problem
+    from simselect_training.training import train as train
+
+_PUBLIC = {
+    "simselect_core.certificate": ["Certificate"],
+    "simselect_core.errors": [
+        *("Error", "BudgetError", "CheckpointError", "CovariateError", "ModelFileError", "OptionError"),
+        *("ProblemError", "ServiceError", "SimulatorError", "TableError"),
+    ],
+    "simselect_core.model": ["Choice", "Model"],
+    "simselect_core.model_file": ["load"],
+    "simselect_training.covariates": ["Categorical", "Joint"],
+    "simselect_training.evaluation": ["evaluate"],
+    "simselect_training.problem": ["Problem"],
+    "simselect_training.training": ["train"],
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__all__ = [*_HOMES, "examples"]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("simselect")
+    if name == "examples":
+        return importlib.import_module("simselect.examples")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simselect' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,21 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+PROBLEM_HELP = "file.py, file.py:name, package.module:name or example:inventory."
+
+ProblemSpec = Annotated[str, Argument(metavar="PROBLEM", help=PROBLEM_HELP)]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Alpha = Annotated[float, Option(help="The share of covariates that the bound may miss.")]
+Crn = Annotated[bool, Option(help="Common random numbers across decisions.")]
+Budget = Annotated[float | None, Option(help="Replications for fitting.")]
+MaxReplications = Annotated[float | None, Option(help="A cap on all replications.")]
+Workers = Annotated[int | None, Option(help="Worker processes; -1 for every core.  [default: 1]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")]
+Checkpoint = Annotated[Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")]
+ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]

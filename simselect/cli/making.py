@@ -1,0 +1,95 @@
+"""Commands that make a model."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from simselect.cli import flags, output
+from simselect_core.errors import OptionError
+
+TARGET_MISSED = 3
+
+
+def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("problem.py")) -> None:
+    """Write a starter problem that trains as it stands."""
+    if file.suffix != ".py":
+        raise OptionError(f"A problem is a Python file: name it {file.name}.py.")
+    if file.exists():
+        raise OptionError(f"{file} already exists, and was left as it is. Name another file.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(Path(__file__).with_name("starter.py").read_text())
+    print(f"Wrote {file}. Next: simselect train {shlex.quote(str(file))} -o models/shop.simselect")
+
+
+def train(
+    words: Annotated[list[str], Argument(metavar="PROBLEM [--METHOD-OPTION VALUE]...", help=flags.PROBLEM_HELP)],
+    out: Annotated[Path | None, Option("--output", "-o", help="[default: models/NAME.simselect]")] = None,
+    method: Annotated[str, Option(help="rcs, ts, ts-plus, lasso, regression, ikg or auto.")] = "rcs",
+    seed: flags.Seed = 0,
+    alpha: flags.Alpha = 0.05,
+    certificate: Annotated[str | None, Option(help="audit or none.  [default: the method's own]")] = None,
+    budget: flags.Budget = None,
+    max_replications: flags.MaxReplications = None,
+    crn: flags.Crn = True,
+    workers: flags.Workers = None,
+    progress: flags.ShowProgress = True,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Train a model and save it with its certificate.
+
+    A method's own options are flags too: --design-size 79, --n0 20, --procedure nm, --family forest.
+    """
+    from simselect_training import training
+    from simselect_training.loading import load_problem
+
+    spec, options = _problem_and_options(words)
+    with output.user_prints_to_stderr():
+        problem = load_problem(spec)
+        out = out or Path("models", re.sub(r"[^\w-]+", "-", problem.name) + ".simselect")
+        output.check_destination(out, spec.partition(":")[0])
+        model = training.train(
+            problem,
+            method,
+            seed=seed,
+            alpha=alpha,
+            certificate=certificate,
+            budget=budget,
+            max_replications=max_replications,
+            crn=crn,
+            workers=workers,
+            progress=progress,
+            **options,
+        )
+    _deliver(model, out, as_json)
+
+
+def _deliver(model: Any, path: Path, as_json: bool) -> None:
+    output.save_model(model, path)
+    if as_json:
+        output.print_json(model.describe() | {"path": str(path)})
+    else:
+        output.print_model(model)
+        print(f"\nSaved to {path}")
+    if model.certificate.target_met is False:
+        raise Exit(TARGET_MISSED)
+
+
+def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
+    """Split what typer did not recognise into the problem and `--name value` pairs."""
+    from simselect_training.loading import parse_setting
+
+    specs, options, rest = [], {}, iter(words)
+    for word in rest:
+        if not word.startswith("-"):
+            specs.append(word)
+            continue
+        name, value = parse_setting(word if "=" in word else f"{word}={next(rest, '')}")
+        if value == "":
+            raise OptionError(f"{name} is not a flag of this command, or it lacks its value. See --help.")
+        options[name.lstrip("-").replace("-", "_")] = value
+    if len(specs) != 1:
+        raise OptionError(f"Name one problem ({flags.PROBLEM_HELP[:-1]}); got {shlex.join(specs) or 'none'}.")
+    return specs[0], options

@@ -1,0 +1,1 @@
+"""Turning a frozen policy into a certificate on its optimality gap."""

@@ -1,0 +1,88 @@
+"""The leave-one-out bound of Keslin et al. (2025), section 4.3."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from simselect_core.arrays import Floats, Indices
+from simselect_core.certificate import Certificate
+from simselect_core.policies.neighbours import Neighbours
+from simselect_training.procedures.first_stage import Survey, extended_size
+from simselect_training.simulation.point import Point
+from simselect_training.simulation.sampler import Sampler
+from simselect_training.study import Certified, Study
+
+ASSUMPTIONS = [
+    "The coverage is an average over training runs: this one model may cover less. An audit speaks for this model.",
+    "Gaps at the design points are estimated from simulation, so the bound is exact only as that noise vanishes.",
+    "No event that matters to a mean is too rare to have appeared in the replications.",
+]
+
+
+def least_design_size(alpha: float) -> int:
+    return math.ceil(2 / Fraction(repr(alpha))) - 1
+
+
+def theorem_2_rank(m: int, alpha: float) -> int | None:
+    """Rank of the leave-one-out gap that bounds a new gap with probability 1 - alpha; None if `m` is too small."""
+    a = Fraction(repr(alpha)) * (m + 1)
+    if a < 2:
+        return None
+    if a < 4:
+        return m
+    xi = math.floor(a)  # the floor of (sqrt(a) - 1)², exactly: xi <= a + 1 - 2 sqrt(a)
+    while (a + 1 - xi) ** 2 < 4 * a:
+        xi -= 1
+    return m + 1 - xi
+
+
+def left_out_decisions(database: Neighbours) -> Indices:
+    """The decision that each design point would get from the database without it."""
+    own = np.arange(len(database.points))
+    parts = np.array_split(database.points, 1 + len(own) * database.width // 2**20)
+    nearest = np.concatenate([database.nearest(part, 2) for part in parts])
+    return database.selected[np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])]
+
+
+def leave_one_out(study: Study, points: Sequence[Point], database: Neighbours, survey: Survey) -> Certified:
+    """Top up each point's pair of decisions, and take Theorem 2's order statistic of the scores."""
+    borrowed = left_out_decisions(database)
+    task = partial(top_up, survey=survey, delta=study.problem.delta, alpha=study.alpha)
+    study.simulator.run(task, points, "Neighbour pairs", list(zip(database.selected.tolist(), borrowed.tolist())))
+    scores = scores_of(np.array([point.paired_means() for point in points]), borrowed)
+    rows = np.array([point.row for point in points])
+    return Certified(certificate_of(scores, study.alpha, study.population.assumption, survey.warnings), rows, scores)
+
+
+def scores_of(means: Floats, borrowed: Indices) -> Floats:
+    return means.max(axis=1) - means[np.arange(len(means)), borrowed]
+
+
+def certificate_of(scores: Floats, alpha: float, covariates: str, warnings: list[str]) -> Certificate:
+    rank = theorem_2_rank(len(scores), alpha)
+    assert rank is not None, "the design size is checked before any simulation"
+    return Certificate(
+        kind="leave-one-out",
+        gap_bound=float(np.sort(scores)[rank - 1]),
+        coverage=1 - alpha,
+        assumptions=[covariates, *ASSUMPTIONS],
+        warnings=warnings,
+    )
+
+
+def top_up(sampler: Sampler, own: int, borrowed: int, *, survey: Survey, delta: float, alpha: float) -> None:
+    """Simulate the two decisions in pairs until their difference is known to within delta, at level alpha."""
+    size = extended_size(sampler, survey.size, survey.jump, delta, alpha)  # what KN did already; others may not have
+    if own == borrowed:
+        return
+    n = max(size, min(sampler.point.counts[own], sampler.point.counts[borrowed]))
+    while True:
+        differences = np.subtract(*sampler.first(n, [own, borrowed]))
+        needed = special.stdtrit(n - 1, 1 - alpha / 2) ** 2 * differences.var(ddof=1) / delta**2
+        if needed <= n:
+            return
+        n = min(2 * n, max(math.ceil(needed), n + n // 20))

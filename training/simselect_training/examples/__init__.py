@@ -1,0 +1,25 @@
+"""Example problems. Each is an ordinary `Problem`, with a real simulator and exact means."""
+
+import importlib
+import inspect
+from typing import Any
+
+from simselect_core.errors import ProblemError, suggestion
+from simselect_training.problem import Problem
+
+NAMES = ("inventory", "assortment", "barrett")
+
+
+def load(name: str, **parameters: Any) -> Problem:
+    """The named example; `parameters` are those of its module's `build`."""
+    if name not in NAMES:
+        raise ProblemError(f"There is no example {name!r}. {suggestion(name, NAMES)}")
+    build = importlib.import_module(f"{__name__}.{name}").build
+    known = inspect.signature(build).parameters
+    for parameter in parameters:
+        if parameter not in known:
+            hint = suggestion(parameter, known) if known else "It takes none."
+            raise ProblemError(f"Example {name!r} has no parameter {parameter!r}. {hint}")
+    problem = build(**parameters)
+    problem.source = ",".join([f"example:{name}", *(f"{key}={value}" for key, value in parameters.items())])
+    return problem

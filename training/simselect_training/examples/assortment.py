@@ -1,0 +1,56 @@
+"""Which articles to show a visitor, to get a click (Keslin et al. 2025, section 5).
+
+The paper fits its choice model to Yahoo! data that cannot be passed on; these coefficients are synthetic.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_core.errors import ProblemError
+from simselect_training.problem import Problem
+
+ARTICLES = 11
+DELTAS = {(9, 2): 0.0054, (9, 4): 0.0045, (9, 8): 0.0044, (2, 2): 0.0205, (2, 4): 0.0230, (2, 8): 0.0226}
+
+
+@dataclass(frozen=True)
+class Visitors:
+    """A visitor takes the option of highest utility: linear in the covariates, plus a Gumbel error."""
+
+    intercepts: Floats
+    slopes: Floats
+
+    def simulate_batch(self, x: dict[str, float], shown: tuple[int, ...], n: int, rng: np.random.Generator) -> Floats:
+        # Minus the log of an exponential is Gumbel, so the highest utility has the least exponential over weight.
+        errors = rng.standard_exponential((ARTICLES + 1, n))
+        return (errors[list(shown)] / self._weights(x, shown)[:, None]).min(axis=0) < errors[0]
+
+    def true_mean(self, x: dict[str, float], shown: tuple[int, ...]) -> float:
+        weight = self._weights(x, shown).sum()
+        return float(weight / (1 + weight))
+
+    def _weights(self, x: dict[str, float], shown: tuple[int, ...]) -> Floats:
+        profile = np.array([x[f"x{k + 1}"] for k in range(len(self.slopes))])
+        return np.exp(self.intercepts + profile @ self.slopes)[[article - 1 for article in shown]]
+
+
+def build(size: int = 2, dimension: int = 2) -> Problem:
+    """`size` articles (2 or 9) out of 11 make 55 decisions; a visitor has `dimension` covariates (2, 4 or 8)."""
+    from scipy import stats
+
+    if (size, dimension) not in list(DELTAS):
+        raise ProblemError(f"assortment takes size 2 or 9 and dimension 2, 4 or 8, not {size!r} and {dimension!r}.")
+    rng = np.random.default_rng(2009)
+    visitors = Visitors(rng.normal(-3.2, 0.3, ARTICLES), rng.normal(0, 0.5 / np.sqrt(dimension), (dimension, ARTICLES)))
+    return Problem(
+        name="assortment",
+        covariates={f"x{k + 1}": stats.norm() for k in range(dimension)},
+        decisions={"+".join(map(str, shown)): shown for shown in itertools.combinations(range(1, ARTICLES + 1), size)},
+        simulate_batch=visitors.simulate_batch,
+        true_mean=visitors.true_mean,
+        delta=DELTAS[size, dimension],
+        output_range=(0, 1),
+    )

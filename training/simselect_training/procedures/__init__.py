@@ -1,0 +1,1 @@
+"""Ranking-and-selection procedures: each finds a good decision at one point. Larger outputs are better."""

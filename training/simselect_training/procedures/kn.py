@@ -1,0 +1,35 @@
+"""KN, the fully sequential indifference-zone procedure of Kim and Nelson (2001)."""
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_training.simulation.sampler import Sampler
+
+
+def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
+    """Selects the best with probability 1 - alpha when outputs are normal and it leads by `delta`.
+
+    Survivors are compared after every twentieth more replications, and exact ties go to the first of them.
+    """
+    first = sampler.first(n0)
+    h2 = (n0 - 1) * ((2 * alpha / (len(first) - 1)) ** (-2 / (n0 - 1)) - 1)
+    reach = h2 * difference_variances(first) / (2 * delta)
+    alive, sums, r = list(range(len(first))), first.sum(axis=1), n0
+    while True:
+        allowance = np.maximum(reach - r * delta / 2, 0)  # on the scale of sums, not means
+        keep = sums >= (sums - allowance).max(axis=1)
+        if not keep.all():
+            alive, sums = np.array(alive)[keep].tolist(), sums[keep]
+            reach, allowance = reach[np.ix_(keep, keep)], allowance[np.ix_(keep, keep)]
+        if not allowance.any():
+            return alive[sums.argmax()]
+        step = max(1, r // 20)
+        sums = sums + sampler.block(alive, r, r + step).sum(axis=1)
+        r += step
+
+
+def difference_variances(outputs: Floats) -> Floats:
+    """The sample variance of the paired differences of each two decisions."""
+    covariance = np.cov(outputs - outputs.mean(axis=0))  # common noise goes first, or it would swamp the digits
+    variances = np.diag(covariance)
+    return np.maximum(variances[:, None] + variances - 2 * covariance, 0)

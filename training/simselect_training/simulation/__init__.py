@@ -1,0 +1,1 @@
+"""The one layer that every replication goes through: streams, counts, checks, workers and checkpoints."""

@@ -1,0 +1,82 @@
+"""Getting the user's code to a worker that may not have the user's files, and running jobs there."""
+
+import io
+import marshal
+import pickle
+import threading
+import time
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+from simselect_core.errors import ProblemError
+from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.sampler import Job
+from simselect_training.user_code import describe_failure, user_modules
+
+_one_at_a_time = threading.Lock()  # simulators may keep global state, and a Dask worker may have threads
+_unpacked: dict[bytes, Engine] = {}
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, CodeType):  # cloudpickle's own way drops the file name, which errors need
+            return marshal.loads, (marshal.dumps(item),)
+        return super().reducer_override(item)
+
+
+def _dumps(item: Any) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(item)
+    return buffer.getvalue()
+
+
+def pack(item: Any) -> bytes:
+    """Pickle `item`, with the code itself for all that comes from the user's own modules."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in user_modules() if module.__name__ not in already]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return _dumps(item)
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+    except Exception:
+        pass  # a module that holds a lock or an open file can still be imported by name, where workers have it
+    try:
+        return _dumps(item)
+    except Exception as error:
+        raise ProblemError(
+            f"The simulator cannot be sent to worker processes ({error}). "
+            "Create open files, locks and connections inside it, or train with one worker."
+        ) from error
+
+
+def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], float]:
+    """In a worker: the jobs up to the first failure, and the seconds that they took."""
+    with _one_at_a_time:
+        try:
+            if shipment not in _unpacked:
+                release()
+                _unpacked[shipment] = pickle.loads(shipment)
+            function = pickle.loads(task)
+        except Exception as error:
+            raise ProblemError(
+                f"A worker cannot load the simulator: it {describe_failure(error)}\n"
+                "Install the same libraries on every worker."
+            ) from None
+        start, done = time.perf_counter(), []
+        for job in jobs:
+            done.append(job.perform(_unpacked[shipment], function))
+            if job.error is not None:
+                break
+        return done, time.perf_counter() - start
+
+
+def release() -> None:
+    """In a worker: let go of the last run's simulator."""
+    while _unpacked:
+        _unpacked.popitem()[1].close()

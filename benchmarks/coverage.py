@@ -35,7 +35,17 @@ def leave_one_out(arguments: argparse.Namespace) -> None:
         case = named(name, parameters.items())
         met = verdict(coverage.mean() >= 0.95, f"coverage of {case}, m={m}")
         under = f"{(coverage < 0.95).mean():.0%}"
-        row(case, m, len(coverage), estimate(coverage), met, under, estimate(replications, ",.0f"), estimate(epgs), prototype)
+        row(
+            case,
+            m,
+            len(coverage),
+            estimate(coverage),
+            met,
+            under,
+            estimate(replications, ",.0f"),
+            estimate(epgs),
+            prototype,
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ _PUBLIC = {
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
-__all__ = [*_HOMES, "examples"]  # noqa: PLE0604
+__all__ = [*_HOMES, "examples"]
 
 
 def __getattr__(name: str) -> Any:

@@ -71,7 +71,10 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     ).model_dump(mode="json")
     manifest["checksum"] = _checksum(manifest)
     try:
-        with replacing(Path(path)) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with (
+            replacing(Path(path)) as file,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
             archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
             for name, data in members.items():
                 archive.writestr(f"{name}.npy", data)
@@ -109,7 +112,9 @@ def _read(file: BinaryIO, max_bytes: int) -> Model:
         return _assemble(manifest, arrays)
     except (*_ZIP_FAULTS, ValueError, LookupError, TypeError) as fault:
         cause = str(fault).splitlines()[0] if str(fault) else type(fault).__name__
-        raise _Refusal(f"has been altered or damaged since it was saved ({cause}). Restore it, or train again.") from fault
+        raise _Refusal(
+            f"has been altered or damaged since it was saved ({cause}). Restore it, or train again."
+        ) from fault
 
 
 def _unpack(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -46,7 +46,9 @@ class Region:
         if outside:
             return [self._objection(j, row[j], schema) for j in outside[:10]]
         if self._round_about is not None:  # plain Python is quicker than numpy on a few independent numbers
-            distance = sum([((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._round_about)])
+            distance = sum(
+                [((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._round_about)]
+            )
         else:
             distance = self.distances(np.array([row]))[0]
         return [] if distance <= self.reach else [_JOINTLY_FAR]

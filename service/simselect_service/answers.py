@@ -41,9 +41,12 @@ class Answers:
             decisions.append(",".join([labels[index] for index in chosen.tolist()]))
             flags.append(json.dumps(inside.tolist(), separators=(",", ":"))[1:-1])
             outside += len(part) - int(inside.sum())
-        warning = f"The certificate does not speak for {outside:,} of the rows: they are outside the training distribution."
+        warning = (
+            f"The certificate does not speak for {outside:,} of the rows: they are outside the training distribution."
+        )
         rest = {"certificate": served.certificate, "warnings": [warning] if outside else [], "model": served.identity}
-        return f'{{"decisions":[{",".join(decisions)}],"in_distribution":[{",".join(flags)}],{json.dumps(rest)[1:]}'.encode()
+        lists = f'"decisions":[{",".join(decisions)}],"in_distribution":[{",".join(flags)}]'
+        return f"{{{lists},{json.dumps(rest)[1:]}".encode()
 
     async def _in_turns(self, rows: Iterator[Item]) -> AsyncIterator[list[Item]]:
         """The rows in parts that take about a millisecond each to answer, with other requests served in between."""

@@ -26,7 +26,9 @@ def create_app(settings: Settings) -> FastAPI:
     @app.post("/models/{name}/select", response_model=openapi.Selection, responses=refusals)
     @app.post("/select", response_model=openapi.Selection, responses=refusals)
     async def select(request: Request) -> Response:
-        return Response(answers.select(store.find(request.path_params.get("name")), await request.body()), media_type=JSON)
+        return Response(
+            answers.select(store.find(request.path_params.get("name")), await request.body()), media_type=JSON
+        )
 
     @app.post("/models/{name}/select/batch", response_model=openapi.BatchSelection, responses=refusals)
     @app.post("/select/batch", response_model=openapi.BatchSelection, responses=refusals)

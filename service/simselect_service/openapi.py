@@ -91,7 +91,12 @@ def _body(route: str, served: Served | None) -> dict[str, Any]:
     row: dict[str, Any] = {"type": ["object", "array"]}
     if served is not None:
         fields = {covariate.name: _field(covariate) for covariate in served.model.schema.covariates}
-        in_order = {"type": "array", "prefixItems": list(fields.values()), "minItems": len(fields), "maxItems": len(fields)}
+        in_order = {
+            "type": "array",
+            "prefixItems": list(fields.values()),
+            "minItems": len(fields),
+            "maxItems": len(fields),
+        }
         row = {"oneOf": [_object(fields), in_order]}
     single = route == "/select"
     content = {"schema": _object({"covariates": row} if single else {"rows": {"type": "array", "items": row}})}

@@ -9,5 +9,7 @@ from simselect_service.store import Store
 
 
 def serve(settings: Settings) -> None:
-    print(curl_line(f"http://{settings.host}:{settings.port}/select", Store(settings).find(None).model, False), flush=True)
+    print(
+        curl_line(f"http://{settings.host}:{settings.port}/select", Store(settings).find(None).model, False), flush=True
+    )
     uvicorn.run(create_app(settings), host=settings.host, port=settings.port, access_log=False)

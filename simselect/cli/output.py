@@ -38,7 +38,11 @@ def print_model(model: "Model") -> None:
     for name, fact in facts.items():
         print(f"{name + ':':<14}{fact}")
     print(f"\n{certificate.promise}")
-    sections = {"Assumptions": certificate.assumptions, "Warnings": certificate.warnings, "Notes": model.provenance.notes}
+    sections = {
+        "Assumptions": certificate.assumptions,
+        "Warnings": certificate.warnings,
+        "Notes": model.provenance.notes,
+    }
     for title, sentences in sections.items():
         if sentences:
             print(f"\n{title}:")

@@ -40,7 +40,9 @@ def select(
     choice = model.select(row)
     if as_json:
         identity = {"name": model.name, "version": model.version}
-        output.print_json(dataclasses.asdict(choice) | {"certificate": model.certificate.model_dump(), "model": identity})
+        output.print_json(
+            dataclasses.asdict(choice) | {"certificate": model.certificate.model_dump(), "model": identity}
+        )
         return
     print(choice.decision)
     for warning in [*choice.warnings, *model.certificate.warnings]:

@@ -62,7 +62,9 @@ class Joint(Distribution):
         if strangers := [name for name in levels if name not in self.names]:
             raise ProblemError(f"Joint has categories for {listed(strangers)}, which is not among its names.")
         self.schema = Schema(
-            Covariate(name=name, kind="categorical", categories=levels[name]) if name in levels else Covariate(name=name)
+            Covariate(name=name, kind="categorical", categories=levels[name])
+            if name in levels
+            else Covariate(name=name)
             for name in self.names
         )
 
@@ -117,9 +119,13 @@ class Marginal:
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         if isinstance(self._given, Categorical):
             return self.quantile(rng.random(n))
-        values = self._given.rvs(size=n, random_state=rng) if hasattr(self._given, "rvs") else self._given.sample(n, rng=rng)
+        values = (
+            self._given.rvs(size=n, random_state=rng) if hasattr(self._given, "rvs") else self._given.sample(n, rng=rng)
+        )
         if not np.isfinite(values).all():
-            raise ProblemError(f"Covariate {self.covariate.name!r} drew a value that is not finite. Check its parameters.")
+            raise ProblemError(
+                f"Covariate {self.covariate.name!r} drew a value that is not finite. Check its parameters."
+            )
         return np.asarray(values, dtype=float)
 
     @cached_property

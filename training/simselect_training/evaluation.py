@@ -33,7 +33,9 @@ class Truth:
                 "evaluate needs a problem with true_mean. Without exact means, simselect.certify bounds a model's gap "
                 "and simselect.compare estimates it."
             )
-        self.rows = problem.distribution.draw(whole_number("n", n, 1), generator(whole_number("seed", seed, 0), "evaluate"))
+        self.rows = problem.distribution.draw(
+            whole_number("n", n, 1), generator(whole_number("seed", seed, 0), "evaluate")
+        )
         self.means = problem.sign * problem.tabulate("true_mean", self.rows)
 
     def gaps(self, chosen: Indices) -> Floats:

@@ -48,7 +48,9 @@ def _import(location: str) -> ModuleType:
         return _import_file(path.resolve()) if is_file else importlib.import_module(location)
     except (Exception, SystemExit) as error:
         if not is_file and isinstance(error, ModuleNotFoundError) and location.startswith(error.name or "?"):
-            hint = f"example:{location}" if location in examples.NAMES else "file.py, package.module:name or example:NAME"
+            hint = (
+                f"example:{location}" if location in examples.NAMES else "file.py, package.module:name or example:NAME"
+            )
             raise ProblemError(f"There is no module {location!r}. Name the problem as {hint}.") from None
         kind = type(error) if isinstance(error, Error) else ProblemError
         raise kind(f"Loading {location} {describe_failure(error)}") from error
@@ -70,5 +72,7 @@ def _member(module: ModuleType, name: str, location: str) -> Problem:
     if isinstance(found := getattr(module, name, None), Problem):
         return found
     others = [key for key, value in vars(module).items() if isinstance(value, Problem)]
-    remedy = f"It has {listed(others)}: use {location}:{others[0]}." if others else f"Add `{name} = simselect.Problem(...)`."
+    remedy = (
+        f"It has {listed(others)}: use {location}:{others[0]}." if others else f"Add `{name} = simselect.Problem(...)`."
+    )
     raise ProblemError(f"{location} has no simselect.Problem named {name!r}. {remedy}")

@@ -64,7 +64,9 @@ class Problem:
         if self.goal not in ("max", "min"):
             raise ProblemError(f'goal must be "max" or "min", not {shown(self.goal)}.')
         if self.output_range is not None and not _is_range(self.output_range):
-            raise ProblemError(f"output_range must be two finite numbers, low then high, not {shown(self.output_range)}.")
+            raise ProblemError(
+                f"output_range must be two finite numbers, low then high, not {shown(self.output_range)}."
+            )
         for name in _SIGNATURES:
             _check_signature(name, getattr(self, name))
         if isinstance(self.decisions, Iterable) and not hasattr(self.decisions, "__len__"):
@@ -85,7 +87,9 @@ class Problem:
         """Each label with its value as JSON data, or with None when the value is not JSON data."""
         return {label: as_json(value) for label, value in zip(self.labels, self.values)}
 
-    def tabulate(self, name: Literal["true_mean", "cost"], rows: Floats, decisions: Iterable[int] | None = None) -> Floats:
+    def tabulate(
+        self, name: Literal["true_mean", "cost"], rows: Floats, decisions: Iterable[int] | None = None
+    ) -> Floats:
         """The user's `true_mean` or `cost` at each encoded row (rows) for each decision (columns)."""
         function = getattr(self, name)
         columns = list(range(len(self.labels)) if decisions is None else decisions)
@@ -143,7 +147,9 @@ def _labelled(decisions: Any) -> tuple[list[str], list[Any]]:
                 f"Duplicate decision label {label!r}. Remove one, or give decisions as a mapping with distinct labels."
             )
         if " at 0x" in label:
-            raise ProblemError(f"The label {label} changes from run to run. Give decisions as a mapping of label to value.")
+            raise ProblemError(
+                f"The label {label} changes from run to run. Give decisions as a mapping of label to value."
+            )
         seen.add(label)
     return labels, values
 

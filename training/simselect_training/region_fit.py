@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Flags, Floats
 from simselect_core.features import NUMERIC
 from simselect_core.region import Region
 from simselect_training.covariates import Independent
@@ -70,11 +70,22 @@ def _sampled_limits(sample: Floats) -> tuple[Floats, Floats]:
     return least - multiple * below, most + multiple * above
 
 
-def _whitening(z: Floats, numeric: np.ndarray) -> Floats:
-    """A map that makes the numeric features uncorrelated, and leaves categories at their own distances."""
+def _whitening(z: Floats, numeric: Flags) -> Floats:
+    """A map that makes the numeric features round about each row, and leaves categories at their own distances.
+
+    Whitening the whole sample alone would shrink the empty space between clusters.
+    """
     if not 1 < numeric.sum() <= min(_MOST_WHITENED, len(z) // 10):
         return np.ones(z.shape[1])
-    variances, axes = np.linalg.eigh(np.cov(z[:, numeric], rowvar=False))
+
+    def rounding(offsets: Floats, least_variance: float) -> Floats:
+        variances, axes = np.linalg.eigh(np.cov(offsets, rowvar=False))
+        return axes / np.sqrt(np.maximum(variances, least_variance))
+
+    overall = rounding(z[:, numeric], 1e-6)
+    rows = z[:_ANCHORS, numeric] @ overall
+    nearest = ((rows**2).sum(axis=1) - 2 * rows @ rows.T).argsort(axis=1)[:, 1 : 2 + len(rows) // 4]
+    local = rounding((rows[nearest] - rows[:, None]).reshape(-1, rows.shape[1]), 0.01)
     whitening = np.eye(z.shape[1])
-    whitening[np.ix_(numeric, numeric)] = axes / np.sqrt(np.maximum(variances, 1e-6))
+    whitening[np.ix_(numeric, numeric)] = overall @ local
     return whitening

@@ -63,7 +63,9 @@ def true_mean(x: dict[str, float], drug: str) -> float:
     alive = [1.0, *_survival(int(x["age"])).tolist()]
     on_drug, harmed, no_drug, cancer, surgery, remission, incurable, total = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for month in range(12 * len(alive) - 18):
-        quality = on_drug + harmed + no_drug + ILL_QUALITY * (cancer + surgery + incurable) + REMISSION_QUALITY * remission
+        quality = (
+            on_drug + harmed + no_drug + ILL_QUALITY * (cancer + surgery + incurable) + REMISSION_QUALITY * remission
+        )
         total += alive[(month + 6) // 12] * quality
         operated = cancer * _surgery_chance(x["age"] + month // 12)
         remission += cancer - operated + CURED * surgery

@@ -31,7 +31,11 @@ def configure(name: str, options: dict[str, Any]) -> Method:
     for option in options:
         if option not in kind.model_fields:
             owners = [other for other in METHODS if option in method_class(other).model_fields]
-            hint = f"It belongs to {listed(owners)}." if owners else suggestion(option, [*kind.model_fields, *_TRAIN_ARGUMENTS])
+            hint = (
+                f"It belongs to {listed(owners)}."
+                if owners
+                else suggestion(option, [*kind.model_fields, *_TRAIN_ARGUMENTS])
+            )
             raise OptionError(f"Method {name!r} has no option {option!r}. {hint}")
     try:
         return kind(**options)
@@ -40,4 +44,6 @@ def configure(name: str, options: dict[str, Any]) -> Method:
         faults = " or ".join(
             dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in error.errors() if e["loc"][0] == option)
         )
-        raise OptionError(f"Option {option} of {name!r} cannot be {shown(options[str(option)])}: expected {faults}.") from None
+        raise OptionError(
+            f"Option {option} of {name!r} cannot be {shown(options[str(option)])}: expected {faults}."
+        ) from None

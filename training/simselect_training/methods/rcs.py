@@ -87,7 +87,9 @@ class Rcs(Method):
         selected = np.array(study.simulator.run(task, points, "Design points"), dtype=np.int64)
 
         apart = study.population.metric_apart_from(len(rows))
-        features = Features.unscaled(study.problem.schema) if self._layout == "cover" else apart or study.population.features
+        features = (
+            Features.unscaled(study.problem.schema) if self._layout == "cover" else apart or study.population.features
+        )
         database = Neighbours(features(rows), selected, self.neighbors)
 
         def certify() -> Certified:

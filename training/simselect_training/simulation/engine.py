@@ -60,7 +60,9 @@ class Engine:
                     return bool(self._fault(function(x.copy(), value, *size, rng), size))
 
                 where = self._where(point, decision, replication, *size)
-                raise SimulatorError(f"The simulator returned {fault[0]}{where}. {fault[1]}{returning_line(function, call_again)}")
+                raise SimulatorError(
+                    f"The simulator returned {fault[0]}{where}. {fault[1]}{returning_line(function, call_again)}"
+                )
             outputs.append(output)
         signed = np.array(outputs[0] if self.is_batch else outputs, dtype=float)
         return signed if self.sign > 0 else -signed
@@ -76,7 +78,7 @@ class Engine:
             array = np.asarray(output)
         except (ValueError, TypeError):
             return shown(output), wanted
-        if array.dtype.kind not in "fiub" or isinstance(output, np.ma.MaskedArray) and output.mask.any():
+        if array.dtype.kind not in "fiub" or (isinstance(output, np.ma.MaskedArray) and output.mask.any()):
             return shown(output), wanted
         if array.shape != shape:
             return f"the wrong shape, {array.shape},", wanted
@@ -86,7 +88,9 @@ class Engine:
         if not np.isfinite(bad):
             return str(bad), wanted
         if self.output_range:
-            return str(bad), f"That is outside the problem's output_range {tuple(self.output_range)}; correct one of them."
+            return str(
+                bad
+            ), f"That is outside the problem's output_range {tuple(self.output_range)}; correct one of them."
         return str(bad), f"Outputs must be smaller than {LARGEST_OUTPUT:g}; rescale them."
 
     def _where(self, point: Point, decision: int, start: int, size: int = 1) -> str:

@@ -19,7 +19,9 @@ Account = Literal["fit", "certify"]
 
 
 class Simulator:
-    def __init__(self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Any = None) -> None:
+    def __init__(
+        self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Any = None
+    ) -> None:
         self.n_decisions, self.crn, self.progress = n_decisions, crn, progress
         self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
         self.total = 0

@@ -1,0 +1,27 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simselect_core.certificate import Certificate, rounded_up
+
+
+@given(st.floats(1e-12, 1e12))
+def test_a_printed_bound_is_never_below_the_real_one(bound):
+    assert bound <= float(rounded_up(bound).replace(",", "")) <= bound * 1.0011
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"kind": "leave-one-out"}, "On average over training runs and up to simulation noise"),
+        ({"kind": "lipschitz", "pointwise": True}, "at any one covariate value"),
+        ({"kind": "audit", "confidence": 0.9}, "With 90% confidence"),
+    ],
+)
+def test_the_promise_states_its_own_strength(fields, words):
+    promise = Certificate(gap_bound=41.2, coverage=0.975, **fields).promise
+    assert words in promise and "41.2" in promise and "97.5%" in promise
+
+
+def test_no_certificate_promises_nothing():
+    assert "nothing is promised" in Certificate(kind="none").promise

@@ -25,6 +25,7 @@ _PUBLIC = {
     "simselect_training.covariates": ["Categorical", "Joint"],
     "simselect_training.evaluation": ["evaluate"],
     "simselect_training.problem": ["Problem"],
+    "simselect_training.sample_sizes": ["lasso_sample_size", "regression_sample_size"],
     "simselect_training.training": ["train"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -44,6 +44,10 @@ class Features:
         centre = np.where(numeric, inner.mean(axis=0)[plain.source], 0.0)
         return cls(plain.source, plain.level, centre, np.where(numeric, spread[plain.source], 1.0))
 
+    def stretched(self, factors: Floats | float) -> "Features":
+        """These features, each divided by its factor."""
+        return Features(self.source, self.level, self.centre, self.scale * factors)
+
     def __len__(self) -> int:
         return len(self.source)
 

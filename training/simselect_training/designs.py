@@ -9,6 +9,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import CovariateError, OptionError, listed
+from simselect_training.covariates import Independent
 from simselect_training.population import Population
 
 LARGEST_GRID = 200_000
@@ -37,13 +38,25 @@ def latin_hypercube(population: Population, size: int, rng: np.random.Generator)
     return population.quantiles((ranks + rng.uniform(1e-9, 1 - 1e-9, drawn.shape)) / size)
 
 
+def evenly_spread(population: Population, log2_size: int, rng: np.random.Generator) -> Floats:
+    """Rows for averaging over F: quasi-random where the covariates allow it."""
+    if not isinstance(population.distribution, Independent) or len(population.schema) > 50:
+        return population.reference[: 2**log2_size]
+    from scipy.stats import qmc
+
+    shares = qmc.Sobol(len(population.schema), rng=rng).random_base2(log2_size)
+    return population.quantiles(np.clip(shares, 1e-9, 1 - 1e-9))
+
+
 def factorial(population: Population, shares: Sequence[float]) -> Floats:
     """Every combination of each number's quantiles at `shares` and of the categories."""
     quantiles = population.quantiles(np.repeat(np.array(shares)[:, None], len(population.schema), axis=1))
-    levels = [
-        values if covariate.categories and (values := population.values(j)) is not None else np.unique(quantiles[:, j])
-        for j, covariate in enumerate(population.schema.covariates)
-    ]
+    levels = []
+    for j, covariate in enumerate(population.schema.covariates):
+        values = population.values(j) if covariate.categories else None
+        if values is None:  # a number that rarely leaves one value is tried at its extremes
+            values = np.unique(quantiles[:, j] if np.ptp(quantiles[:, j]) else np.quantile(population.reference[:, j], [0, 1]))
+        levels.append(values)
     return _grid(levels, "factorial", 'Use design="lhs".')
 
 

@@ -88,10 +88,10 @@ class Problem:
         return {label: as_json(value) for label, value in zip(self.labels, self.values)}
 
     def tabulate(
-        self, name: Literal["true_mean", "cost"], rows: Floats, decisions: Iterable[int] | None = None
+        self, name: str, rows: Floats, decisions: Iterable[int] | None = None, function: Callable[..., float] | None = None
     ) -> Floats:
-        """The user's `true_mean` or `cost` at each encoded row (rows) for each decision (columns)."""
-        function = getattr(self, name)
+        """The user's `function(x, decision)`, by default the attribute `name`, as encoded rows by decisions."""
+        function = function or getattr(self, name)
         columns = list(range(len(self.labels)) if decisions is None else decisions)
         table = np.empty((len(rows), len(columns)))
         for i, row in enumerate(rows):
@@ -99,7 +99,7 @@ class Problem:
             for k, j in enumerate(columns):
                 try:
                     value = float(function(dict(x), self.values[j]))
-                    if not is_number(value) or (name == "cost" and value <= 0):
+                    if not is_number(value) or (name == "cost" and value <= 0) or (name != "true_mean" and value < 0):
                         raise ProblemError(f"It returned {value}, which is not a usable {name}.")
                 except Exception as error:
                     where = f" for decision {self.labels[j]!r} at {self.schema.describe(row)}"

@@ -8,9 +8,12 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.features import Features
 from simselect_core.policies.neighbours import Neighbours
 from simselect_core.policies.rule import Rule
+from simselect_core.policies.kernel import Kernel
+from simselect_core.policies.polynomial import Polynomial
+from simselect_core.policies.trees import Trees
 from simselect_core.schema import Schema
 
-RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours,)}
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel)}
 
 _NUMBERS_AT_ONCE = 2**19
 

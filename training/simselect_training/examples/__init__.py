@@ -7,7 +7,7 @@ from typing import Any
 from simselect_core.errors import ProblemError, suggestion
 from simselect_training.problem import Problem
 
-NAMES = ("inventory", "assortment", "barrett")
+NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "griewank")
 
 
 def load(name: str, **parameters: Any) -> Problem:

@@ -10,6 +10,11 @@ from simselect_training.methods.method import Method
 
 METHODS = {
     "rcs": "rcs.Rcs",
+    "ts": "two_stage.Ts",
+    "ts-plus": "two_stage.TsPlus",
+    "lasso": "pooled.Lasso",
+    "regression": "pooled.Regression",
+    "ikg": "ikg.Ikg",
 }
 
 _TRAIN_ARGUMENTS = (

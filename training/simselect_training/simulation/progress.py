@@ -20,7 +20,7 @@ class Progress:
                 self.say(f"{label} ...")
             self._label = label
 
-    def advance(self, replications: int, steps: int = 1) -> None:
+    def advance(self, replications: int, steps: float = 1) -> None:
         if self._bar:
             self._bar.update(self._task, advance=steps, replications=replications)
 

@@ -1,0 +1,46 @@
+"""Five Griewank surfaces on [0, 10]^d, from the experiments of Ding et al. (2022). The paper has no delta."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_training.checks import whole_number
+from simselect_training.examples.noise import independent_normals
+from simselect_training.problem import Problem
+
+NOISE_VARIANCE = 0.01
+
+
+def true_mean(x: dict[str, float], decision: int) -> float:
+    values = [x[f"x{j}"] for j in range(1, len(x) + 1)]
+    waves = math.prod(math.cos(value / math.sqrt(decision * j)) for j, value in enumerate(values, 1))
+    return sum(value**2 for value in values) / 4000 - 1.5 ** (len(x) - 1) * waves
+
+
+def simulate_batch(x: dict[str, float], decision: int, n: int, rng: np.random.Generator) -> Floats:
+    return true_mean(x, decision) + NOISE_VARIANCE**0.5 * independent_normals(rng, decision, n)
+
+
+def sampling_cost(x: dict[str, float], decision: int) -> float:
+    return 2.0 ** (3 - decision) * (1 + sum((value - 5) ** 2 for value in x.values()) / (10 * len(x)))
+
+
+def paper_prior(dimension: int) -> dict[str, Any]:
+    """The `ikg` options for the paper's prior: zero mean, and covariance exp(-|x - x'|² / d)."""
+    return {"length_scale": (dimension / 2) ** 0.5, "prior_variance": 1, "prior_mean": 0, "noise_variance": NOISE_VARIANCE}
+
+
+def build(dimension: int = 1, cost: bool = False) -> Problem:
+    from scipy import stats
+
+    return Problem(
+        name="griewank",
+        covariates={f"x{j + 1}": stats.uniform(0, 10) for j in range(whole_number("dimension", dimension, 1))},
+        decisions=[1, 2, 3, 4, 5],
+        simulate_batch=simulate_batch,
+        true_mean=true_mean,
+        delta=0.1,
+        cost=sampling_cost if cost else None,
+    )

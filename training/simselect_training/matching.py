@@ -1,6 +1,7 @@
 """Lining a saved model up with a problem whose covariates, categories or decisions may be in another order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import ProblemError, listed, shown, suggestion
 from simselect_core.model import Model
+from simselect_core.region import Region
+from simselect_core.schema import Schema
 from simselect_training.problem import Problem
 
 
@@ -32,6 +35,11 @@ class Match:
             for j, (covariate, column) in enumerate(zip(model.schema.covariates, self._columns))
             if covariate.categories
         }
+        # The model's covariates, with the supports that the problem gives them.
+        self.schema = Schema(
+            own if own.categories else problem.schema.covariates[column]
+            for own, column in zip(model.schema.covariates, self._columns)
+        )
         self.decisions = np.array([problem.labels.index(label) for label in model.labels])
 
     def model_rows(self, rows: Floats) -> Floats:
@@ -40,6 +48,19 @@ class Match:
         for j, codes in self._codes.items():
             rows[:, j] = codes[rows[:, j].astype(int)]
         return rows
+
+    def region(self, region: Region) -> Region:
+        """A region drawn in the problem's encoding, in the model's."""
+        place = np.argsort(self._columns)
+        features, allowed = region.features, region.allowed.copy()
+        low, high, level = region.low[self._columns], region.high[self._columns], features.level.copy()
+        allowed[:, 0] = place[allowed[:, 0].astype(int)]
+        for j, codes in self._codes.items():
+            own, listed_here = place[features.source] == j, allowed[:, 0] == j
+            level[own], allowed[listed_here, 1] = codes[level[own]], codes[allowed[listed_here, 1].astype(int)]
+            low[j], high[j] = allowed[listed_here, 1].min(), allowed[listed_here, 1].max()
+        features = replace(features, source=place[features.source], level=level)
+        return replace(region, low=low, high=high, whole=region.whole[self._columns], allowed=allowed, features=features)
 
     def choose(self, rows: Floats) -> Indices:
         """The model's choices, with both rows and decisions in the problem's encoding."""

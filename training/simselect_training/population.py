@@ -32,8 +32,8 @@ class Population:
         """The first `n` rows of the named audit. They are independent of every other row."""
         return self._first(audit, n)
 
-    def audit_room(self, audit: str) -> float:
-        """How many rows the named audit can have."""
+    def audit_room(self, audit: str, least: int) -> float:
+        """How many rows the named audit can have; an error if that is under `least`."""
         return np.inf
 
     @cached_property

@@ -46,3 +46,4 @@ class Fit:
     certify: Callable[[], Certified] | None = None
     findings: dict[str, Any] = field(default_factory=dict)  # JSON data for the provenance
     budget: float | None = None  # what a fixed-budget method was given, or chose
+    state: Any = None  # the method's own, for `doubled` to go on from

@@ -11,9 +11,10 @@ from simselect_core.policies.rule import Rule
 from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.trees import Trees
+from simselect_core.policies.blend import Blend
 from simselect_core.schema import Schema
 
-RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel)}
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend)}
 
 _NUMBERS_AT_ONCE = 2**19
 

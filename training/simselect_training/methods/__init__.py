@@ -15,6 +15,7 @@ METHODS = {
     "lasso": "pooled.Lasso",
     "regression": "pooled.Regression",
     "ikg": "ikg.Ikg",
+    "auto": "auto.Auto",
 }
 
 _TRAIN_ARGUMENTS = (

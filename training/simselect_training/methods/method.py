@@ -35,7 +35,7 @@ class Method(BaseModel, ABC):
 
     def affordable(self, study: Study, default: float, least: float) -> int:
         """The budget in replications: the user's, or `default` as far as the cap allows."""
-        room = study.simulator.remaining + study.simulator.spent["fit"].sum()
+        room = study.simulator.remaining / 2  # the rest is left for the certificate
         budget = self.budget or max(least, min(default, room))
         if budget < least:
             raise OptionError(f"budget={budget:,.0f} is too small: this method needs at least {least:,.0f} here.")

@@ -1,0 +1,79 @@
+"""Fitting and auditing in rounds until the bound meets a target."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from simselect_core.certificate import rounded_up
+from simselect_core.errors import BudgetError, TableError
+from simselect_training.certification.audit import Audit
+from simselect_training.methods.method import Method
+from simselect_training.study import Certified, Fit, Study
+
+MOST_ROUNDS = 8
+DEFAULT_CAP = 50_000_000  # replications, when the user sets no max_replications
+
+
+@dataclass(frozen=True)
+class _Round:
+    fit: Fit
+    audit: Audit
+
+
+def round_error(number: int, confidence: float) -> float:
+    """Round 1, 2, 3, ... may be wrong with these chances, which sum to 1 - confidence."""
+    return (1 - confidence) / (number * (number + 1))
+
+
+def pursue_target(
+    study: Study, method: Method, fit_with: Callable[[Method, float], Fit], target: float, confidence: float
+) -> tuple[Fit, Certified]:
+    """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
+
+    All rounds' bounds hold together with `confidence`, so stopping at any of them, or picking one, is valid.
+    `fit_with(method, error)` fits while leaving room for an audit at that error.
+    """
+    simulator, rounds, stopped = study.simulator, list[_Round](), ""
+    with simulator.capped(DEFAULT_CAP if math.isinf(simulator.remaining) else None, "The default cap is too small."):
+        for number in itertools.count(1):
+            error, before = round_error(number, confidence), simulator.total
+            try:
+                fit = fit_with(method, error)
+                following = method.doubled(fit)
+                error = 1 - confidence if number == 1 and following is None else error
+                audit = Audit(study, fit.policy.choose, f"audit {number}", error, target)
+            except (BudgetError, TableError) as obstacle:
+                if not rounds:
+                    raise
+                stopped = "the table ran out of rows" if isinstance(obstacle, TableError) else ""
+                break
+            rounds.append(_Round(fit, audit))
+            if audit.reach(target):
+                break
+            simulator.progress.say(f"Round {number} did not certify {target:g}.")
+            if following is None or number == MOST_ROUNDS:
+                stopped = "the method cannot use more effort" if following is None else f"{number} rounds were run"
+                break
+            if simulator.remaining < 2 * (simulator.total - before):  # better spent on this round's bound
+                break
+            method = following
+        if rounds[-1].audit.bound > target:
+            rounds[-1].audit.tighten()
+    best = min(reversed(rounds), key=lambda candidate: candidate.audit.bound)
+    certified = best.audit.certified(confidence)
+    outcome = {"target_gap": target, "target_met": best.audit.bound <= target}
+    certificate = certified.certificate.model_copy(update=outcome)
+    if not certificate.target_met:
+        weak = rounds[-1].audit.share_above(target) > study.alpha / 2
+        reason = (
+            f"the policy: its gap exceeds the target at about {rounds[-1].audit.share_above(target):.0%} of audited "
+            "covariates or more. Try another method or a larger target, or allow more replications."
+            if weak
+            else "the audit's precision: the policy may be good enough, but proving it takes more replications or rows."
+        )
+        certificate = certificate.model_copy(update={"obstacle": "policy" if weak else "audit"}).with_warnings(
+            f"The target gap {target:g} was not met when {stopped or 'max_replications allowed no more'}; "
+            f"the bound is {rounded_up(best.audit.bound)}. The obstacle is {reason}"
+        )
+    return replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)}), replace(certified, certificate=certificate)

@@ -1,0 +1,134 @@
+"""`auto`: every decision at many covariates under common random numbers, learned by whichever families fit best.
+
+The budget is spent in stages that each double it. After the first, most rows go where the choice is close.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from simselect_core.arrays import Floats
+from simselect_core.errors import BudgetError
+from simselect_core.policies import Policy
+from simselect_core.policies.blend import Blend
+from simselect_training.methods.auto.data import Data, centred
+from simselect_training.methods.auto.learner import Learned, learn
+from simselect_training.methods.method import Method
+from simselect_training.procedures.first_stage import doubling, survey
+from simselect_training.simulation.point import Point
+from simselect_training.study import Fit, Study
+
+_LEAST_ROWS, _PILOT_ROWS = 20, 32
+_FIRST_ROWS = 100  # in a stage that later ones are aimed by
+_MOST_DOUBLINGS = 6
+_EVEN_SHARE = 0.3  # of the rows after the first stage, drawn without regard to the margin
+import os
+_EVEN_SHARE = float(os.environ.get("EVEN", 0.3))
+
+
+class Auto(Method):
+    _earlier: "_Learning | None" = PrivateAttr(None)
+
+    def doubled(self, fit: Fit) -> Self | None:
+        following = super().doubled(fit)
+        if following is not None:
+            following._earlier = fit.state
+        return following
+
+    def fit(self, study: Study) -> Fit:
+        p = study.simulator.n_decisions
+        if (learning := self._earlier) is not None:
+            learning.grow_to(min(2 * learning.size, learning.size + int(study.simulator.remaining // 2 // p)))
+        elif self.budget is not None:
+            size = self.affordable(study, 0, _LEAST_ROWS * p) // p
+            learning = _Learning.begin(study, size)
+            for stage in (size // 4, size // 2):
+                if stage >= max(_FIRST_ROWS, len(study.population.features), 2 * learning.size):
+                    learning.grow_to(stage)
+            learning.grow_to(size)
+        else:
+            learning = _until_stable(study, self.affordable(study, 2**62, _LEAST_ROWS * p) // p)
+        policy = Policy(study.population.features, learning.learned.rule)
+        return Fit(policy, learning.points, None, {"families": learning.learned.shares}, learning.size * p, learning)
+
+
+@dataclass
+class _Learning:
+    """The rows so far, and what has been learned from them. `size` is each decision's replications."""
+
+    study: Study
+    points: list[Point]
+    noise: float  # the variance of a difference between two decisions
+    separately: bool
+    learned: Learned = field(init=False)
+    stages: int = 0
+
+    @classmethod
+    def begin(cls, study: Study, most: int) -> Self:
+        """A pilot with repeated replications, which shows the noise and how much of it decisions share."""
+        rows = study.population.pooled_rows(int(np.clip(most // 16, 2, _PILOT_ROWS)))
+        points = study.simulator.points("design", rows)
+        sizes = (size for size in itertools.takewhile(lambda size: size * len(rows) <= max(most // 4, 4), doubling(2)))
+        size = survey(study.simulator, points, sizes, None).size
+        outputs = np.array([point.first(size) for point in points])
+        own, contrast = (float(y.var(axis=2, ddof=1).mean()) for y in (outputs, centred(outputs)))
+        share = 1 - 1 / study.simulator.n_decisions
+        return cls(study, points, 2 * contrast / share, own * share <= 2 * contrast)
+
+    @property
+    def size(self) -> int:
+        return sum(point.counts[0] for point in self.points)
+
+    def grow_to(self, size: int) -> None:
+        study, extra = self.study, size - self.size
+        if extra < 1:
+            raise BudgetError("max_replications leaves nothing for a further fit.")
+        most_rows = int(np.clip(12_000 // study.simulator.n_decisions, 800, 4000))
+        replications = math.ceil(extra / most_rows)
+        points = study.simulator.points("design", self._next_rows(extra // replications), len(self.points))
+        study.simulator.fill(points, replications, "Simulating")
+        self.points, self.stages = self.points + points, self.stages + 1
+        study.simulator.progress.begin("Fitting", 1)
+        counts = np.array([point.counts[0] for point in self.points])
+        data = Data(
+            study.population.features(np.array([point.row for point in self.points])),
+            np.array([point.first(n).mean(axis=1) for point, n in zip(self.points, counts)]),
+            counts / counts.mean(),
+        )
+        self.learned = learn(data, self.separately, study.problem.delta, study.rng(f"auto {self.stages}"))
+
+    def _next_rows(self, n: int) -> Floats:
+        population = self.study.population
+        if not self.stages:
+            return population.pooled_rows(len(self.points) + n)[len(self.points) :]
+        start = 4 * len(self.points)
+        pool = population.pooled_rows(start + 4 * n)[start:]
+        scores = np.sort(_scores(self.learned.rule, population.features(pool)), axis=1)
+        even = math.ceil(_EVEN_SHARE * n)
+        closest = even + np.argsort((scores[:, -1] - scores[:, -2])[even:], kind="stable")[: n - even]
+        return pool[np.r_[np.arange(even), np.sort(closest)]]
+
+
+def _until_stable(study: Study, most: int) -> _Learning:
+    """Double the effort until the previous stage's choices look good by the present stage's model."""
+    learning, delta = _Learning.begin(study, most), study.problem.delta
+    first = max(_FIRST_ROWS + learning.size, 2 * learning.size, min(len(study.population.features), 150), 25 * learning.noise / delta**2)
+    learning.grow_to(min(most, math.ceil(first)))
+    z = study.population.features(study.population.reference[:2000])
+    for _ in range(_MOST_DOUBLINGS):
+        if 1.2 * learning.size > most:
+            break
+        chosen = _scores(learning.learned.rule, z).argmax(axis=1)
+        learning.grow_to(min(most, 2 * learning.size))
+        scores = _scores(learning.learned.rule, z)
+        if (scores.max(axis=1) - scores[np.arange(len(z)), chosen] > 0.7 * delta).mean() <= study.alpha / 5:
+            break
+    return learning
+
+
+def _scores(rule: Blend, z: Floats) -> Floats:
+    return np.concatenate([rule.scores(part) for part in np.array_split(z, 1 + len(z) // 500)])

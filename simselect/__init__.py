@@ -23,6 +23,7 @@ _PUBLIC = {
     "simselect_core.model": ["Choice", "Model"],
     "simselect_core.model_file": ["load"],
     "simselect_training.certification.recertify": ["certify"],
+    "simselect_training.comparison": ["compare"],
     "simselect_training.covariates": ["Categorical", "Joint"],
     "simselect_training.evaluation": ["evaluate"],
     "simselect_training.problem": ["Problem"],

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from simselect.cli import making, using
+from simselect.cli import making, trying, using
 from simselect_core.errors import Error
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 app.command()(making.init)
 app.command(context_settings={"ignore_unknown_options": True})(making.train)
-for command in (using.inspect, using.select, using.serve):
+for command in (making.certify, trying.compare, using.inspect, using.select, using.serve):
     app.command()(command)
 
 

@@ -12,10 +12,14 @@ ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Alpha = Annotated[float, Option(help="The share of covariates that the bound may miss.")]
+Confidence = Annotated[float, Option(help="An audit's confidence.")]
 Crn = Annotated[bool, Option(help="Common random numbers across decisions.")]
 Budget = Annotated[float | None, Option(help="Replications for fitting.")]
-MaxReplications = Annotated[float | None, Option(help="A cap on all replications.")]
+MaxReplications = Annotated[int | None, Option(help="A cap on all replications.")]
 Workers = Annotated[int | None, Option(help="Worker processes; -1 for every core.  [default: 1]")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", envvar="SIMSELECT_SCHEDULER", help="Simulate on this Dask scheduler's workers."),
+]
 Checkpoint = Annotated[Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")]
 ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]

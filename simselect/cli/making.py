@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+import simselect
 from simselect.cli import flags, output
 from simselect_core.errors import OptionError
 
@@ -31,10 +32,14 @@ def train(
     seed: flags.Seed = 0,
     alpha: flags.Alpha = 0.05,
     certificate: Annotated[str | None, Option(help="audit or none.  [default: the method's own]")] = None,
+    confidence: flags.Confidence = 0.95,
+    target_gap: Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")] = None,
     budget: flags.Budget = None,
     max_replications: flags.MaxReplications = None,
     crn: flags.Crn = True,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    checkpoint: flags.Checkpoint = None,
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
 ) -> None:
@@ -42,7 +47,6 @@ def train(
 
     A method's own options are flags too: --design-size 79, --n0 20, --procedure nm, --family forest.
     """
-    from simselect_training import training
     from simselect_training.loading import load_problem
 
     spec, options = _problem_and_options(words)
@@ -50,18 +54,59 @@ def train(
         problem = load_problem(spec)
         out = out or Path("models", re.sub(r"[^\w-]+", "-", problem.name) + ".simselect")
         output.check_destination(out, spec.partition(":")[0])
-        model = training.train(
+        model = simselect.train(
             problem,
             method,
             seed=seed,
             alpha=alpha,
             certificate=certificate,
+            confidence=confidence,
+            target_gap=target_gap,
             budget=budget,
             max_replications=max_replications,
             crn=crn,
             workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
             progress=progress,
             **options,
+        )
+    _deliver(model, out, as_json)
+
+
+def certify(
+    path: flags.ModelPath,
+    spec: flags.ProblemSpec,
+    out: Annotated[Path, Option("--output", "-o", help="Where to save the audited model; it may be MODEL.")],
+    seed: flags.Seed = 0,
+    alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: the model's]")] = None,
+    confidence: flags.Confidence = 0.95,
+    max_replications: flags.MaxReplications = None,
+    crn: flags.Crn = True,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    checkpoint: flags.Checkpoint = None,
+    progress: flags.ShowProgress = True,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Audit a saved model afresh, on this problem's simulator and covariates."""
+    from simselect_training.loading import load_problem
+
+    model = simselect.load(path)
+    output.check_destination(out, spec.partition(":")[0])
+    with output.user_prints_to_stderr():
+        model = simselect.certify(
+            model,
+            load_problem(spec),
+            seed=seed,
+            alpha=alpha,
+            confidence=confidence,
+            max_replications=max_replications,
+            crn=crn,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
         )
     _deliver(model, out, as_json)
 

@@ -12,7 +12,9 @@ def test_each_simulator_agrees_with_its_exact_means(name):
         x = problem.schema.decode(row)
         for value in problem.values[:8]:
             outputs = problem.simulate_batch(x, value, n, rng)
-            assert outputs.mean() == pytest.approx(problem.true_mean(x, value), abs=4 * outputs.std() / n**0.5 + 1e-3 * problem.delta)
+            assert outputs.mean() == pytest.approx(
+                problem.true_mean(x, value), abs=4 * outputs.std() / n**0.5 + 1e-3 * problem.delta
+            )
 
 
 # Brute-force means published by Shen, Hong and Zhang (2021): age, risk, effect, then none, aspirin, statin.

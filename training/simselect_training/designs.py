@@ -55,7 +55,9 @@ def factorial(population: Population, shares: Sequence[float]) -> Floats:
     for j, covariate in enumerate(population.schema.covariates):
         values = population.values(j) if covariate.categories else None
         if values is None:  # a number that rarely leaves one value is tried at its extremes
-            values = np.unique(quantiles[:, j] if np.ptp(quantiles[:, j]) else np.quantile(population.reference[:, j], [0, 1]))
+            values = np.unique(
+                quantiles[:, j] if np.ptp(quantiles[:, j]) else np.quantile(population.reference[:, j], [0, 1])
+            )
         levels.append(values)
     return _grid(levels, "factorial", 'Use design="lhs".')
 

@@ -60,7 +60,9 @@ class Match:
             level[own], allowed[listed_here, 1] = codes[level[own]], codes[allowed[listed_here, 1].astype(int)]
             low[j], high[j] = allowed[listed_here, 1].min(), allowed[listed_here, 1].max()
         features = replace(features, source=place[features.source], level=level)
-        return replace(region, low=low, high=high, whole=region.whole[self._columns], allowed=allowed, features=features)
+        return replace(
+            region, low=low, high=high, whole=region.whole[self._columns], allowed=allowed, features=features
+        )
 
     def choose(self, rows: Floats) -> Indices:
         """The model's choices, with both rows and decisions in the problem's encoding."""

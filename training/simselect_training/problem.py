@@ -88,7 +88,11 @@ class Problem:
         return {label: as_json(value) for label, value in zip(self.labels, self.values)}
 
     def tabulate(
-        self, name: str, rows: Floats, decisions: Iterable[int] | None = None, function: Callable[..., float] | None = None
+        self,
+        name: str,
+        rows: Floats,
+        decisions: Iterable[int] | None = None,
+        function: Callable[..., float] | None = None,
     ) -> Floats:
         """The user's `function(x, decision)`, by default the attribute `name`, as encoded rows by decisions."""
         function = function or getattr(self, name)

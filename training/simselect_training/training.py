@@ -52,7 +52,9 @@ def train(
     cap = None if max_replications is None else whole_number("max_replications", max_replications, 1)
     target_gap = None if target_gap is None else positive("target_gap", target_gap)
     if certificate not in (None, "audit", "none"):
-        raise OptionError(f'certificate must be "audit", "none", or left out for the method\'s own; not {shown(certificate)}.')
+        raise OptionError(
+            f'certificate must be "audit", "none", or left out for the method\'s own; not {shown(certificate)}.'
+        )
     if target_gap is not None and certificate == "none":
         raise OptionError('target_gap is shown by an audit, so it cannot go with certificate="none".')
     chosen = configure(method, method_options | {"budget": budget})
@@ -66,7 +68,9 @@ def train(
     execution = Execution(workers, scheduler, checkpoint, progress)
     with (
         open_study(problem, population, alpha, bool(crn), execution) as study,
-        study.simulator.capped(cap, f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."),
+        study.simulator.capped(
+            cap, f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
+        ),
     ):
         if target_gap is not None:
             fit, certified = pursue_target(study, chosen, partial(_fit_before_audit, study), target_gap, confidence)
@@ -86,7 +90,9 @@ def train(
 def _fit(study: Study, method: Method) -> Fit:
     """Fit within the method's budget. Whatever is simulated after this counts as certifying."""
     simulator, budget = study.simulator, method.replication_cap(study)
-    refusal = f"budget={budget or 0:,.0f} is too few for a method that sets its own sample sizes: raise it or leave it out."
+    refusal = (
+        f"budget={budget or 0:,.0f} is too few for a method that sets its own sample sizes: raise it or leave it out."
+    )
     simulator.account = "fit"
     try:
         with simulator.capped(None if budget is None else simulator.total + budget, refusal):

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from simselect_core.arrays import Floats, require
 from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.polynomial import Polynomial
@@ -21,12 +23,14 @@ class Blend(Metamodel):
     kernel: Kernel
     relevance: Floats
     trees: Trees
+    limits: Floats  # the least and the largest of each feature that was learned from; beyond them nothing changes
 
     @cached_property
     def width(self) -> int:
         return max(self.polynomial.width, self.kernel.width, self.trees.width)
 
     def scores(self, z: Floats) -> Floats:
+        z = np.minimum(np.maximum(z, self.limits[0]), self.limits[1])
         scores = self.polynomial.scores(z)
         if len(self.kernel.centres):
             scores += self.kernel.scores(z * self.relevance)
@@ -35,6 +39,9 @@ class Blend(Metamodel):
         return scores
 
     def validate(self, n_features: int, n_decisions: int) -> None:
-        require(self.relevance.shape == (n_features,), "the relevances have the wrong shape")
+        require(
+            self.relevance.shape == (n_features,) == self.limits.shape[1:] and len(self.limits) == 2,
+            "the features have the wrong shape",
+        )
         for part in (self.polynomial, self.kernel, self.trees):
             part.validate(n_features, n_decisions)

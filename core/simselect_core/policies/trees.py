@@ -41,7 +41,9 @@ class Trees(Metamodel):
 
     def validate(self, n_features: int, n_decisions: int) -> None:
         nodes = len(self.value)
-        require(self.feature.shape == self.threshold.shape == (nodes,) and self.children.shape == (nodes, 2), "ragged trees")
+        require(
+            self.feature.shape == self.threshold.shape == (nodes,) and self.children.shape == (nodes, 2), "ragged trees"
+        )
         require(indexes(self.roots, nodes) and indexes(self.children, nodes), "a tree leads to no node")
         require(indexes(self.feature, n_features) and 0 <= self.depth <= _DEEPEST, "a tree cannot be followed")
         require(self.loadings.shape == (len(self.roots), n_decisions), "the loadings have the wrong shape")

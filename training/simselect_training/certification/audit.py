@@ -55,12 +55,16 @@ class _View:
 class Audit:
     """`choose` is the frozen policy, `error` is 1 - confidence, and `precision` the bound that would do."""
 
-    def __init__(self, study: Study, choose: Callable[[Floats], Indices], name: str, error: float, precision: float) -> None:
+    def __init__(
+        self, study: Study, choose: Callable[[Floats], Indices], name: str, error: float, precision: float
+    ) -> None:
         self._study, self._choose, self._name, self._precision = study, choose, name, precision
         self._room = study.population.audit_room(name, least_rows(study.alpha, error))
         self._plan = plan_stages(study.alpha * (1 - GAMMA), error, self._room)
         if (least := least_replications(study, error, self._room)) > study.simulator.remaining:
-            raise BudgetError(f"max_replications leaves {study.simulator.remaining:,.0f} for an audit that needs {least:,}.")
+            raise BudgetError(
+                f"max_replications leaves {study.simulator.remaining:,.0f} for an audit that needs {least:,}."
+            )
         self._points: list[Point] = []
         self._opened = 0
         self._doubt = 1.2 + 0.15 * math.log(study.simulator.n_decisions - 1)  # widths: many rivals flatter the best one
@@ -88,7 +92,9 @@ class Audit:
 
         def attainable() -> float:
             floors = np.sort(self._view.gaps(self._doubt / 2))
-            return max(_NEAR_PRECISION * self._precision, (1 + _PRECISE) * floors[-1 - self._plan[self._opened - 1].spare])
+            return max(
+                _NEAR_PRECISION * self._precision, (1 + _PRECISE) * floors[-1 - self._plan[self._opened - 1].spare]
+            )
 
         while True:
             self._refine(attainable, persist=True)

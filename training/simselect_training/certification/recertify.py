@@ -49,7 +49,9 @@ def certify(
     spent, earlier = study.simulator.spent["certify"][match.decisions], model.provenance.audit_seeds
     certificate = certified.certificate
     if (target := model.certificate.target_gap) is not None and certificate.gap_bound is not None:
-        certificate = certificate.model_copy(update={"target_gap": target, "target_met": certificate.gap_bound <= target})
+        certificate = certificate.model_copy(
+            update={"target_gap": target, "target_met": certificate.gap_bound <= target}
+        )
     return replace(
         model,
         delta=float(problem.delta),

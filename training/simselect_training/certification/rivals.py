@@ -74,7 +74,9 @@ class BoundedRivals(Rivals):
     def upper_bounds(self) -> Floats:
         bounds = self._statistics[..., 0]
         stale = np.isinf(bounds)
-        bounds[stale] = self._width * betting_bound(self._statistics[stale][:, 1:], LOOKS[self.looks[stale]], self.gamma)
+        bounds[stale] = self._width * betting_bound(
+            self._statistics[stale][:, 1:], LOOKS[self.looks[stale]], self.gamma
+        )
         return bounds.copy()
 
 

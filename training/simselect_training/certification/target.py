@@ -76,4 +76,6 @@ def pursue_target(
             f"The target gap {target:g} was not met when {stopped or 'max_replications allowed no more'}; "
             f"the bound is {rounded_up(best.audit.bound)}. The obstacle is {reason}"
         )
-    return replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)}), replace(certified, certificate=certificate)
+    return replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)}), replace(
+        certified, certificate=certificate
+    )

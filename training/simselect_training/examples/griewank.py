@@ -29,7 +29,12 @@ def sampling_cost(x: dict[str, float], decision: int) -> float:
 
 def paper_prior(dimension: int) -> dict[str, Any]:
     """The `ikg` options for the paper's prior: zero mean, and covariance exp(-|x - x'|² / d)."""
-    return {"length_scale": (dimension / 2) ** 0.5, "prior_variance": 1, "prior_mean": 0, "noise_variance": NOISE_VARIANCE}
+    return {
+        "length_scale": (dimension / 2) ** 0.5,
+        "prior_variance": 1,
+        "prior_mean": 0,
+        "noise_variance": NOISE_VARIANCE,
+    }
 
 
 def build(dimension: int = 1, cost: bool = False) -> Problem:

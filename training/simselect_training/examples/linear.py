@@ -47,7 +47,9 @@ def build(decisions: int = 5, dimension: int = 3, noise: str = "equal", means: s
     if means == "random":
         coefficients = np.random.default_rng(2017).uniform(0, 5, (p, d + 1))
     rising = np.linspace(5, 15, p)
-    planes = Planes(coefficients, {"equal": np.full(p, 10.0), "increasing": rising, "decreasing": rising[::-1]}.get(noise))
+    planes = Planes(
+        coefficients, {"equal": np.full(p, 10.0), "increasing": rising, "decreasing": rising[::-1]}.get(noise)
+    )
     return Problem(
         name="linear",
         covariates={f"x{k}": stats.uniform() for k in range(1, d + 1)},

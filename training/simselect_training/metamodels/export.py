@@ -29,7 +29,9 @@ def polynomial(expansion: Any, ridge: Any) -> Polynomial:
 
 def gaussian_process(regressor: Any, length_scales: Floats, variance: float, mean: Floats, spread: float) -> Kernel:
     """From a Matérn-5/2 regressor of (outputs - mean) / spread, for features already divided by `length_scales`."""
-    return Kernel(regressor.X_train_ / length_scales, spread * variance * regressor.alpha_, mean, KERNELS.index("matern52"))
+    return Kernel(
+        regressor.X_train_ / length_scales, spread * variance * regressor.alpha_, mean, KERNELS.index("matern52")
+    )
 
 
 @dataclass(frozen=True)

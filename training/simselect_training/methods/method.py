@@ -1,7 +1,7 @@
 """What every method is: its typed options, and the mathematics that turns simulation into a policy."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
@@ -11,6 +11,8 @@ from simselect_training.study import Fit, Study
 
 class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    sizes_itself: ClassVar[bool] = False  # whether `budget` is, by default, only a cap
 
     budget: PositiveFloat | None = None
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
@@ -33,6 +33,8 @@ SCALES_SAW_DESIGN = (
 
 
 class Rcs(Method):
+    sizes_itself: ClassVar[bool] = True
+
     design_size: PositiveInt | None = None
     design: Any = "iid"
     procedure: Literal["kn", "nm", "ocba", "equal"] | Callable[..., Any] | None = None

@@ -1,6 +1,6 @@
 """`auto`: every decision at many covariates under common random numbers, learned by whichever families fit best.
 
-The budget is spent in stages that each double it. After the first, most rows go where the choice is close.
+The budget is spent in stages that each double it. Later stages aim their rows by what the earlier ones learned.
 """
 
 import itertools
@@ -25,9 +25,7 @@ from simselect_training.study import Fit, Study
 _LEAST_ROWS, _PILOT_ROWS = 20, 32
 _FIRST_ROWS = 100  # in a stage that later ones are aimed by
 _MOST_DOUBLINGS = 6
-_EVEN_SHARE = 0.3  # of the rows after the first stage, drawn without regard to the margin
-import os
-_EVEN_SHARE = float(os.environ.get("EVEN", 0.3))
+_POOL = 6  # draws from F for each row of a later stage
 
 
 class Auto(Method):
@@ -102,21 +100,29 @@ class _Learning:
         self.learned = learn(data, self.separately, study.problem.delta, study.rng(f"auto {self.stages}"))
 
     def _next_rows(self, n: int) -> Floats:
+        """After the first stage, half lean outwards, where slopes show best, and half are close calls."""
         population = self.study.population
         if not self.stages:
             return population.pooled_rows(len(self.points) + n)[len(self.points) :]
-        start = 4 * len(self.points)
-        pool = population.pooled_rows(start + 4 * n)[start:]
-        scores = np.sort(_scores(self.learned.rule, population.features(pool)), axis=1)
-        even = math.ceil(_EVEN_SHARE * n)
-        closest = even + np.argsort((scores[:, -1] - scores[:, -2])[even:], kind="stable")[: n - even]
-        return pool[np.r_[np.arange(even), np.sort(closest)]]
+        start = _POOL * len(self.points)
+        pool = population.pooled_rows(start + _POOL * n)[start:]
+        z = population.features(pool)
+        scores, radius = np.sort(_scores(self.learned.rule, z), axis=1), 1 + (z**2).sum(axis=1)
+        chance = self.study.rng(f"auto rows {self.stages}").exponential(size=len(z))
+        outer = np.argsort(chance / radius**2, kind="stable")[: n // 2]
+        close = np.argsort((scores[:, -1] - scores[:, -2]) / radius, kind="stable")
+        return pool[np.sort(np.r_[outer, close[~np.isin(close, outer)]][:n])]
 
 
 def _until_stable(study: Study, most: int) -> _Learning:
     """Double the effort until the previous stage's choices look good by the present stage's model."""
     learning, delta = _Learning.begin(study, most), study.problem.delta
-    first = max(_FIRST_ROWS + learning.size, 2 * learning.size, min(len(study.population.features), 150), 25 * learning.noise / delta**2)
+    first = max(
+        _FIRST_ROWS + learning.size,
+        2 * learning.size,
+        min(len(study.population.features), 150),
+        25 * learning.noise / delta**2,
+    )
     learning.grow_to(min(most, math.ceil(first)))
     z = study.population.features(study.population.reference[:2000])
     for _ in range(_MOST_DOUBLINGS):

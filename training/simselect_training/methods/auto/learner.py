@@ -47,10 +47,14 @@ def learn(data: Data, separately: bool, delta: float, rng: np.random.Generator) 
     with_trees, tree_errors = _stack(held_out, data, focus, trial)
     gain = errors[trial] - tree_errors
     trees = None
-    if with_trees["boosting"] and gain.mean() > max(_LEAST_TREE_GAIN * tree_errors.mean(), gain.std() / trial.sum() ** 0.5):
+    if with_trees["boosting"] and gain.mean() > max(
+        _LEAST_TREE_GAIN * tree_errors.mean(), gain.std() / trial.sum() ** 0.5
+    ):
         shares, errors, trees = with_trees, tree_errors, _boosted(data, np.ones_like(trial), separately, seed)
-    rule = _blend(shares, {name: fit.part for name, fit in polynomials.items()}, smoother.part, trees)
-    return Learned(rule, {name: round(share, 3) for name, share in shares.items() if share}, float(np.sqrt(errors.mean())))
+    rule = _blend(shares, {name: fit.part for name, fit in polynomials.items()}, smoother.part, trees, data.z)
+    return Learned(
+        rule, {name: round(share, 3) for name, share in shares.items() if share}, float(np.sqrt(errors.mean()))
+    )
 
 
 def _precisions(data: Data, predictions: Floats, used: Indices) -> Floats:
@@ -75,7 +79,9 @@ def _contention(predictions: Floats, data: Data, delta: float) -> Floats:
     return np.exp(-behind / (2 * scale)) + 0.01
 
 
-def _stack(held_out: dict[str, Floats], data: Data, focus: Floats, rows: slice | np.ndarray) -> tuple[dict[str, float], Floats]:
+def _stack(
+    held_out: dict[str, Floats], data: Data, focus: Floats, rows: slice | np.ndarray
+) -> tuple[dict[str, float], Floats]:
     """Shares, summing to one, that best predict the contending decisions' differences; and each row's error then."""
     focus = focus[rows]
 
@@ -103,7 +109,9 @@ def _boosted(data: Data, rows: np.ndarray, separately: bool, seed: int) -> Trees
     return replace(rule, intercepts=rule.intercepts + level)
 
 
-def _blend(shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: Smoother, trees: Trees | None) -> Blend:
+def _blend(
+    shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: Smoother, trees: Trees | None, z: Floats
+) -> Blend:
     p, width = len(smoother.kernel.intercepts), max(part.terms.shape[1] for part in polynomials.values())
     terms, coefficients, intercepts = [np.empty((0, width), np.int64)], [np.empty((0, p))], np.zeros(p)
     for name, part in polynomials.items():
@@ -119,4 +127,6 @@ def _blend(shares: dict[str, float], polynomials: dict[str, Polynomial], smoothe
         trees = Trees(none, none, np.empty(0), none.reshape(0, 2), np.empty(0), 0, np.empty((0, p)), np.zeros(p))
     else:
         trees = replace(trees, value=shares["boosting"] * trees.value, intercepts=shares["boosting"] * trees.intercepts)
-    return Blend(Polynomial(np.concatenate(terms), np.concatenate(coefficients), intercepts), kernel, smoother.relevance, trees)
+    polynomial = Polynomial(np.concatenate(terms), np.concatenate(coefficients), intercepts)
+    low, high = z.min(axis=0), z.max(axis=0)
+    return Blend(polynomial, kernel, smoother.relevance, trees, np.array([low, high]))

@@ -32,7 +32,9 @@ def fit_series(data: Data, used: Indices) -> Candidate[Polynomial]:
     level = np.average(data.contrasts, axis=0, weights=data.weights)
     level -= level @ data.axes @ data.axes.T  # constant differences lie off the axes
     residuals = (targets - basis @ (factor * raw)) / root / np.maximum(1 - basis**2 @ slope, 1e-3)
-    return Candidate(Polynomial(terms[1:], coefficients[1:], coefficients[0] + level), data.contrasts - residuals @ data.axes.T)
+    return Candidate(
+        Polynomial(terms[1:], coefficients[1:], coefficients[0] + level), data.contrasts - residuals @ data.axes.T
+    )
 
 
 def _terms(z: Floats, used: Indices) -> Indices:
@@ -47,7 +49,9 @@ def _terms(z: Floats, used: Indices) -> Indices:
         if degree > 1:
             new = [term for term in new if z[:, list(term)].all(axis=1).any()]  # two categories of one covariate
         if len(terms) + len(new) > most:
-            terms += [term for term in new if len(set(term)) == 1][: max(0, (2 * most if degree == 1 else most) - len(terms))]
+            terms += [term for term in new if len(set(term)) == 1][
+                : max(0, (2 * most if degree == 1 else most) - len(terms))
+            ]
             break
         terms += new
     width = max(1, *map(len, terms))

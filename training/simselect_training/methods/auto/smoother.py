@@ -57,7 +57,10 @@ def _ridge(data: Data, relevance: Floats, centres: Floats) -> Candidate[Smoother
     projected = features.T @ targets
     penalties = _PENALTIES * data.weights.sum()
     unexplained = (targets**2).sum(axis=0) - (1 / (strengths + penalties[:, None])) @ projected**2
-    deviance = len(targets) * np.log(np.maximum(unexplained, 1e-200)) + np.log1p(strengths / penalties[:, None]).sum(axis=1)[:, None]
+    deviance = (
+        len(targets) * np.log(np.maximum(unexplained, 1e-200))
+        + np.log1p(strengths / penalties[:, None]).sum(axis=1)[:, None]
+    )
     inverse = 1 / (strengths[:, None] + penalties[deviance.argmin(axis=0)])
     leverage = features**2 @ inverse + root**2 / data.weights.sum()
     residuals = (targets - features @ (inverse * projected)) / root / np.maximum(1 - leverage, 1e-9)

@@ -43,7 +43,9 @@ def log_value_gradient(
 ) -> Floats:
     """The gradient in x of `log_value`, estimated on a batch of the nodes: dh/dx = sign(s) phi(u) ds/dx."""
     prior, nodes, at_nodes = process.prior, process.nodes[batch], process.at_nodes[:, batch]
-    solved = process.solve(np.column_stack([prior.covariance(process.sites, x[None]), prior.gradient(process.sites, x)]))
+    solved = process.solve(
+        np.column_stack([prior.covariance(process.sites, x[None]), prior.gradient(process.sites, x)])
+    )
     both = np.column_stack([prior.covariance(nodes, x[None]), prior.gradient(nodes, x)]) - at_nodes.T @ solved
     variance = max(prior.variance - solved[:, 0] @ solved[:, 0], 0) + max(noise, JITTER * prior.variance)
     variance_gradient = noise_gradient - 2 * solved[:, 0] @ solved[:, 1:]

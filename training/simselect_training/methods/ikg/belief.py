@@ -40,7 +40,9 @@ class Given:
 class Belief:
     """Hyperparameters fixed from `samples`, and a Gaussian process for each decision."""
 
-    def __init__(self, given: Given, features: Features, nodes: Floats, samples: list[Sample], n_decisions: int) -> None:
+    def __init__(
+        self, given: Given, features: Features, nodes: Floats, samples: list[Sample], n_decisions: int
+    ) -> None:
         self.noise = given.noise or _estimated_noise(features, samples, n_decisions)
         data = []
         for j in range(n_decisions):

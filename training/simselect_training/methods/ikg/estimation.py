@@ -20,7 +20,9 @@ class NoiseModel:
     The smoother's bandwidth has the best leave-one-out likelihood; the widest is no smoothing at all.
     """
 
-    def __init__(self, sites: Floats, decisions: Indices, variances: Floats, freedom: Indices, n_decisions: int) -> None:
+    def __init__(
+        self, sites: Floats, decisions: Indices, variances: Floats, freedom: Indices, n_decisions: int
+    ) -> None:
         pooled = max(float(np.average(variances, weights=freedom)), 1e-200)
         totals = np.bincount(decisions, freedom * variances, n_decisions)
         self._levels = (totals + 3 * pooled) / (np.bincount(decisions, freedom, n_decisions) + 3)

@@ -68,7 +68,9 @@ class Search:
         row, path, size = start.copy(), [], len(margin) // _BATCHES
         for step in range(_ASCENT_STEPS):
             batch = slice(step % _BATCHES * size, (step % _BATCHES + 1) * size)
-            slope = log_value_gradient(belief.processes[j], margin, features(row[None])[0], noises[0], noise_slope, batch)
+            slope = log_value_gradient(
+                belief.processes[j], margin, features(row[None])[0], noises[0], noise_slope, batch
+            )
             slope = slope[columns] - cost_slope
             row[movable] += stride / (step + 1) ** 0.7 * slope / (np.abs(slope).max() + 1e-12)
             row = np.clip(row, self._low, self._high)

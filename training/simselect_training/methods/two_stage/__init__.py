@@ -18,6 +18,7 @@ from simselect_training.study import Certified, Fit, Study
 
 
 class TwoStage(Method):
+    sizes_itself: ClassVar[bool] = True
     equal_variances: ClassVar[bool]
 
     design: Any = None

@@ -24,7 +24,9 @@ def warnings(points: Sequence[Point], matrix: Floats, labels: list[str], equal_v
     if equal_variances and (uneven := [label for label in labels if brown_forsythe(cells[label]) < level]):
         found.append(f"Equal variance is rejected for decision {listed(uneven)}, {_REMEDY}, or the method ts-plus.")
     if any(point.drew for point in points) and (flat := [label for label in labels if _nearly_constant(cells[label])]):
-        found.append(f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}.")
+        found.append(
+            f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}."
+        )
     return found
 
 

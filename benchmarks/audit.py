@@ -39,7 +39,7 @@ def rival_only(draw: Any) -> Any:
 
 
 def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
-    """In all but the ties, the true quantile is near 0.4 and delta just under it: the audit is tempted to stop there."""
+    """The policies are poor, and delta is mostly just under the true quantile, so the audit is tempted to stop."""
 
     def case(
         noise: Any, mean: Any = bowl, p: int = 2, delta: float = 0.35, **options: Any

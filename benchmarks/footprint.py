@@ -18,7 +18,8 @@ import json, resource, sys, timeit, simselect
 name, parameters, options = json.loads(sys.argv[1])
 model = simselect.train(simselect.examples.load(name, **parameters), **options)
 x = model.schema.decode(model.evidence.reference[0])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, min(timeit.repeat(lambda: model.select(x), number=200)) * 5)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(min(timeit.repeat(lambda: model.select(x), number=200)) * 5)
 """
 CASES = [
     ("assortment", {"size": 9, "dimension": 8}, {"method": "rcs", "n0": 500}),

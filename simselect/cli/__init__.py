@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import logging
 import sys
 
 import typer
@@ -16,7 +17,7 @@ app = typer.Typer(
 )
 app.command()(making.init)
 app.command(context_settings={"ignore_unknown_options": True})(making.train)
-for command in (making.certify, trying.compare, using.inspect, using.select, using.serve):
+for command in (trying.check, making.design, making.certify, trying.compare, using.inspect, using.select, using.serve):
     app.command()(command)
 
 
@@ -30,6 +31,9 @@ def _version(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    logging.getLogger("simselect").addHandler(handler)
     try:
         app(prog_name="simselect")
     except Error as error:

@@ -22,4 +22,7 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", envvar="SIMSELECT_SCHEDULER", help="Simulate on this Dask scheduler's workers."),
 ]
 Checkpoint = Annotated[Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")]
+Encoding = Annotated[str | None, Option(help="The table's encoding, if it is misread: cp1250, say.")]
+Decimal = Annotated[str | None, Option(help="The table's decimal mark, if it is ambiguous: . or ,")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several fit.")]
 ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import simselect
 from simselect.cli import flags, output
-from simselect_core.errors import OptionError
+from simselect_core.errors import OptionError, listed
 
 TARGET_MISSED = 3
 
@@ -30,7 +30,7 @@ def train(
     out: Annotated[Path | None, Option("--output", "-o", help="[default: models/NAME.simselect]")] = None,
     method: Annotated[str, Option(help="rcs, ts, ts-plus, lasso, regression, ikg or auto.")] = "rcs",
     seed: flags.Seed = 0,
-    alpha: flags.Alpha = 0.05,
+    alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: 0.05]")] = None,
     certificate: Annotated[str | None, Option(help="audit or none.  [default: the method's own]")] = None,
     confidence: flags.Confidence = 0.95,
     target_gap: Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")] = None,
@@ -40,38 +40,63 @@ def train(
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
     checkpoint: flags.Checkpoint = None,
+    results: Annotated[Path | None, Option(help="Train from this filled-in table of `simselect design`.")] = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
 ) -> None:
     """Train a model and save it with its certificate.
 
-    A method's own options are flags too: --design-size 79, --n0 20, --procedure nm, --family forest.
+    A method's own options are flags too: --design-size 79, --n0 20, --design rows.csv, --family forest.
     """
+    from simselect_core.tables.reader import Hints, TableReader
     from simselect_training.loading import load_problem
 
     spec, options = _problem_and_options(words)
+    hints = Hints(encoding, decimal, sheet)
+    options |= {"method": method, "certificate": certificate, "target_gap": target_gap, "budget": budget}
+    options |= {"max_replications": max_replications, "checkpoint": checkpoint}
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
         out = out or Path("models", re.sub(r"[^\w-]+", "-", problem.name) + ".simselect")
-        output.check_destination(out, spec.partition(":")[0])
-        model = simselect.train(
-            problem,
-            method,
-            seed=seed,
-            alpha=alpha,
-            certificate=certificate,
-            confidence=confidence,
-            target_gap=target_gap,
-            budget=budget,
-            max_replications=max_replications,
-            crn=crn,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-            progress=progress,
-            **options,
-        )
+        output.check_destination(out, spec.partition(":")[0], results)
+        if results is not None:
+            from simselect_training.run_table import train_from_results
+
+            if idle := [
+                name for name, value in options.items() if value is not None and (name, value) != ("method", "rcs")
+            ]:
+                raise OptionError(f"--results builds an R&CS model from the table alone: leave out {listed(idle)}.")
+            model = train_from_results(problem, results, hints, alpha)
+        else:
+            if isinstance(options.get("design"), str) and Path(options["design"]).suffix:
+                table = TableReader(options["design"], problem.schema.covariates, hints)
+                options["design"] = [problem.schema.decode(row) for row in table.encode(list(table.rows()))]
+            options |= {"seed": seed, "alpha": 0.05 if alpha is None else alpha, "confidence": confidence, "crn": crn}
+            model = simselect.train(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
     _deliver(model, out, as_json)
+
+
+def design(
+    spec: flags.ProblemSpec,
+    out: Annotated[Path | None, Option("--output", "-o", help="[default: standard output]")] = None,
+    design_size: Annotated[int | None, Option(help="Design points.  [default: the least that alpha allows]")] = None,
+    replications: Annotated[int, Option(help="For each decision at each point.")] = 20,
+    seed: flags.Seed = 0,
+    alpha: flags.Alpha = 0.05,
+    crn: flags.Crn = True,
+) -> None:
+    """Write the table of runs for a simulator that cannot be called. Fill in its outputs for `train --results`."""
+    from simselect_training.loading import load_problem
+    from simselect_training.run_table import Plan, design_lines
+
+    if out is not None and out.is_file() and out.stat().st_size:
+        raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
+    with output.user_prints_to_stderr():
+        problem = load_problem(spec)
+    output.write_csv(design_lines(problem, Plan.checked(seed, design_size, replications, alpha), crn), out)
 
 
 def certify(

@@ -5,11 +5,12 @@ import os
 import sys
 import tempfile
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simselect_core.atomic import replacing
 from simselect_core.errors import ModelFileError, OptionError, listed
 
 if TYPE_CHECKING:
@@ -48,6 +49,15 @@ def print_model(model: "Model") -> None:
             print(f"\n{title}:")
         for sentence in sentences:
             print(textwrap.fill(sentence, 110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False))
+
+
+def write_csv(parts: Iterable[str], path: Path | None) -> None:
+    """UTF-8, to standard output or to a file that appears only once it is whole."""
+    if path is not None and path.suffix.lower() in (".xlsx", ".xls"):
+        raise OptionError(f"The table is written as CSV: name it {path.stem}.csv.")
+    with nullcontext(sys.stdout.buffer) if path is None else replacing(path) as file:
+        for part in parts:
+            file.write(part.encode(errors="replace"))
 
 
 @contextmanager

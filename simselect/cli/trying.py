@@ -1,12 +1,43 @@
 """Commands that try a problem out, and save nothing."""
 
 import dataclasses
+import datetime
+import math
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import simselect
 from simselect.cli import flags, output
+
+
+def check(
+    spec: flags.ProblemSpec,
+    seed: flags.Seed = 0,
+    alpha: flags.Alpha = 0.05,
+    seconds: Annotated[float, Option(help="About how long to simulate for.")] = 3.0,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Try the simulator briefly; report faults and the expected cost. Exits with 1 on a fault."""
+    from simselect_training.loading import load_problem
+
+    with output.user_prints_to_stderr():
+        result = simselect.check(load_problem(spec), seed=seed, alpha=alpha, seconds=seconds)
+    if as_json:
+        output.print_json(dataclasses.asdict(result))
+    else:
+        gain = f"divide the variance of a difference by {result.crn_gain:,.1f}" if result.crn_gain else "no noise"
+        print(f"Draws from rng:         {'yes' if result.uses_rng else 'no'}")
+        print(f"Repeats on one stream:  {'yes' if result.repeatable else 'no'}")
+        print(f"Common random numbers:  {gain}")
+        print(f"One replication:        {1000 * result.seconds_per_replication:.3g} ms, over {result.replications:,}")
+        print(f"Training with rcs:      roughly {result.expected_replications:,} replications,", end=" ")
+        print(f"{datetime.timedelta(seconds=math.ceil(result.expected_seconds))} on one worker")
+        for kind, sentences in (("Fault", result.faults), ("Caution", result.cautions)):
+            for sentence in sentences:
+                print(f"{kind}: {sentence}")
+    if result.faults:
+        raise Exit(1)
 
 
 def compare(

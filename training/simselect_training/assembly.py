@@ -35,7 +35,8 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
     provenance = Provenance(
         method=method,
         seed=study.seed,
-        options={name: _recorded(value) for name, value in options.items()},
+        options=options,
+        notes=checkpoint_notes(study),
         findings=as_json(fit.findings),
         problem=problem.source,
         libraries=_libraries(),
@@ -57,10 +58,15 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
 
 
 def reference_rows(study: Study) -> np.ndarray:
-    return study.population.reference[: np.clip(_NUMBERS_KEPT // len(study.problem.schema), *_REFERENCE_ROWS)].copy()
+    return study.population.portrait[: np.clip(_NUMBERS_KEPT // len(study.problem.schema), *_REFERENCE_ROWS)].copy()
 
 
-def _recorded(option: Any) -> Any:
+def checkpoint_notes(study: Study) -> list[str]:
+    return study.simulator.checkpoint.notes if study.simulator.checkpoint else []
+
+
+def recorded(option: Any) -> Any:
+    """An option as JSON data."""
     if callable(option):
         return f"<function {getattr(option, '__name__', type(option).__name__)}>"
     return as_json(option.to_dict("records") if hasattr(option, "to_dict") else option)

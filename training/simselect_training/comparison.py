@@ -14,12 +14,12 @@ from simselect_core.model import Model
 from simselect_training.checks import whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.methods import method_class
-from simselect_training.population import Population
 from simselect_training.problem import Problem, checked
 from simselect_training.procedures.first_stage import doubling, extended_size, survey
 from simselect_training.procedures.kn import kn
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
+from simselect_training.table_population import population_to_judge
 from simselect_training.training import train
 
 _FIRST_STAGE = 10
@@ -81,9 +81,10 @@ def compare(
     if not models:
         raise OptionError(" ".join(["No method could be trained.", *(f"{s.method}: {s.refusal}" for s in refusals)]))
 
-    population = Population(problem.distribution, seed)
+    seen = max((model.evidence.seen_rows for model in models.values()), key=len)  # one seed: each is a prefix of this
+    population = population_to_judge(problem.distribution, seed, seen)
     with open_study(problem, population, 0.05, crn, Execution(**shared)) as study:
-        rows = population.audit_rows("comparison", points)
+        rows = population.audit_rows("comparison", int(min(points, population.audit_room("comparison", 10))))
         chosen = np.array([model.choose(rows) for model in models.values()]).T
         fixed, gaps = _estimated_gaps(study, rows, chosen)
     leader = gaps[:, gaps.mean(axis=0).argmin()]
@@ -125,4 +126,4 @@ def _search(sampler: Sampler, size: int, jump: float, delta: float) -> int:
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:
-    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+    return max(0.0, float(values.mean())), float(values.std(ddof=1) / math.sqrt(len(values)))

@@ -38,9 +38,17 @@ class Population:
 
     @cached_property
     def reference(self) -> Floats:
-        """A large sample that describes F."""
-        size = int(np.clip(2_000_000 // len(self.schema), 2000, 10_000))
-        return self.distribution.draw(size, generator(self.seed, "reference"))
+        """A large sample that describes F, for a fit to use. It has no audit row."""
+        return self.distribution.draw(self._reference_size, generator(self.seed, "reference"))
+
+    @cached_property
+    def portrait(self) -> Floats:
+        """The best description of F, for `in_distribution` and drift. No policy may depend on it."""
+        return self.reference
+
+    @property
+    def _reference_size(self) -> int:
+        return int(np.clip(2_000_000 // len(self.schema), 2000, 10_000))
 
     @cached_property
     def features(self) -> Features:

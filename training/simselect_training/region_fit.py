@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_core.features import NUMERIC
+from simselect_core.features import NUMERIC, Features
 from simselect_core.region import Region
 from simselect_training.covariates import Independent
 from simselect_training.population import Population
@@ -16,7 +16,10 @@ _MOST_WHITENED = 100
 
 
 def fit_region(population: Population) -> Region:
-    sample, features, distribution = population.reference, population.features, population.distribution
+    sample, distribution = population.portrait, population.distribution
+    features = (
+        population.features if sample is population.reference else Features.standardised(population.schema, sample)
+    )
     listed = [(j, population.values(j)) for j in range(len(population.schema))]
     allowed = np.array([(j, value) for j, values in listed if values is not None for value in values]).reshape(-1, 2)
     whole = np.array([covariate.kind != "continuous" for covariate in population.schema.covariates])

@@ -7,16 +7,16 @@ from typing import Any
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, shown
 from simselect_core.model import Model
-from simselect_training.assembly import assemble
+from simselect_training.assembly import assemble, recorded
 from simselect_training.certification import audit
-from simselect_training.certification.target import pursue_target
+from simselect_training.certification.target import pursue_target, round_error
 from simselect_training.checks import positive, probability, whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.methods import configure
 from simselect_training.methods.method import Method
-from simselect_training.population import Population
 from simselect_training.problem import Problem, checked
 from simselect_training.study import Certified, Fit, Study
+from simselect_training.table_population import population_to_fit
 
 
 def train(
@@ -60,14 +60,16 @@ def train(
     chosen = configure(method, method_options | {"budget": budget})
     audited = certificate == "audit" or target_gap is not None or (certificate is None and not chosen.certifies_itself)
 
-    options = chosen.model_dump(exclude_defaults=True, exclude={"design"}) | method_options
+    options = {name: value for name, value in chosen if name in chosen.model_fields_set}
     options |= {"alpha": alpha, "crn": bool(crn), "certificate": certificate, "target_gap": target_gap}
     options |= {"confidence": confidence if audited else None, "max_replications": cap}
-    options = {name: value for name, value in options.items() if value is not None}
-    population = Population(problem.distribution, seed)
+    options = {name: recorded(value) for name, value in options.items() if value is not None}
+    error = 1 - confidence if target_gap is None else round_error(1, confidence)
+    audit_rows = audit.least_rows(alpha, error) if audited else 0
+    population = population_to_fit(problem.distribution, seed, chosen.independent_rows(alpha), audit_rows)
     execution = Execution(workers, scheduler, checkpoint, progress)
     with (
-        open_study(problem, population, alpha, bool(crn), execution) as study,
+        open_study(problem, population, alpha, bool(crn), execution, options | {"method": method}) as study,
         study.simulator.capped(
             cap, f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
         ),

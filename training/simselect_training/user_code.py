@@ -67,7 +67,7 @@ def returning_line(function: Any, call_again: Callable[[], bool]) -> str:
     `call_again` makes that call, and says whether the value was bad again.
     """
     code = getattr(innermost(function), "__code__", None)
-    if code is None:
+    if code is None or not is_user_file(code.co_filename):
         return ""
     returns = []
 

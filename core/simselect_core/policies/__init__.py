@@ -6,12 +6,12 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.features import Features
-from simselect_core.policies.neighbours import Neighbours
-from simselect_core.policies.rule import Rule
-from simselect_core.policies.kernel import Kernel
-from simselect_core.policies.polynomial import Polynomial
-from simselect_core.policies.trees import Trees
 from simselect_core.policies.blend import Blend
+from simselect_core.policies.kernel import Kernel
+from simselect_core.policies.neighbours import Neighbours
+from simselect_core.policies.polynomial import Polynomial
+from simselect_core.policies.rule import Rule
+from simselect_core.policies.trees import Trees
 from simselect_core.schema import Schema
 
 RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend)}

@@ -1,7 +1,8 @@
-"""The audit: a bound on the gap quantile of one frozen policy, from fresh covariates. docs/certificates.md has the proof.
+"""The audit: a bound on the gap quantile of one frozen policy, from fresh covariates.
 
 Every rival's bound holds at all looks at once, and every stage's order statistic at once. So nothing in this file
-can make the certificate wrong: it decides only where replications go, and when to stop.
+can make the certificate wrong: it decides only where replications go, and when to stop. The proof is in
+docs/certificates.md.
 """
 
 import math

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from simselect_core.model import Model, Replications
-from simselect_training.assembly import reference_rows
+from simselect_training.assembly import checkpoint_notes, reference_rows
 from simselect_training.certification.audit import default_audit
 from simselect_training.checks import probability, whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.matching import Match
-from simselect_training.population import Population
 from simselect_training.problem import Problem, checked
 from simselect_training.region_fit import fit_region
+from simselect_training.table_population import population_to_judge
 
 
 def certify(
@@ -38,9 +38,11 @@ def certify(
     seed, confidence = whole_number("seed", seed, 0), probability("confidence", confidence, 0.4999, 1, 0.95)
     alpha = probability("alpha", model.provenance.options.get("alpha", 0.05) if alpha is None else alpha, 0, 0.5, 0.05)
     cap = None if max_replications is None else whole_number("max_replications", max_replications, 1)
-    population = Population(problem.distribution, seed)
+    population = population_to_judge(problem.distribution, seed, model.evidence.seen_rows)
+    execution = Execution(workers, scheduler, checkpoint, progress)
+    options = {"model": model.version, "confidence": confidence}
     with (
-        open_study(problem, population, alpha, bool(crn), Execution(workers, scheduler, checkpoint, progress)) as study,
+        open_study(problem, population, alpha, bool(crn), execution, options) as study,
         study.simulator.capped(cap, "max_replications is too few for the audit."),
     ):
         study.simulator.account = "certify"
@@ -66,5 +68,7 @@ def certify(
             gaps=certified.gaps,
             certify_by_decision=model.evidence.certify_by_decision + spent,
         ),
-        provenance=model.provenance.model_copy(update={"audit_seeds": [*earlier, seed]}),
+        provenance=model.provenance.model_copy(
+            update={"audit_seeds": [*earlier, seed], "notes": [*model.provenance.notes, *checkpoint_notes(study)]}
+        ),
     )

@@ -24,6 +24,10 @@ class Method(BaseModel, ABC):
         """Whether, with these options, the method has a bound of its own. If not, it is audited."""
         return False
 
+    def independent_rows(self, alpha: float) -> int:
+        """The fewest rows of a `Table` that the fit can do with."""
+        return 10
+
     def check_own_certificate(self, study: Study) -> None:
         """Refuse, before any simulation, a study in which the method's own bound would not hold."""
 

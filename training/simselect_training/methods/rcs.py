@@ -54,6 +54,11 @@ class Rcs(Method):
     def certifies_itself(self) -> bool:
         return self.neighbors == 1 and self._layout in ("iid", "cover")
 
+    def independent_rows(self, alpha: float) -> int:
+        return (
+            self.design_size or least_design_size(alpha) if self._layout == "iid" else super().independent_rows(alpha)
+        )
+
     def check_own_certificate(self, study: Study) -> None:
         least = least_design_size(study.alpha)
         if self._layout == "iid" and (self.design_size or least) < least:

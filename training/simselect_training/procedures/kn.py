@@ -12,8 +12,7 @@ def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
     Survivors are compared after every twentieth more replications, and exact ties go to the first of them.
     """
     first = sampler.first(n0)
-    h2 = (n0 - 1) * ((2 * alpha / (len(first) - 1)) ** (-2 / (n0 - 1)) - 1)
-    reach = h2 * difference_variances(first) / (2 * delta)
+    reach = kn_constant(len(first), n0, alpha) * difference_variances(first) / (2 * delta)
     alive, sums, r = list(range(len(first))), first.sum(axis=1), n0
     while True:
         allowance = np.maximum(reach - r * delta / 2, 0)  # on the scale of sums, not means
@@ -26,6 +25,11 @@ def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
         step = max(1, r // 20)
         sums = sums + sampler.block(alive, r, r + step).sum(axis=1)
         r += step
+
+
+def kn_constant(n_decisions: int, n0: int, alpha: float) -> float:
+    """The paper's h²."""
+    return (n0 - 1) * ((2 * alpha / (n_decisions - 1)) ** (-2 / (n0 - 1)) - 1)
 
 
 def difference_variances(outputs: Floats) -> Floats:

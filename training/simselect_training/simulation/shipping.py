@@ -60,7 +60,7 @@ def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], f
     with _one_at_a_time:
         try:
             if shipment not in _unpacked:
-                release()
+                _let_go()
                 _unpacked[shipment] = pickle.loads(shipment)
             function = pickle.loads(task)
         except Exception as error:
@@ -77,6 +77,15 @@ def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], f
 
 
 def release() -> None:
-    """In a worker: let go of the last run's simulator."""
+    """In a worker: let go of the run's simulator, as soon as the job in hand is over."""
+
+    def when_idle() -> None:
+        with _one_at_a_time:
+            _let_go()
+
+    threading.Thread(target=when_idle, daemon=True).start()
+
+
+def _let_go() -> None:
     while _unpacked:
         _unpacked.popitem()[1].close()

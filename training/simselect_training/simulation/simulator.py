@@ -9,6 +9,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
+from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job, Sampler
@@ -20,13 +21,13 @@ Account = Literal["fit", "certify"]
 
 class Simulator:
     def __init__(
-        self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Any = None
+        self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Checkpoint | None = None
     ) -> None:
         self.n_decisions, self.crn, self.progress = n_decisions, crn, progress
         self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
         self.total = 0
         self.account: Account = "fit"
-        self._workers, self._checkpoint = workers, checkpoint
+        self._workers, self.checkpoint = workers, checkpoint
         self._limit, self._refusal = math.inf, ""
         self._points: dict[tuple[str, int, bytes], Point] = {}
 
@@ -52,8 +53,8 @@ class Simulator:
             key = (stage, index, row.tobytes())
             if key not in self._points:
                 self._points[key] = Point.fresh(stage, index, row, self.crn and not independent, self.n_decisions)
-                if self._checkpoint is not None:
-                    self._checkpoint.restore(self._points[key])
+                if self.checkpoint is not None:
+                    self.checkpoint.restore(self._points[key])
             points.append(self._points[key])
         return points
 
@@ -109,8 +110,8 @@ class Simulator:
                 added = np.subtract(point.counts, before[job.position])
                 self.spent[self.account] += added
                 self.total += int(added.sum())
-                if self._checkpoint is not None:
-                    self._checkpoint.store(point)
+                if self.checkpoint is not None:
+                    self.checkpoint.store(point)
                 if job.error is not None:
                     raise job.error
                 if job.finished:

@@ -97,7 +97,7 @@ class LinearDesign:
             names = listed(repr(self._population.schema.names[j]) for j in sources)
             raise OptionError(
                 f"The design is singular: its {m} rows cannot determine all {parameters} coefficients, in particular "
-                f"those of {names}. Give rows in which each covariate varies apart from the others, with every category."
+                f"those of {names}. Vary each covariate apart from the others, and include every category."
             )
 
 

@@ -1,0 +1,54 @@
+"""Workers on a Dask cluster."""
+
+from concurrent import futures
+from contextlib import suppress
+from typing import Any
+
+from simselect_core.errors import OptionError, shown
+from simselect_training.simulation import shipping
+from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.progress import Progress
+from simselect_training.simulation.sampler import Job
+from simselect_training.simulation.workers import Pool
+
+_CONNECT_SECONDS = 10
+
+
+class DaskPool(Pool):
+    """`scheduler` is an address, or a client that stays the caller's to close. Dask reruns a lost worker's jobs."""
+
+    def __init__(self, engine: Engine, scheduler: Any, progress: Progress) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise OptionError("scheduler needs simselect's dask extra: pip install '.[dask]'.") from None
+        if not isinstance(scheduler, str | Client):
+            raise OptionError(f"scheduler must be an address or a dask.distributed.Client, not {shown(scheduler)}.")
+        super().__init__(engine)
+        self._owned = isinstance(scheduler, str)
+        try:
+            self._client = (
+                Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._owned else scheduler
+            )
+        except (OSError, ValueError) as error:
+            raise OptionError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+        if not self._client.nthreads():
+            progress.say("The Dask scheduler has no workers yet; waiting for one.")
+
+    def size(self) -> int:
+        return max(1, len(self._client.nthreads()))
+
+    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]":
+        return self._executor.submit(shipping.perform, self.shipment, task, _Parcel(jobs))
+
+    def close(self) -> None:
+        with suppress(Exception):  # the scheduler may be gone, and that must not hide the run's own outcome
+            self._executor.shutdown(wait=False)
+            self._client.run(shipping.release, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+        if self._owned:
+            self._client.close()
+
+
+class _Parcel(list[Job]):
+    """Dask searches plain lists for tasks, item by item; it leaves a subclass alone."""

@@ -38,6 +38,15 @@ def rival_only(draw: Any) -> Any:
     return lambda rng, n, p: draw(rng, (n, p)) * (np.arange(p) == 1)
 
 
+def _tempting(x: dict[str, float], decision: int) -> float:
+    """Decision 1 seems best for the top tenth of u, until its rare loss of 50 is counted."""
+    return decision * (x["u"] - 1.9)
+
+
+def _rare_loss(rng: np.random.Generator, n: int, p: int) -> np.ndarray:
+    return rng.normal(0, 0.02, (n, p)) + (1 - 50 * (rng.random((n, 1)) < 0.02)) * (np.arange(p) == 1)
+
+
 def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
     """The policies are poor, and delta is mostly just under the true quantile, so the audit is tempted to stop."""
 
@@ -46,6 +55,7 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
     ) -> tuple[Any, dict[str, Any]]:
         return with_noise("hard", mean, noise, p, UNIT, delta), LINEAR | {"budget": 100 * p} | options
 
+    rare = LINEAR | {"budget": 2000, "max_replications": 3_000_000}
     return {
         "a poor policy": case(normal(0.5), p=3, delta=0.05),
         "nearly noise-free": case(normal(1e-4)),
@@ -56,8 +66,9 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
         "a 1% jackpot": case(
             rival_only(lambda rng, size: 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size))
         ),
-        "0/1 with mean 0.002": (rare_clicks(), LINEAR | {"budget": 100_000}),
-        "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), LINEAR | {"budget": 100_000}),
+        "a 2% loss where it is chosen": case(_rare_loss, _tempting, budget=20),
+        "0/1 with mean 0.002": (rare_clicks(), rare),
+        "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), rare),
         "exact ties": case(lambda rng, n, p: np.tile(rng.normal(size=(n, 1)), p), lambda x, d: bowl(x, d % 2), p=4),
     }
 

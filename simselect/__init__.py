@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simselect_training.training import train as train
 
 _PUBLIC = {
+    "simselect.client": ["Client"],
     "simselect_core.certificate": ["Certificate"],
     "simselect_core.errors": [
         *("Error", "BudgetError", "CheckpointError", "CovariateError", "ModelFileError", "OptionError"),
@@ -28,6 +29,7 @@ _PUBLIC = {
     "simselect_training.simopt_adapter": ["from_simopt"],
     "simselect_training.simulation.command": ["Command"],
     "simselect_training.table": ["Table"],
+    "simselect_training.report": ["report"],
     "simselect_training.covariates": ["Categorical", "Joint"],
     "simselect_training.evaluation": ["evaluate"],
     "simselect_training.problem": ["Problem"],

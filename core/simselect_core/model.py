@@ -1,6 +1,7 @@
 """A trained model: a policy, its certificate, and the record of how both were made."""
 
 import hashlib
+import html
 import json
 import os
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, JsonValue, computed_field
 
 from simselect_core.arrays import Array, Flags, Floats, Indices
 from simselect_core.certificate import Certificate
+from simselect_core.errors import listed
 from simselect_core.policies import Policy
 from simselect_core.region import Region
 from simselect_core.schema import Schema
@@ -44,7 +46,7 @@ class Provenance(BaseModel):
     options: dict[str, JsonValue] = {}
     findings: dict[str, JsonValue] = {}
     problem: str | None = None
-    audit_seeds: list[int] = []
+    audits: list[dict[str, JsonValue]] = []  # the arguments of each later `certify`
     libraries: dict[str, str] = {}
     created: str = ""
     notes: list[str] = []
@@ -67,6 +69,7 @@ class Evidence:
     fit_by_decision: Array = field(default_factory=lambda: np.empty(0))
     certify_by_decision: Array = field(default_factory=lambda: np.empty(0))
     seen_rows: Array = field(default_factory=lambda: np.empty(0, np.int64))  # digests of table rows behind the policy
+    seen_table: Array = field(default_factory=lambda: np.empty(0, np.int64))  # that table's length and digest
 
 
 @dataclass(slots=True)
@@ -168,6 +171,16 @@ class Model:
         from simselect_core.model_file import save
 
         save(self, path)
+
+    def _repr_html_(self) -> str:
+        """A short summary in a notebook."""
+        facts = (
+            f"{self.provenance.method}, version {self.version}; {len(self.labels):,} decisions; "
+            f"covariates {listed(self.schema.names, 6)}; {self.replications.total:,} replications"
+        )
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.certificate.warnings)
+        head = f"<p><b>{html.escape(self.name)}</b> <small>{html.escape(facts)}</small></p>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{head}<p>{self.certificate.promise}</p>{warnings}</div>'
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} {self.version}, {self.provenance.method}. {self.certificate.promise}>"

@@ -1,53 +1,144 @@
-"""The FastAPI application: every route, and the schema."""
+"""The FastAPI application: every route, and the watch on the model files."""
 
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from importlib import metadata
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from simselect_service import openapi
+from simselect_core.tables.reader import Hints
+from simselect_service import openapi, page
 from simselect_service.answers import Answers
+from simselect_service.decision_log import DecisionLog
+from simselect_service.gate import Gate
+from simselect_service.metrics import Metrics
 from simselect_service.refusals import Refusal
+from simselect_service.served import Served
 from simselect_service.settings import Settings
 from simselect_service.store import Store
 
 JSON = "application/json"
+_TABLE_TYPES = ("csv", "tab-separated-values", "spreadsheetml", "ms-excel")
+log = logging.getLogger("simselect")
 
 
-def create_app(settings: Settings) -> FastAPI:
-    store, answers = Store(settings), Answers(settings)
-    app = FastAPI(title="simselect", version=metadata.version("simselect"), description="Select online.")
-    refusals = openapi.refusals(404, 413, 422, 503)
+def create_app(settings: Settings, store: Store) -> Gate:
+    metrics = Metrics(store)
+    metrics.load_failures.inc(len(store.faults))
+    decision_log = DecisionLog(settings.decision_log, metrics.log_failures.inc) if settings.decision_log else None
+    answers = Answers(settings, metrics, decision_log)
+
+    async def watch() -> None:
+        while True:
+            await asyncio.sleep(settings.poll_seconds)
+            try:
+                metrics.load_failures.inc(len(await asyncio.to_thread(store.refresh)))
+            except Exception:
+                log.exception("Looking for changed models failed, and will be tried again.")
+            if decision_log is not None:
+                decision_log.follow_rotation()
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        watcher = asyncio.create_task(watch())
+        yield
+        watcher.cancel()
+
+    app = FastAPI(
+        title="simselect",
+        version=metadata.version("simselect"),
+        description="Post covariates; get a decision, and a certified bound on how far it falls short of the best.",
+        lifespan=lifespan,
+        redoc_url=None,
+        responses=openapi.refusals(401) if settings.api_key else None,
+    )
+    _add_model_routes(app, store, answers)
+    _add_service_routes(app, store, metrics)
 
     @app.exception_handler(Refusal)
     async def refuse(_: Request, refusal: Refusal) -> Response:
         return Response(refusal.body(), refusal.status, media_type=JSON)
 
-    @app.post("/models/{name}/select", response_model=openapi.Selection, responses=refusals)
-    @app.post("/select", response_model=openapi.Selection, responses=refusals)
-    async def select(request: Request) -> Response:
-        return Response(
-            answers.select(store.find(request.path_params.get("name")), await request.body()), media_type=JSON
-        )
+    def schema() -> dict[str, Any]:
+        default = None
+        with suppress(Refusal):
+            default = store.find(None)
+        return openapi.document(app, store.models, default, keyed=settings.api_key is not None)
 
-    @app.post("/models/{name}/select/batch", response_model=openapi.BatchSelection, responses=refusals)
-    @app.post("/select/batch", response_model=openapi.BatchSelection, responses=refusals)
-    async def select_batch(request: Request) -> Response:
-        served = store.find(request.path_params.get("name"))
-        return Response(await answers.select_batch(served, await request.body()), media_type=JSON)
+    app.openapi = schema  # type: ignore[method-assign]
+    return Gate(app, settings, store, answers, metrics)
 
-    @app.get("/model")
-    async def model() -> dict[str, Any]:
-        return store.find(None).describe()
+
+def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
+    """Each route twice: for the default model, and for a named one."""
+
+    async def default() -> Served:
+        return store.find(None)
+
+    async def named(name: str) -> Served:
+        return store.find(name)
+
+    for prefix, finder in (("", default), ("/models/{name}", named)):
+
+        async def describe(served: Annotated[Served, Depends(finder)]) -> dict[str, Any]:
+            """Covariates, decisions, the whole certificate, provenance and drift."""
+            return served.describe()
+
+        async def select(request: Request, served: Annotated[Served, Depends(finder)]) -> Response:
+            """The decision for one row of covariates."""
+            return Response(answers.select(served, await request.body(), request.state.request_id), media_type=JSON)
+
+        async def select_batch(
+            request: Request,
+            served: Annotated[Served, Depends(finder)],
+            encoding: str = "",
+            decimal: str = "",
+            sheet: str = "",
+        ) -> Response:
+            """A decision for each row, in order. A CSV, TSV or xlsx table gets CSV back; the parameters are for it."""
+            body, request_id = await request.body(), request.state.request_id
+            if not any(kind in request.headers.get("content-type", "").lower() for kind in _TABLE_TYPES):
+                return Response(await answers.select_batch(served, body, request_id), media_type=JSON)
+            table = await answers.select_table(
+                served, body, Hints(encoding or None, decimal or None, sheet or None), request_id
+            )
+            headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(served.certificate["gap_bound"])}
+            return Response(table, media_type="text/csv", headers=headers)
+
+        refusals = openapi.refusals(404, 413, 422, 503)
+        app.get(prefix or "/model", responses=openapi.refusals(404, 503))(describe)
+        app.post(f"{prefix}/select", response_model=openapi.Selection, responses=refusals)(select)
+        refusals = refusals | {200: {"content": {"text/csv": {}}}}
+        app.post(f"{prefix}/select/batch", response_model=openapi.BatchSelection, responses=refusals)(select_batch)
+
+
+def _add_service_routes(app: FastAPI, store: Store, metrics: Metrics) -> None:
+    @app.get("/models")
+    async def models() -> dict[str, Any]:
+        """The models being served, and the files that cannot be loaded."""
+        listing = [served.identity | {"certificate": served.certificate} for served in store.models.values()]
+        return {"models": listing, "default": store.default, "failed": [path.name for path in store.faults]}
 
     @app.get("/healthz")
     async def healthz() -> dict[str, str]:
+        """The process is alive."""
         return {"status": "alive"}
 
-    @app.get("/readyz")
+    @app.get("/readyz", responses=openapi.refusals(503))
     async def readyz() -> dict[str, str]:
-        store.find(None)
+        """A model is loaded: the default one, if a default is set."""
+        if store.default or not store.models:
+            store.find(None)
         return {"status": "ready"}
 
-    app.openapi = lambda: openapi.document(app, store.models, store.find(None), False)  # type: ignore[method-assign]
-    return app
+    @app.get("/metrics", response_class=Response)
+    async def prometheus() -> Response:
+        return Response(metrics.text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> Response:
+        return Response(page.HTML, headers=page.HEADERS)

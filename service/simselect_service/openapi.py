@@ -71,7 +71,8 @@ def document(app: FastAPI, models: Mapping[str, Served], default: Served | None,
         general = paths["/models/{name}" + suffix]["post"]
         for number, (name, served) in enumerate(models.items()):
             if name.replace("-", "_").isidentifier():
-                own = {key: copy.deepcopy(value) for key, value in general.items() if key != "parameters"}
+                own = copy.deepcopy(general)
+                own["parameters"] = [parameter for parameter in own["parameters"] if parameter["in"] != "path"]
                 own |= {"operationId": f"{general['operationId']}_{number}", "requestBody": _body(suffix, served)}
                 paths[f"/models/{name}{suffix}"] = {"post": own}
         general["requestBody"] = _body(suffix, None)

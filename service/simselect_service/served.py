@@ -1,14 +1,16 @@
 """One model as it is served. A request holds one of these throughout, so its reply never mixes two versions."""
 
+import dataclasses
 import json
 from typing import Any
 
 from simselect_core.model import Choice, Model
+from simselect_service.drift import DriftWindow
 
 
 class Served:
-    def __init__(self, name: str, model: Model) -> None:
-        self.name, self.model = name, model
+    def __init__(self, name: str, model: Model, window: DriftWindow) -> None:
+        self.name, self.model, self.window = name, model, window
         self.identity = {"name": name, "version": model.version}
         self.certificate = model.certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
         if model.certificate.warnings:
@@ -21,7 +23,7 @@ class Served:
         return self._usual_replies[choice.decision] if choice.in_distribution else self._encode(choice)
 
     def describe(self) -> dict[str, Any]:
-        return self.model.describe() | {"name": self.name}
+        return self.model.describe() | {"name": self.name, "drift": dataclasses.asdict(self.window.read())}
 
     def _encode(self, choice: Choice) -> bytes:
         reply = {

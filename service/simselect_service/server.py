@@ -1,15 +1,101 @@
-"""Running the application on uvicorn."""
+"""Running the application on uvicorn, in one process or several."""
+
+import gc
+import logging
+import os
+import signal
+import socket
+import tempfile
+from pathlib import Path
+from urllib.parse import quote
 
 import uvicorn
+from starlette.types import ASGIApp
 
+from simselect_core.errors import ServiceError
 from simselect_service.app import create_app
 from simselect_service.curl import curl_line
-from simselect_service.settings import Settings
+from simselect_service.decision_log import DecisionLog
+from simselect_service.metrics import SHARED_FOLDER
+from simselect_service.settings import Settings, read_settings
 from simselect_service.store import Store
+
+log = logging.getLogger("simselect")
 
 
 def serve(settings: Settings) -> None:
-    print(
-        curl_line(f"http://{settings.host}:{settings.port}/select", Store(settings).find(None).model, False), flush=True
-    )
-    uvicorn.run(create_app(settings), host=settings.host, port=settings.port, access_log=False)
+    """Serve until SIGTERM or Ctrl-C, and then finish the requests in hand."""
+    _start_logging()
+    store, port = Store(settings), _free_port(settings)
+    _announce(settings, store, port)
+    signal.signal(signal.SIGTERM, lambda *_: None)  # uvicorn raises it again once drained; that is a clean exit
+
+    def run(app: ASGIApp | str) -> None:
+        uvicorn.run(
+            app,
+            factory=isinstance(app, str),
+            host=settings.host,
+            port=port,
+            workers=settings.workers,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_graceful_shutdown=settings.drain_seconds,
+        )
+
+    if settings.workers == 1:
+        run(_frozen(create_app(settings, store)))
+        return
+    del store
+    if settings.decision_log:
+        DecisionLog(settings.decision_log, lambda: None)  # a bad path is one message here, not a crash in each worker
+    with tempfile.TemporaryDirectory(prefix="simselect-") as shared:
+        flags = settings.model_dump(exclude={"api_key"}, exclude_none=True)
+        os.environ.update({f"SIMSELECT_{name.upper()}": str(value) for name, value in flags.items()})
+        os.environ[SHARED_FOLDER] = shared
+        run(f"{__name__}:worker_app")
+
+
+def worker_app() -> ASGIApp:
+    """One of several workers. It starts even if the model file has gone bad since the service did."""
+    _start_logging()
+    settings = read_settings()
+    return _frozen(create_app(settings, Store(settings, Path(os.environ[SHARED_FOLDER]), strict=False)))
+
+
+def _frozen(app: ASGIApp) -> ASGIApp:
+    gc.freeze()  # or each full collection walks every imported module, and a request waits for it
+    return app
+
+
+def _start_logging() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s [%(process)d] %(message)s"))
+    log.handlers[:] = [handler]
+    log.setLevel(logging.INFO)
+
+
+def _free_port(settings: Settings) -> int:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        with socket.create_server((settings.host, settings.port), family=family) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
+        raise ServiceError(
+            f"Cannot listen on {settings.host}, port {settings.port}: {cause}. Try --port or --host."
+        ) from None
+
+
+def _announce(settings: Settings, store: Store, port: int) -> None:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    print(f"Serving on {url}", flush=True)
+    for name, served in list(store.models.items())[:1]:
+        route = "/select" if len(store.models) == 1 else f"/models/{quote(name)}/select"
+        print(f"Try it:\n\n  {curl_line(url + route, served.model, settings.api_key is not None)}\n", flush=True)
+    if not store.models:
+        log.warning("There is no model in %s yet. The service is not ready until one appears.", settings.models)
+    if settings.api_key is None and settings.host not in ("127.0.0.1", "localhost", "::1"):
+        log.warning("Listening on %s with no API key. Set SIMSELECT_API_KEY to require one.", settings.host)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from simselect_core.errors import ServiceError
@@ -25,6 +25,13 @@ class Settings(BaseSettings):
     poll_seconds: PositiveFloat = 1.0
     drain_seconds: PositiveInt = 25
     drift_window: int = Field(500, ge=50, le=100_000)
+
+    @field_validator("api_key")
+    @classmethod
+    def _has_substance(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and not key.get_secret_value().strip():
+            raise ValueError("it is only spaces")
+        return key
 
 
 def read_settings(**flags: Any) -> Settings:

@@ -1,11 +1,14 @@
 """The models being served, kept in step with a file or a folder."""
 
 import logging
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
 from simselect_core.errors import ModelFileError, ServiceError, listed, shown
+from simselect_core.model import Model
 from simselect_core.model_file import SUFFIX, load
+from simselect_service.drift import DriftWindow
 from simselect_service.refusals import Refusal
 from simselect_service.served import Served
 from simselect_service.settings import Settings
@@ -14,24 +17,28 @@ log = logging.getLogger("simselect")
 
 
 class Store:
-    """In a folder, a model is named by its file; a lone file goes by its problem's name, or by the file's."""
+    """In a folder, a model is named by its file; a lone file goes by its problem's name, or by the file's.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._is_folder = settings, settings.models.is_dir()
+    `shared` is a folder for the drift windows of several workers. If `strict`, a lone file must load at the start.
+    """
+
+    def __init__(self, settings: Settings, shared: Path | None = None, *, strict: bool = True) -> None:
+        self._settings, self._shared, self._is_folder = settings, shared, settings.models.is_dir()
         self._stamps: dict[Path, object] = {}
         self._files: dict[Path, Served] = {}
         self._missed: set[Path] = set()
+        self.default = settings.default_model
         self.faults: Mapping[Path, str] = {}
         self.models: Mapping[str, Served] = {}  # replaced whole, never changed: requests read it without a lock
-        if not settings.models.exists():
+        if strict and not settings.models.exists():
             raise ServiceError(f"There is no model file or folder at {settings.models}. Train a model first.")
-        self.refresh(quiet=not self._is_folder)
-        if not self._is_folder and self.faults:
+        self.refresh(quiet=strict and not self._is_folder)
+        if strict and not self._is_folder and self.faults:
             raise ModelFileError(self.faults[settings.models])
 
     def find(self, name: str | None) -> Served:
         """The named model; without a name, the default or only one."""
-        models, wanted = self.models, name or self._settings.default_model
+        models, wanted = self.models, name or self.default
         if wanted in models:
             return models[wanted]
         if len(models) == 1 and (wanted is None or (not self._is_folder and wanted == self._settings.models.stem)):
@@ -62,17 +69,29 @@ class Store:
                     log.error("%s%s", error, " The last good model stays." if path in self._files else "")
                 continue
             faults.pop(path, None)
-            self._files[path] = Served(path.stem if self._is_folder else model.name, model)
-            log.info("Serving %s, version %s.", self._files[path].name, model.version)
+            self._serve(path, model)
         absent = self._stamps.keys() - present.keys()
         for path in absent & self._missed:  # absent twice running: not just a copy that deletes before it writes
             del self._stamps[path]
             faults.pop(path, None)
             if removed := self._files.pop(path, None):
+                removed.window.discard()
                 log.info("No longer serving %s: its file is gone.", removed.name)
         self._missed, self.faults = absent, faults
         self.models = {served.name: served for _, served in sorted(self._files.items())}
         return failed
+
+    def _serve(self, path: Path, model: Model) -> None:
+        name, old = path.stem if self._is_folder else model.name, self._files.get(path)
+        if old is not None and old.model.version == model.version:
+            window = old.window
+        else:
+            file = self._shared and self._shared / f"{zlib.crc32(bytes(path))}-{model.version}.window"
+            window = DriftWindow(model, self._settings.drift_window, file)
+            if old is not None:
+                old.window.discard()
+        self._files[path] = Served(name, model, window)
+        log.info("Serving %s, version %s.", name, model.version)
 
     def _scan(self) -> dict[Path, object]:
         root, stamps = self._settings.models, {}

@@ -17,7 +17,16 @@ app = typer.Typer(
 )
 app.command()(making.init)
 app.command(context_settings={"ignore_unknown_options": True})(making.train)
-for command in (trying.check, making.design, making.certify, trying.compare, using.inspect, using.select, using.serve):
+for command in (
+    trying.check,
+    making.design,
+    making.certify,
+    trying.compare,
+    using.inspect,
+    using.select,
+    using.report,
+    using.serve,
+):
     app.command()(command)
 
 

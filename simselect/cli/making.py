@@ -77,6 +77,8 @@ def train(
             options |= {"seed": seed, "alpha": 0.05 if alpha is None else alpha, "confidence": confidence, "crn": crn}
             model = simselect.train(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
     _deliver(model, out, as_json)
+    if model.certificate.target_met is False:
+        raise Exit(TARGET_MISSED)
 
 
 def design(
@@ -143,8 +145,6 @@ def _deliver(model: Any, path: Path, as_json: bool) -> None:
     else:
         output.print_model(model)
         print(f"\nSaved to {path}")
-    if model.certificate.target_met is False:
-        raise Exit(TARGET_MISSED)
 
 
 def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:

@@ -14,6 +14,7 @@ from typer import Argument, Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect_core.atomic import replacing
 from simselect_core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -111,6 +112,18 @@ def _select_one(model: "Model", pairs: list[str], as_json: bool) -> None:
         return
     print(choice.decision)
     _warn([*choice.warnings, *model.certificate.warnings])
+
+
+def report(
+    path: flags.ModelPath,
+    out: Annotated[Path | None, Option("--output", "-o", help="[default: the model's name, with .html]")] = None,
+) -> None:
+    """Write one self-contained HTML file that shows the policy and its certificate."""
+    model, out = simselect.load(path), out or path.with_suffix(".html")
+    output.check_destination(out, path)
+    with replacing(out) as file:
+        file.write(simselect.report(model).encode(errors="replace"))
+    print(f"Wrote {out}")
 
 
 def serve(

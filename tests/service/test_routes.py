@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -89,3 +91,20 @@ def test_barrett_answers_over_http(tmp_path):
     patient = {"age": 58, "risk": 0.09, "aspirin_effect": 0.25, "statin_effect": 0.85}
     with serving(tmp_path / "barrett.simselect") as client:
         assert client.post("/select", json={"covariates": patient}).json()["decision"] == "statin"
+
+
+def test_a_posted_table_gets_csv_back(service, shop_model):
+    table = "note;Demand;region\n=x;110,5;south\n".encode("utf-16")
+    reply = service.post("/select/batch", content=table, headers={"Content-Type": "text/csv"})
+    assert reply.text.splitlines() == ["note,Demand,region,decision,in_distribution", '\'=x,"110,5",south,small,true']
+    assert reply.headers["x-model-version"] == shop_model.version
+    refused = service.post("/select/batch", content="demand,region\n,south\n", headers={"Content-Type": "text/csv"})
+    assert refused.status_code == 422 and "Row 2, column 'demand'" in refused.text
+
+
+def test_schemathesis_finds_no_server_error_and_no_reply_off_the_schema(service, tmp_path):
+    checks = "not_a_server_error,status_code_conformance,response_schema_conformance"
+    command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
+    command += [str(service.base_url.join("/openapi.json")), "--checks", checks, "--max-examples", "25", "--seed", "1"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=240)
+    assert result.returncode == 0 and " passed" in result.stdout, result.stdout

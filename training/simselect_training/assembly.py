@@ -31,6 +31,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         fit_by_decision=spent["fit"].copy(),
         certify_by_decision=spent["certify"].copy(),
         seen_rows=study.population.seen_rows(),
+        seen_table=study.population.seen_table(),
     )
     provenance = Provenance(
         method=method,

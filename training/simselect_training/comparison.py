@@ -15,7 +15,7 @@ from simselect_training.checks import whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.methods import method_class
 from simselect_training.problem import Problem, checked
-from simselect_training.procedures.first_stage import doubling, extended_size, survey
+from simselect_training.procedures.first_stage import Survey, doubling, extended_size, survey
 from simselect_training.procedures.kn import kn
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
@@ -81,7 +81,8 @@ def compare(
     if not models:
         raise OptionError(" ".join(["No method could be trained.", *(f"{s.method}: {s.refusal}" for s in refusals)]))
 
-    seen = max((model.evidence.seen_rows for model in models.values()), key=len)  # one seed: each is a prefix of this
+    # With one seed, the table rows that each method saw are a prefix of those that the hungriest saw.
+    seen = max((model.evidence for model in models.values()), key=lambda evidence: len(evidence.seen_rows))
     population = population_to_judge(problem.distribution, seed, seen)
     with open_study(problem, population, 0.05, crn, Execution(**shared)) as study:
         rows = population.audit_rows("comparison", int(min(points, population.audit_room("comparison", 10))))
@@ -105,9 +106,7 @@ def _estimated_gaps(study: Study, rows: Floats, chosen: np.ndarray) -> tuple[int
     simulator, delta = study.simulator, study.problem.delta
     searched = simulator.points("comparison search", rows)
     first = survey(simulator, searched, doubling(_FIRST_STAGE), study.problem.output_range)
-    best = simulator.run(
-        _search, searched, "Finding the best decisions", [(first.size, first.jump, delta / 2)] * len(rows)
-    )
+    best = simulator.run(_search, searched, "Finding the best decisions", [(first, delta / 2)] * len(rows))
     fixed = int(np.mean([point.paired_means() for point in searched], axis=0).argmax())
     compared = np.column_stack([best, chosen, np.full(len(rows), fixed)])
     counts = np.zeros((len(rows), simulator.n_decisions), np.int64)
@@ -121,8 +120,8 @@ def _estimated_gaps(study: Study, rows: Floats, chosen: np.ndarray) -> tuple[int
     return fixed, means[:, :1] - means[:, 1:]
 
 
-def _search(sampler: Sampler, size: int, jump: float, delta: float) -> int:
-    return kn(sampler, extended_size(sampler, size, jump, delta, 0.2), delta, 0.2)
+def _search(sampler: Sampler, first: Survey, delta: float) -> int:
+    return kn(sampler, extended_size(sampler, first, delta, 0.2), delta, 0.2)
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:

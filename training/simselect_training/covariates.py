@@ -69,6 +69,21 @@ class Joint(Distribution):
         )
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """Shuffled, since callers take prefixes and a mixture's sampler may return its rows grouped."""
+        rows = self._sampled(n, rng)
+        if not self._follows_rng:
+            raise ProblemError(
+                "Joint's sample(n, rng) must draw from rng and from nothing else, as in rng.normal(...) or "
+                "distribution.rvs(n, random_state=rng). Otherwise an audit may meet the rows that the fit saw."
+            )
+        return rows[rng.permutation(n)]
+
+    @cached_property
+    def _follows_rng(self) -> bool:
+        first, again, other = (self._sampled(256, np.random.default_rng(seed)) for seed in (0, 0, 1))
+        return np.array_equal(first, again) and not (np.array_equal(first, other) and np.ptp(first, axis=0).any())
+
+    def _sampled(self, n: int, rng: np.random.Generator) -> Floats:
         try:
             rows = self.sample(n, rng)
         except Exception as error:

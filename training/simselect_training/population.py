@@ -18,6 +18,7 @@ class Population:
 
     def __init__(self, distribution: Distribution, seed: int) -> None:
         self.distribution, self.schema, self.seed = distribution, distribution.schema, seed
+        self.doubts: list[str] = []  # warnings for an audit on these rows
         self._drawn: dict[str, Floats] = {}
 
     def fit_rows(self, n: int) -> Floats:
@@ -79,6 +80,10 @@ class Population:
 
     def seen_rows(self) -> Array:
         """Digests of the observed rows that a policy may depend on."""
+        return np.empty(0, np.int64)
+
+    def seen_table(self) -> Array:
+        """The length and digest of the table that those rows are from."""
         return np.empty(0, np.int64)
 
     @property

@@ -28,7 +28,7 @@ from simselect_training.execution import Execution, open_study
 from simselect_training.methods.rcs import SCALES_SAW_DESIGN
 from simselect_training.population import Population
 from simselect_training.problem import Problem, checked
-from simselect_training.procedures.first_stage import departures, rounding
+from simselect_training.procedures.first_stage import nearly_constant, rounding
 from simselect_training.simulation.engine import LARGEST_OUTPUT
 from simselect_training.study import Certified, Fit
 from simselect_training.table_population import population_to_fit
@@ -91,7 +91,9 @@ def train_from_results(
     warnings = _doubts(outputs, database.selected, borrowed, problem.delta, plan.alpha) + [SCALES_SAW_DESIGN] * (
         apart is None
     )
-    certificate = leave_one_out.certificate_of(scores, plan.alpha, population.assumption, warnings)
+    certificate = leave_one_out.certificate_of(
+        scores, plan.alpha, population.assumption, plan.points * plan.replications, warnings
+    )
 
     recorded = dataclasses.replace(problem, simulate=_never_called, simulate_batch=None)
     recorded.source = problem.source
@@ -172,10 +174,14 @@ def _doubts(outputs: Floats, selected: np.ndarray, borrowed: np.ndarray, delta: 
             f"With {n} replications, some gaps behind the bound are not known to within delta, so the bound is "
             f"uncertain. About {needed:,} would do."
         )
-    varied = departures(outputs.reshape(-1, n), rounding(outputs)).reshape(outputs.shape[:2])
-    if (varied.max(axis=1) < min(5, n // 2)).any():
+    reach = np.ptp(outputs, axis=2).max() or np.inf  # a rival farther behind than any output has moved is no threat
+    flat = [
+        np.delete(nearly_constant(y - y[own], rounding(y)) & ((y[own] - y).mean(axis=1) < reach), own).any()
+        for y, own in zip(outputs, selected)
+    ]
+    if any(flat):
         doubts.append(
-            "At some design points the outputs are constant or nearly so. Unless the simulator is deterministic, "
-            "a rare event may have been missed, and the bound is not to be trusted."
+            "At some design points, the difference between two decisions is constant or nearly so. Unless it truly "
+            "is, a rare event may have been missed, and the bound is not to be trusted."
         )
     return doubts

@@ -127,7 +127,8 @@ def _categorical(name: str, values: Iterable[Any], n_rows: int, forced: bool) ->
     categories = Categorical(set(values)).categories
     if len(categories) > max(_MANY_CATEGORIES, n_rows / 2) and not forced:
         raise TableError(
-            f"Column {name!r} has {len(categories):,} different texts in {n_rows:,} rows, such as {shown(categories[0])}: "
-            "an identifier, a date, or numbers with a unit. Correct it, or name the covariates with columns=[...]."
+            f"Column {name!r} has {len(categories):,} different texts in {n_rows:,} rows, such as "
+            f"{shown(categories[0])}: an identifier, a date, or numbers with a unit. "
+            "Correct it, or name the covariates with columns=[...]."
         )
     return Covariate(name=name, kind="categorical", categories=categories)

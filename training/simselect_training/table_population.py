@@ -9,6 +9,7 @@ import numpy as np
 from simselect_core.arrays import Array, Floats
 from simselect_core.errors import TableError
 from simselect_core.features import Features
+from simselect_core.model import Evidence
 from simselect_training.covariates import Distribution
 from simselect_training.population import Population
 from simselect_training.simulation.streams import generator
@@ -16,6 +17,10 @@ from simselect_training.table import Table
 
 _MOST_FIT_ROWS, _MOST_AUDIT_ROWS = 20_000, 4000
 _ROWS_FOR_SCALES = 10
+_MAY_OVERLAP = (
+    "This is not the table that the model was trained on, but it may be an edited copy, whose fitted rows cannot be "
+    "recognised. The bound holds only if its rows are new."
+)
 
 
 def population_to_fit(distribution: Distribution, seed: int, fit_rows: int, audit_rows: int) -> Population:
@@ -33,19 +38,32 @@ def population_to_fit(distribution: Distribution, seed: int, fit_rows: int, audi
     return TablePopulation(distribution, seed, order[:size], order[size:])
 
 
-def population_to_judge(distribution: Distribution, seed: int, seen: Array) -> Population:
-    """The covariates for judging policies that may depend on the table rows whose digests are `seen`."""
+def population_to_judge(distribution: Distribution, seed: int, evidence: Evidence) -> Population:
+    """The covariates for judging a policy, less the table rows that its evidence says it has seen.
+
+    In another table, a row that merely equals a seen one is a new draw, and dropping those would distort F. So rows
+    are matched only in the same table, perhaps with rows added at its end, or when no two rows are ever equal.
+    """
     if not isinstance(distribution, Table):
         return Population(distribution, seed)
-    order, unmatched = generator(seed, "table to judge").permutation(len(distribution)), Counter(seen.tolist())
+    digests, unmatched = _digests(distribution, np.arange(len(distribution))), Counter(evidence.seen_rows.tolist())
+    length, total = evidence.seen_table.tolist() or (0, 0)
+    same, doubts = digests[:length].sum() == total, []
+    if not same and len(unmatched) < 0.995 * len(evidence.seen_rows):
+        doubts, unmatched = [_MAY_OVERLAP] * bool(np.isin(digests, evidence.seen_rows).any()), Counter()
+    elif not same and length == len(digests) and not np.isin(evidence.seen_rows, digests).all():
+        doubts = [_MAY_OVERLAP]
+    order = generator(seed, "table to judge").permutation(len(distribution))
     used = np.zeros(len(order), dtype=bool)
-    for position, digest in enumerate(_digests(distribution, order).tolist()):
+    for position, digest in enumerate(digests[order].tolist()):
         if unmatched.get(digest):  # of equal rows, as many are set aside as were fitted on
             unmatched[digest] -= 1
             used[position] = True
     if not used.any():
         used[:2] = True  # for the audit's pilot
-    return TablePopulation(distribution, seed, order[used], order[~used])
+    population = TablePopulation(distribution, seed, order[used], order[~used])
+    population.doubts = doubts
+    return population
 
 
 class TablePopulation(Population):
@@ -96,6 +114,9 @@ class TablePopulation(Population):
 
     def seen_rows(self) -> Array:
         return _digests(self.distribution, self._fit)
+
+    def seen_table(self) -> Array:
+        return np.array([len(self.distribution), _digests(self.distribution, np.arange(len(self.distribution))).sum()])
 
     @property
     def assumption(self) -> str:

@@ -21,6 +21,7 @@ from simselect_core.tables import text, workbook
 from simselect_core.tables.numerals import decimal_marks, readings
 from simselect_core.tables.text import Layout, Row, folded
 
+_MOST_COLUMNS = 2**14  # as in a spreadsheet
 _HEAD_ROWS = 50  # the header is looked for among these
 
 
@@ -198,6 +199,8 @@ def _find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, 
             head.extend(itertools.islice(layout.rows(), _HEAD_ROWS))
         except TableError as error:
             failure = error
+        if any(len(cells) > _MOST_COLUMNS for _, cells in head):
+            raise TableError(f"A table may have at most {_MOST_COLUMNS:,} columns.")
         if head := [row for row in head if not str(row[1][0]).lower().startswith("sep=")]:
             score, position = _by_names(head, names) if names else _by_shape(head)
             found.append((score, layout, head[position], head[position + 1 :]))

@@ -40,7 +40,7 @@ def test_without_noise_the_bound_is_the_largest_true_leave_one_out_gap():
 
 def test_the_top_up_knows_the_difference_to_within_delta():
     def task(sampler):
-        top_up(sampler, 0, 1, survey=Survey(10, 0.0, []), delta=0.25, alpha=0.05)
+        top_up(sampler, 0, 1, survey=Survey(10, 0.0, 0.0, []), delta=0.25, alpha=0.05)
         return np.subtract(*sampler.point.paired_means())
 
     errors, _ = at_many_points(toy(lambda x, d: 0.0), task, 600)

@@ -7,6 +7,7 @@ docs/certificates.md.
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,11 +23,19 @@ from simselect_training.simulation.point import Point
 from simselect_training.study import Certified, Study
 
 GAMMA = 0.2  # the chance that one point's upper bound misses its gap
+DEFAULT_CAP = 50_000_000
 _PILOT_POINTS, _PILOT_SIZE = 8, 4
 _PRECISE = 0.2  # a rival is left alone once its bound is this share of the goal above its estimate
 _NEAR_PRECISION = 1.5  # what is aimed for once the precision itself is out of reach
 _TIGHT = 1.9  # a bound within this factor of the estimated quantile, or of the precision, is good enough
 _STAGES_FOR_A_GOAL = 3
+
+
+def default_cap(study: Study) -> AbstractContextManager[None]:
+    """With no max_replications, work that could otherwise go on for ever stops after DEFAULT_CAP more."""
+    simulator = study.simulator
+    cap = simulator.total + DEFAULT_CAP if math.isinf(simulator.remaining) else None
+    return simulator.capped(cap, f"Without max_replications the cap is {DEFAULT_CAP:,}, which is too few here.")
 
 
 def least_rows(alpha: float, error: float) -> int:
@@ -73,7 +82,7 @@ class Audit:
         self.starved = False  # whether max_replications has held the audit back
         self._open_stage()
         first = survey(study.simulator, self._points, self._survey_sizes(), study.problem.output_range)
-        self._warnings = [] if study.problem.output_range else first.warnings
+        self._warnings = study.population.doubts + ([] if study.problem.output_range else first.warnings)
         self._update(self._rivals.is_rival)
 
     @property
@@ -214,7 +223,8 @@ class Audit:
 
 def default_audit(study: Study, choose: Callable[[Floats], Indices], name: str, confidence: float) -> Certified:
     """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
-    audit = Audit(study, choose, name, 1 - confidence, study.problem.delta)
-    if not audit.reach(study.problem.delta):
-        audit.tighten()
+    with default_cap(study):
+        audit = Audit(study, choose, name, 1 - confidence, study.problem.delta)
+        if not audit.reach(study.problem.delta):
+            audit.tighten()
     return audit.certified(confidence)

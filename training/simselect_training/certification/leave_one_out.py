@@ -11,7 +11,7 @@ from scipy import special
 from simselect_core.arrays import Floats, Indices
 from simselect_core.certificate import Certificate
 from simselect_core.policies.neighbours import Neighbours
-from simselect_training.procedures.first_stage import Survey, extended_size
+from simselect_training.procedures.first_stage import Survey, detection_limit, extended_size
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Certified, Study
@@ -19,7 +19,6 @@ from simselect_training.study import Certified, Study
 ASSUMPTIONS = [
     "The coverage is an average over training runs: this one model may cover less. An audit speaks for this model.",
     "Gaps at the design points are estimated from simulation, so the bound is exact only as that noise vanishes.",
-    "No event that matters to a mean is too rare to have appeared in the replications.",
 ]
 
 
@@ -54,29 +53,33 @@ def leave_one_out(study: Study, points: Sequence[Point], database: Neighbours, s
     task = partial(top_up, survey=survey, delta=study.problem.delta, alpha=study.alpha)
     study.simulator.run(task, points, "Neighbour pairs", list(zip(database.selected.tolist(), borrowed.tolist())))
     scores = scores_of(np.array([point.paired_means() for point in points]), borrowed)
+    each = int(np.sum([point.counts for point in points], axis=0).min())
     rows = np.array([point.row for point in points])
-    return Certified(certificate_of(scores, study.alpha, study.population.assumption, survey.warnings), rows, scores)
+    return Certified(
+        certificate_of(scores, study.alpha, study.population.assumption, each, survey.warnings), rows, scores
+    )
 
 
 def scores_of(means: Floats, borrowed: Indices) -> Floats:
     return means.max(axis=1) - means[np.arange(len(means)), borrowed]
 
 
-def certificate_of(scores: Floats, alpha: float, covariates: str, warnings: list[str]) -> Certificate:
+def certificate_of(scores: Floats, alpha: float, covariates: str, each: int, warnings: list[str]) -> Certificate:
+    """`each` is the fewest replications that any decision had, over all points."""
     rank = theorem_2_rank(len(scores), alpha)
     assert rank is not None, "the design size is checked before any simulation"
     return Certificate(
         kind="leave-one-out",
         gap_bound=float(np.sort(scores)[rank - 1]),
         coverage=1 - alpha,
-        assumptions=[covariates, *ASSUMPTIONS],
+        assumptions=[covariates, *ASSUMPTIONS, f"No rare event matters to a mean: {detection_limit(each)}."],
         warnings=warnings,
     )
 
 
 def top_up(sampler: Sampler, own: int, borrowed: int, *, survey: Survey, delta: float, alpha: float) -> None:
     """Simulate the two decisions in pairs until their difference is known to within delta, at level alpha."""
-    size = extended_size(sampler, survey.size, survey.jump, delta, alpha)  # what KN did already; others may not have
+    size = extended_size(sampler, survey, delta, alpha)  # what KN did already; others may not have
     if own == borrowed:
         return
     n = max(size, min(sampler.point.counts[own], sampler.point.counts[borrowed]))

@@ -38,7 +38,7 @@ def certify(
     seed, confidence = whole_number("seed", seed, 0), probability("confidence", confidence, 0.4999, 1, 0.95)
     alpha = probability("alpha", model.provenance.options.get("alpha", 0.05) if alpha is None else alpha, 0, 0.5, 0.05)
     cap = None if max_replications is None else whole_number("max_replications", max_replications, 1)
-    population = population_to_judge(problem.distribution, seed, model.evidence.seen_rows)
+    population = population_to_judge(problem.distribution, seed, model.evidence)
     execution = Execution(workers, scheduler, checkpoint, progress)
     options = {"model": model.version, "confidence": confidence}
     with (
@@ -48,7 +48,9 @@ def certify(
         study.simulator.account = "certify"
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         certified = default_audit(study, match.choose, f"audit of {model.version}", confidence)
-    spent, earlier = study.simulator.spent["certify"][match.decisions], model.provenance.audit_seeds
+    spent = study.simulator.spent["certify"][match.decisions]
+    arguments = {"problem": problem.source, "seed": seed, "alpha": alpha, "confidence": confidence, "crn": bool(crn)}
+    arguments = {name: value for name, value in (arguments | {"max_replications": cap}).items() if value is not None}
     certificate = certified.certificate
     if (target := model.certificate.target_gap) is not None and certificate.gap_bound is not None:
         certificate = certificate.model_copy(
@@ -69,6 +71,9 @@ def certify(
             certify_by_decision=model.evidence.certify_by_decision + spent,
         ),
         provenance=model.provenance.model_copy(
-            update={"audit_seeds": [*earlier, seed], "notes": [*model.provenance.notes, *checkpoint_notes(study)]}
+            update={
+                "audits": [*model.provenance.audits, arguments],
+                "notes": [*model.provenance.notes, *checkpoint_notes(study)],
+            }
         ),
     )

@@ -8,14 +8,13 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_training.certification.sequences import LOOKS, betting_bound, log_stakes, student_thresholds
-from simselect_training.procedures.first_stage import rounding
+from simselect_training.procedures.first_stage import detection_limit, rounding
 from simselect_training.simulation.point import Point
 
 
 class Rivals(ABC):
     """Arrays are points by decisions. A rival's lead is its mean minus the chosen decision's; the chosen's is 0."""
 
-    assumption: str
     first_look: int
 
     def __init__(self, n_decisions: int, gamma: float, n_statistics: int) -> None:
@@ -47,6 +46,10 @@ class Rivals(ABC):
                 self.leads[i, rivals] = differences.mean(axis=1)
                 self._statistics[i, rivals] = self._summarise(differences, outputs)
 
+    @property
+    @abstractmethod
+    def assumption(self) -> str: ...
+
     @abstractmethod
     def _summarise(self, differences: Floats, outputs: Floats) -> Floats: ...
 
@@ -63,10 +66,12 @@ class BoundedRivals(Rivals):
     def __init__(self, n_decisions: int, gamma: float, output_range: tuple[float, float]) -> None:
         super().__init__(n_decisions, gamma, 1 + log_stakes(np.zeros((1, 1))).shape[1])
         self._width = output_range[1] - output_range[0]
-        self.assumption = (
-            f"Every output lies between {output_range[0]:g} and {output_range[1]:g}. "
-            "Nothing else is assumed of the outputs' distribution."
-        )
+        self._range = output_range
+
+    @property
+    def assumption(self) -> str:
+        low, high = self._range
+        return f"Every output lies between {low:g} and {high:g}. Nothing else is assumed of the outputs' distribution."
 
     def _summarise(self, differences: Floats, outputs: Floats) -> Floats:
         return np.column_stack([np.full(len(differences), np.inf), log_stakes(differences / self._width)])
@@ -84,20 +89,16 @@ class StudentRivals(Rivals):
     """Exact for normal differences, and widened for the ways in which real ones are not.
 
     A t bound is too low when a large, rare, positive difference has not happened yet. If it has size J, its part of
-    the mean is under J log(1 / gamma) / n, and that much is added. J comes from the excess kurtosis of the rival's
-    upper tail over all points, which is 0 for normal noise and J for rare jumps. Where a rival's differences are
+    the mean is under J log(1 / gamma) / n, and that much is added. J comes from excess kurtosis over all points,
+    which is 0 for normal noise and J for rare jumps: the rival's upward, or the chosen decision's downward.
+    Where a rival's differences are
     all equal, J is the widest spread that any decision's outputs have shown.
     """
 
     first_look = 0
-    assumption = (
-        "Differences between decisions' outputs are close to normal. The bound is widened for the skew, heavy tails "
-        "and rare events that the audit saw; it cannot allow for one that never appeared. State output_range to drop "
-        "this assumption."
-    )
 
     def __init__(self, n_decisions: int, gamma: float, centre: int) -> None:
-        super().__init__(n_decisions, gamma, 3)
+        super().__init__(n_decisions, gamma, 4)
         self._thresholds, self._spread = student_thresholds(gamma, centre), 0.0
 
     def _summarise(self, differences: Floats, outputs: Floats) -> Floats:
@@ -105,14 +106,32 @@ class StudentRivals(Rivals):
         self._spread = max(self._spread, float(np.ptp(outputs, axis=1).max()))
         residuals = (differences - differences.mean(axis=1, keepdims=True)) * math.sqrt(n / (n - 1))
         residuals[np.ptp(differences, axis=1) <= rounding(outputs)] = 0
-        above = np.maximum(residuals, 0) ** 2
-        return np.column_stack([np.vecdot(residuals, residuals), above.sum(axis=1), np.vecdot(above, above)])
+        tails = np.maximum([residuals, -residuals], 0) ** 2
+        return np.column_stack([*tails.sum(axis=2), *np.vecdot(tails, tails)])
 
     def upper_bounds(self) -> Floats:
-        n, (squares, squares_above, fourths_above) = LOOKS[self.looks], np.moveaxis(self._statistics, 2, 0)
-        variance = squares.sum(axis=0) / np.maximum((n * self.is_rival).sum(axis=0), 1)
-        tail = fourths_above.sum(axis=0) / np.maximum(squares_above.sum(axis=0), 1e-300)
-        jump = np.sqrt(np.maximum(tail - 3 * variance, 0))
+        n, squares = LOOKS[self.looks] * self.is_rival, self._statistics[..., :2].sum(axis=2)
+        totals = np.dstack([self._statistics, n])
+        when_chosen = np.zeros(totals.shape[1:])
+        np.add.at(when_chosen, self.chosen, totals.sum(axis=1))
+        # A decision's own windfall is a difference's upper tail where it is the rival, and the lower where it is chosen.
+        windfall, loss = np.maximum(_jumps(totals.sum(axis=0)), _jumps(when_chosen)[::-1])
+        jump = np.maximum(windfall, loss[self.chosen, None])
         jump = np.where(squares > 0, jump, np.maximum(jump, self._spread))
-        widths = (self._thresholds[self.looks] * np.sqrt(squares) + jump * math.log(1 / self.gamma)) / n
-        return np.where(self.is_rival, self.leads + widths, 0)
+        widths = self._thresholds[self.looks] * np.sqrt(squares) + jump * math.log(1 / self.gamma)
+        return np.where(self.is_rival, self.leads + widths / np.maximum(n, 1), 0)
+
+    @property
+    def assumption(self) -> str:
+        least = int((LOOKS[self.looks] * self.is_rival).sum(axis=0).clip(len(self.chosen) * LOOKS[0]).min())
+        return (
+            "Differences between decisions' outputs are close to normal. The bound is widened for the skew, heavy "
+            f"tails and rare events that the audit saw, but {detection_limit(least)}. "
+            "State output_range to drop this assumption."
+        )
+
+
+def _jumps(totals: Floats) -> Floats:
+    """The upward and the downward jump that each decision's pooled sums of powers imply."""
+    squares, fourths, n = totals[:, :2].T, totals[:, 2:4].T, totals[:, 4]
+    return np.sqrt(np.maximum(fourths / np.maximum(squares, 1e-300) - 3 * squares.sum(axis=0) / np.maximum(n, 1), 0))

@@ -40,7 +40,9 @@ def student_thresholds(gamma: float, centre: int) -> Floats:
 
 def log_stakes(scaled: Floats) -> Floats:
     """What `betting_bound` needs of each row of values, which are at most 1: rows by stakes."""
-    return np.column_stack([np.log1p(-stake * scaled).sum(axis=1) for stake in _STAKES])
+    rows, columns = np.nonzero(scaled)  # under common random numbers most differences of 0/1 outputs are 0
+    values = scaled[rows, columns]
+    return np.column_stack([np.bincount(rows, np.log1p(-stake * values), len(scaled)) for stake in _STAKES])
 
 
 def betting_bound(logs: Floats, n: Floats, gamma: float) -> Floats:

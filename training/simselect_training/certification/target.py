@@ -1,18 +1,21 @@
 """Fitting and auditing in rounds until the bound meets a target."""
 
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from simselect_core.certificate import rounded_up
-from simselect_core.errors import BudgetError, TableError
-from simselect_training.certification.audit import Audit
+from simselect_core.errors import BudgetError, OptionError, TableError
+from simselect_training.certification.audit import Audit, default_cap
 from simselect_training.methods.method import Method
 from simselect_training.study import Certified, Fit, Study
 
 MOST_ROUNDS = 8
-DEFAULT_CAP = 50_000_000  # replications, when the user sets no max_replications
+_STOPPED = {
+    BudgetError: "",
+    OptionError: "the method could not use more effort",
+    TableError: "the table ran out of rows",
+}
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def pursue_target(
     `fit_with(method, error)` fits while leaving room for an audit at that error.
     """
     simulator, rounds, stopped = study.simulator, list[_Round](), ""
-    with simulator.capped(DEFAULT_CAP if math.isinf(simulator.remaining) else None, "The default cap is too small."):
+    with default_cap(study):
         for number in itertools.count(1):
             error, before = round_error(number, confidence), simulator.total
             try:
@@ -43,10 +46,10 @@ def pursue_target(
                 following = method.doubled(fit)
                 error = 1 - confidence if number == 1 and following is None else error
                 audit = Audit(study, fit.policy.choose, f"audit {number}", error, target)
-            except (BudgetError, TableError) as obstacle:
+            except (BudgetError, OptionError, TableError) as obstacle:
                 if not rounds:
                     raise
-                stopped = "the table ran out of rows" if isinstance(obstacle, TableError) else ""
+                stopped = _STOPPED[type(obstacle)]
                 break
             rounds.append(_Round(fit, audit))
             if audit.reach(target):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -9,13 +10,13 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from simselect_core.arrays import Floats
-from simselect_core.certificate import Certificate
 from simselect_core.errors import OptionError, suggestion
 from simselect_core.features import Features
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training import designs
 from simselect_training.certification.leave_one_out import least_design_size, leave_one_out
+from simselect_training.certification.lipschitz import lipschitz_certificate
 from simselect_training.methods.method import Method
 from simselect_training.procedures.custom import custom
 from simselect_training.procedures.first_stage import Survey, doubling, extended_size, survey
@@ -101,10 +102,10 @@ class Rcs(Method):
 
         def certify() -> Certified:
             seen = first or surveyed(doubling(max(2, min(min(point.counts) for point in points))))
-            if self._layout == "cover":
-                return Certified(self._lipschitz_certificate(study, seen))
+            if self.lipschitz is not None:
+                return lipschitz_certificate(study, points, self.lipschitz, seen)
             if apart is None:
-                seen = Survey(seen.size, seen.jump, [*seen.warnings, SCALES_SAW_DESIGN])
+                seen = replace(seen, warnings=[*seen.warnings, SCALES_SAW_DESIGN])
             return leave_one_out(study, points, database, seen)
 
         return Fit(Policy(features, database), points, certify, {"design_size": len(rows)})
@@ -145,22 +146,6 @@ class Rcs(Method):
             return partial(equal, budget=budget // size)
         return partial(ocba, n0=self.n0, budget=budget // size)
 
-    def _lipschitz_certificate(self, study: Study, seen: Survey) -> Certificate:
-        """Theorem 1: half of delta goes to the selection at a design point, half to the distance from it."""
-        return Certificate(
-            kind="lipschitz",
-            gap_bound=study.problem.delta,
-            coverage=1 - study.alpha,
-            pointwise=True,
-            assumptions=[
-                f"Within any one combination of categories, each decision's mean changes by at most {self.lipschitz:g} "
-                "per unit of Euclidean distance, in the covariates' own units.",
-                "Outputs are normal, and at each point the differences between decisions all have one variance.",
-                "The probability is over training runs: this one model may miss at some covariates.",
-            ],
-            warnings=seen.warnings,
-        )
-
 
 def _guarded(sampler: Sampler, procedure: Callable[..., int], survey: Survey, delta: float, alpha: float) -> int:
-    return procedure(sampler, extended_size(sampler, survey.size, survey.jump, delta, alpha), delta, alpha)
+    return procedure(sampler, extended_size(sampler, survey, delta, alpha), delta, alpha)

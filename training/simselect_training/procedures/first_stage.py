@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
@@ -22,9 +22,13 @@ _POOLED_FOR_CONSTANT_DIFFERENCES = 2000
 
 @dataclass(frozen=True)
 class Survey:
-    """`size` replications of everything were made, in which no decision's outputs spread wider than `jump`."""
+    """`size` replications of everything were made, in which no decision's outputs spread wider than `spread`.
+
+    `jump` is the largest change that an unseen event is taken to make: that spread, or the output range.
+    """
 
     size: int
+    spread: float
     jump: float
     warnings: list[str]
 
@@ -40,21 +44,26 @@ def survey(
     for size in sizes:
         simulator.fill(points, size, "First stage")
         drew, pooled = any(point.drew for point in points), size * len(points)
-        jump, varied = 0.0, np.zeros(simulator.n_decisions, dtype=bool)
+        spread, varied = 0.0, np.zeros(simulator.n_decisions, dtype=bool)
         always_leads = ~varied
         for point in points:
             outputs = point.first(size)
             leader = outputs.mean(axis=1).argmax()
-            jump = max(jump, float(np.ptp(outputs, axis=1).max()))
-            varied |= departures(outputs - outputs[leader], rounding(outputs)) > 0
+            spread = max(spread, float(np.ptp(outputs, axis=1).max()))
+            varied |= np.ptp(outputs - outputs[leader], axis=1) > rounding(outputs)
             always_leads &= np.arange(len(outputs)) == leader
-        if output_range is not None and (drew or jump):
-            return Survey(size, output_range[1] - output_range[0], [])
-        if not jump and (not drew or pooled >= _POOLED_FOR_CONSTANT_OUTPUTS):
-            return Survey(size, 0.0, [constant_warning(drew, pooled)])
-        if jump and ((varied | always_leads).all() or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
-            return Survey(size, jump, [])
-    return Survey(size, jump, [] if jump else [constant_warning(drew, pooled)])
+        if output_range is not None and (drew or spread):
+            return Survey(size, spread, output_range[1] - output_range[0], [])
+        if not spread and (not drew or pooled >= _POOLED_FOR_CONSTANT_OUTPUTS):
+            break
+        if spread and ((varied | always_leads).all() or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
+            break
+    return Survey(size, spread, spread, [] if spread else [constant_warning(drew, pooled)])
+
+
+def detection_limit(replications: int) -> str:
+    """What that many replications of each decision, over all points, may well have missed."""
+    return f"an event rarer than about 1 in {max(1, replications // 3):,} replications may not have appeared at all"
 
 
 def constant_warning(drew: bool, replications: int) -> str:
@@ -69,23 +78,29 @@ def constant_warning(drew: bool, replications: int) -> str:
     )
 
 
-def extended_size(sampler: Sampler, size: int, jump: float, delta: float, alpha: float) -> int:
+def extended_size(sampler: Sampler, first: Survey, delta: float, alpha: float) -> int:
     """A first-stage size at which each rival's differences from the leader have varied, or are too many to mislead.
 
     An event unseen in n replications has probability under log(1 / alpha) / n, at level alpha, and so moves a mean
-    by less than `jump` times that.
+    by less than a jump times that. Differences far calmer than outputs have been elsewhere count as not having varied.
     """
+    size = first.size
     while True:
         outputs = sampler.first(size)
         differences = outputs - outputs[outputs.mean(axis=1).argmax()]
-        doubtful = departures(differences, rounding(outputs)) < min(_ENOUGH_DEPARTURES, size // 2)
+        doubtful = nearly_constant(differences, rounding(outputs)) | (np.ptp(differences, axis=1) < first.spread / 30)
         doubtful[outputs.mean(axis=1).argmax()] = False
         if not doubtful.any():
             return size
-        needed = math.ceil(jump * math.log(1 / alpha) / (delta - differences[doubtful].mean(axis=1).max()))
+        needed = math.ceil(first.jump * math.log(1 / alpha) / (delta - differences[doubtful].mean(axis=1).max()))
         if needed <= size:
             return size
         size = min(2 * size, needed)
+
+
+def nearly_constant(values: Floats, tolerance: float) -> Flags:
+    """Whether each row has too few departures from its middle value for its variance to be trusted."""
+    return departures(values, tolerance) < min(_ENOUGH_DEPARTURES, values.shape[1] // 2)
 
 
 def departures(differences: Floats, tolerance: float) -> Indices:

@@ -7,7 +7,7 @@ from scipy import special
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import listed
-from simselect_training.procedures.first_stage import departures, rounding
+from simselect_training.procedures.first_stage import constant_warning, nearly_constant, rounding
 from simselect_training.simulation.point import Point
 
 LEVEL = 0.01  # of each test, over all decisions together
@@ -23,9 +23,12 @@ def warnings(points: Sequence[Point], matrix: Floats, labels: list[str], equal_v
         found.append(f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}.")
     if equal_variances and (uneven := [label for label in labels if brown_forsythe(cells[label]) < level]):
         found.append(f"Equal variance is rejected for decision {listed(uneven)}, {_REMEDY}, or the method ts-plus.")
-    if any(point.drew for point in points) and (flat := [label for label in labels if _nearly_constant(cells[label])]):
+    if flat := [label for label in labels if _nearly_constant(cells[label])]:
+        varied = any(np.ptp(cell) for label in labels for cell in cells[label])
         found.append(
             f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}."
+            if varied or any(point.drew for point in points)
+            else constant_warning(False, 0)
         )
     return found
 
@@ -50,4 +53,4 @@ def brown_forsythe(cells: list[Floats]) -> float:
 
 
 def _nearly_constant(cells: list[Floats]) -> bool:
-    return any(departures(cell[None, :200], rounding(cell))[0] < min(5, len(cell) // 2) for cell in cells)
+    return any(nearly_constant(cell[None, :200], rounding(cell))[0] for cell in cells)

@@ -12,6 +12,7 @@ from simselect_core.features import NUMERIC
 from simselect_training import designs
 from simselect_training.covariates import Independent
 from simselect_training.population import Population
+from simselect_training.table import Table
 
 _LARGEST_FACTORIAL = 64
 _MOST_CORNERS = 2**16
@@ -21,7 +22,7 @@ class LinearDesign:
     """`design` is None for the default, "factorial", "lhs", "iid", or the user's rows."""
 
     def __init__(self, population: Population, design: Any, rng: np.random.Generator) -> None:
-        self._population, self._rng = population, rng
+        self._population, self._rng, self._in_reference = population, rng, 0
         features = population.features
         # One category of each covariate goes into the intercept; categories that never occur get no column.
         self.columns = np.flatnonzero(
@@ -36,8 +37,13 @@ class LinearDesign:
         return np.column_stack([np.ones(len(rows)), self._population.features(rows)[:, self.columns]])
 
     def leverages(self) -> Floats:
-        """The leverage at each of many draws from F."""
-        return self._leverage(designs.evenly_spread(self._population, 13, self._rng))
+        """The leverage at each of many draws from F.
+
+        A table's row that is in the design stands for a new row only once it is left out, which gives v / (1 - v).
+        """
+        leverages, own = self._leverage(designs.evenly_spread(self._population, 13, self._rng)), self._in_reference
+        leverages[:own] /= np.maximum(1 - leverages[:own], 1e-6)
+        return leverages
 
     def largest_leverage(self) -> float:
         """Leverage is convex, so the largest is at a corner. With too many corners to try, an upper bound."""
@@ -76,7 +82,9 @@ class LinearDesign:
             raise OptionError(f"Unknown design {design!r}. {suggestion(design, ['factorial', 'lhs', 'iid'])}")
         size = max(2 * (len(self.columns) + 1), min(4 * (len(self.columns) + 1), 100))
         rows = population.pooled_rows(size) if design == "iid" else designs.latin_hypercube(population, size, self._rng)
-        rows = rows.copy()
+        if design == "iid" and isinstance(population.distribution, Table):
+            size = self._in_reference = min(size, len(population.reference), 2**13)
+        rows = rows[:size].copy()
         for j, covariate in enumerate(covariates):  # rare values must appear too, or they have no coefficient
             if covariate.categories:
                 absent = np.setdiff1d(self._levels(j), rows[:, j])
@@ -112,4 +120,5 @@ def largest_on_cube(form: Floats, rng: np.random.Generator) -> float:
         vectors = form @ vectors
         y = np.linalg.norm(vectors, axis=1)
         vectors /= np.where(y, y, 1)[:, None]
-    return float(min(y.sum() + len(form) * np.linalg.eigvalsh(form - np.diag(y))[-1], np.abs(form).sum()))
+    bound = min(y.sum() + len(form) * np.linalg.eigvalsh(form - np.diag(y))[-1], np.abs(form).sum())
+    return float(bound * (1 + 1e-9))

@@ -1,0 +1,66 @@
+"""The optional record of every decision, as JSON lines."""
+
+import datetime
+import logging
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import orjson
+
+from simselect_core.arrays import Floats
+from simselect_core.errors import ServiceError
+from simselect_service.served import Served
+
+log = logging.getLogger("simselect")
+
+
+class DecisionLog:
+    """Each write appends whole lines, so workers can share the file. A failed write never fails a request."""
+
+    def __init__(self, path: Path, on_failure: Callable[[], None]) -> None:
+        self._path, self._on_failure, self._failing = path, on_failure, False
+        try:
+            self._file = self._open()
+        except OSError as error:
+            raise ServiceError(f"Cannot open the decision log {path}: {error.strerror}.") from None
+
+    def write(self, request_id: str, served: Served, answers: Iterable[tuple[int | None, Floats, str, bool]]) -> None:
+        """Each answer is its position in a batch (or None), the encoded row, the label, and whether it is inside."""
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
+        shared = {"time": now, "request_id": request_id, "model": served.name, "version": served.model.version}
+        try:
+            lines = [
+                shared
+                | ({} if position is None else {"row": position})
+                | {"covariates": _plain(served, row), "decision": label, "in_distribution": inside}
+                for position, row, label, inside in answers
+            ]
+            os.write(self._file, b"".join(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE) for line in lines))
+            self._failing = False
+        except (OSError, TypeError) as error:
+            self._failed(error)
+
+    def follow_rotation(self) -> None:
+        """Start a new file if this one was moved away."""
+        try:
+            if not self._path.exists() or not os.path.samestat(self._path.stat(), os.fstat(self._file)):
+                old, self._file = self._file, self._open()
+                os.close(old)
+        except OSError as error:
+            self._failed(error)
+
+    def _open(self) -> int:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        return os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o640)
+
+    def _failed(self, error: Exception) -> None:
+        if not self._failing:
+            log.error("Cannot write the decision log %s: %s. Requests are still answered.", self._path, error)
+        self._failing = True
+        self._on_failure()
+
+
+def _plain(served: Served, row: Floats) -> dict[str, object]:
+    values = served.model.schema.decode(row)
+    return {name: float(v) if type(v) is int and abs(v) >= 2**63 else v for name, v in values.items()}

@@ -1,0 +1,66 @@
+"""Prometheus metrics. Counts are summed over workers; states are read when scraped, so none goes stale."""
+
+import functools
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client.core import GaugeMetricFamily
+
+from simselect_service.store import Store
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
+
+
+class Metrics:
+    def __init__(self, store: Store) -> None:
+        self._store, self._registry = store, CollectorRegistry()
+        if SHARED_FOLDER in os.environ:
+            multiprocess.MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
+        self._registry.register(self)  # type: ignore[arg-type]
+        registry = None if SHARED_FOLDER in os.environ else self._registry
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"simselect_{name}", meaning, labels, registry=registry)
+
+        latency = Histogram(
+            "simselect_request_seconds", "Time to answer.", ["route"], buckets=_SECONDS, registry=registry
+        )
+        # `labels` takes longer than the count itself, so each labelled series is looked up once.
+        self._latency = functools.cache(latency.labels)
+        self._requests = functools.cache(counter("requests", "Requests answered.", "route", "status").labels)
+        self.decisions = functools.cache(counter("decisions", "Rows given each decision.", "model", "decision").labels)
+        self.outside = functools.cache(counter("out_of_distribution", "Rows outside the distribution.", "model").labels)
+        self.load_failures = counter("model_load_failures", "Times that a worker could not load a model file.")
+        self.log_failures = counter("decision_log_failures", "Writes to the decision log that failed.")
+
+    def count_request(self, route: str, status: int, seconds: float) -> None:
+        self._requests(route, status).inc()
+        self._latency(route).observe(seconds)
+
+    def text(self) -> bytes:
+        for name in self._store.models:
+            self.outside(name)  # a series that starts at zero has a rate from its first count
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Any]:
+        def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+            return GaugeMetricFamily(f"simselect_{name}", meaning, labels=labels)
+
+        info = gauge("model_info", "The version being served.", "model", "version", "certificate")
+        bound = gauge("gap_bound", "The certificate's bound.", "model")
+        score = gauge("drift_score", "Recent rows against the training distribution; over 1 is drift.", "model")
+        detected = gauge("drift_detected", "1 while recent rows differ from the training distribution.", "model")
+        failed = gauge("model_load_failed", "1 for a model file that cannot be loaded as it now stands.", "file")
+        for name, served in self._store.models.items():
+            certificate, drift = served.model.certificate, served.window.read()
+            info.add_metric([name, served.model.version, certificate.kind], 1)
+            if certificate.gap_bound is not None:
+                bound.add_metric([name], certificate.gap_bound)
+            score.add_metric([name], drift.score or 0)
+            detected.add_metric([name], drift.detected)
+        for path in self._store.faults:
+            failed.add_metric([path.name], 1)
+        yield from (info, bound, score, detected, failed)

@@ -1,0 +1,123 @@
+"use strict";
+// Names and labels are the user's, so they only ever enter the page as text.
+const $ = (id) => document.getElementById(id);
+let key = "";
+let model = null;
+let latest = 0; // replies to anything but the latest request are dropped
+
+function element(tag, properties) {
+  return Object.assign(document.createElement(tag), properties);
+}
+
+function fillList(id, sentences) {
+  $(id).replaceChildren(...sentences.map((sentence) => element("li", { textContent: sentence })));
+}
+
+function route(name, suffix = "") {
+  return new URL(`models/${encodeURIComponent(name)}${suffix}`, location.href).href;
+}
+
+async function call(url, body) {
+  const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
+  const response = await fetch(url, { method: body ? "POST" : "GET", headers, body }).catch(() => {
+    throw new Error("The service cannot be reached.");
+  });
+  if (response.status === 401) {
+    $("key-form").hidden = false;
+    $("key").focus();
+    throw new Error(key ? "That API key was refused." : "");
+  }
+  const reply = await response.json();
+  if (!response.ok) throw new Error(Array.isArray(reply.detail) ? reply.detail[0].msg : reply.detail);
+  return reply;
+}
+
+function handler(action) {
+  return async (event) => {
+    event?.preventDefault();
+    $("error").textContent = "";
+    $("answer").hidden = $("request").hidden = true;
+    const mine = ++latest;
+    try {
+      await action(() => mine === latest);
+    } catch (error) {
+      if (mine === latest) $("error").textContent = error.message;
+    }
+  };
+}
+
+function field(covariate, index) {
+  const id = `covariate-${index}`;
+  const label = element("label", { htmlFor: id, textContent: covariate.name });
+  if (covariate.categories.length) {
+    const select = element("select", { id });
+    select.append(...covariate.categories.map((value) => element("option", { textContent: String(value), selected: value === covariate.typical })));
+    return [label, select];
+  }
+  if (covariate.low !== null && covariate.high !== null) {
+    const [low, high] = [covariate.low, covariate.high].map((end) => Number(end.toPrecision(6)));
+    label.append(element("span", { className: "quiet", textContent: ` (${low} to ${high})` }));
+  }
+  return [label, element("input", { id, type: "number", step: "any", required: true, value: covariate.typical })];
+}
+
+function showCertificate(described) {
+  const { certificate, drift } = described;
+  const drifted = `Recent requests differ from the training distribution${drift.covariates.length ? ` in ${drift.covariates.join(", ")}` : ""}, so the certificate may not hold for them.`;
+  $("promise").textContent = certificate.promise;
+  $("version").textContent = `Kind: ${certificate.kind}. Method: ${described.provenance.method}. Version: ${described.version}.`;
+  fillList("assumptions", certificate.assumptions);
+  fillList("model-warnings", [...certificate.warnings, ...(drift.detected ? [drifted] : [])]);
+  $("certificate").hidden = false;
+}
+
+async function showModel(current) {
+  const described = await call(route($("model").value));
+  if (!current()) return;
+  model = described;
+  $("fields").replaceChildren(...model.covariates.flatMap(field));
+  $("row-form").hidden = false;
+  showCertificate(model);
+}
+
+async function listModels(current) {
+  const listing = await call(new URL("models", location.href));
+  $("key-form").hidden = true;
+  if (!listing.models.length) throw new Error("No model is loaded yet. Train one, then reload this page.");
+  $("model").replaceChildren(...listing.models.map(({ name }) => element("option", { textContent: name, value: name, selected: name === listing.default })));
+  await showModel(current);
+  if (key) $("model").focus();
+}
+
+function curlLine(url, body) {
+  const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const authorisation = key ? ' -H "Authorization: Bearer $SIMSELECT_API_KEY"' : "";
+  return `curl -s ${quoted(url)}${authorisation} -H 'Content-Type: application/json' -d ${quoted(body)}`;
+}
+
+async function select(current) {
+  const values = model.covariates.map(({ name, categories }, index) => {
+    const input = $(`covariate-${index}`);
+    return [name, categories.length ? categories[input.selectedIndex] : input.valueAsNumber];
+  });
+  const [url, body] = [route(model.name, "/select"), JSON.stringify({ covariates: Object.fromEntries(values) })];
+  const reply = await call(url, body);
+  const described = reply.model.version === model.version ? model : await call(route(model.name));
+  if (!current()) return;
+  if (described.version !== reply.model.version) throw new Error("The model was just replaced. Select again.");
+  showCertificate(described);
+  $("decision").textContent = reply.decision;
+  $("value").textContent = reply.value === null || String(reply.value) === reply.decision ? "" : `Value: ${JSON.stringify(reply.value)}`;
+  fillList("warnings", reply.warnings);
+  $("curl").textContent = curlLine(url, body);
+  $("answer").hidden = $("request").hidden = false;
+  $("answer").scrollIntoView({ block: "nearest" });
+}
+
+$("key-form").addEventListener("submit", handler((current) => {
+  key = $("key").value.trim();
+  return listModels(current);
+}));
+$("model").addEventListener("change", handler(showModel));
+$("row-form").addEventListener("submit", handler(select));
+handler(listModels)();

@@ -1,0 +1,119 @@
+import csv
+import io
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simselect
+from simselect_core.schema import Covariate
+from simselect_core.tables.reader import Hints, TableReader
+from simselect_core.tables.writer import csv_text
+
+WANTED = [
+    Covariate(name="last demand"),
+    Covariate(name="town", kind="categorical", categories=("Köln", "Łódź", "Paris")),
+]
+CLEAN = "last demand,town\n1210.5,Köln\n-3,Paris\n0.125,Paris\n"
+EXPECTED = [[1210.5, 0], [-3, 2], [0.125, 2]]
+
+
+def read(data, wanted=WANTED, **hints):
+    table = TableReader(data.encode() if isinstance(data, str) else data, wanted, Hints(**hints))
+    return table.encode(list(table.rows())).tolist()
+
+
+def workbook(**sheets):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+SHEET = [
+    ["Orders"],
+    [],
+    [None, "Town", "Last demand"],
+    [None, "Köln", 1210.5],
+    [],
+    [None, "Paris", "-3"],
+    [7, "Paris", 0.125],
+]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+        ),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,\n", ",,\n")),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Orders, by town\nprinted today\n\n" + CLEAN,
+        "note;TOWN ; Last_Demand\nx;köln;1.210,5\n;Paris;\u22123\n; Paris ;0,125",
+        'last demand,town\n"1,210.5",Köln\n-3,"Paris"\n1.25E-01,Paris',
+        "last demand\ttown\n1\u00a0210,5\tKöln\n-3\tParis\n0,125\tParis",
+        workbook(Notes=[["nothing here"]], Data=SHEET),
+    ],
+    ids=lambda data: "",
+)
+def test_a_table_as_people_save_it_gives_the_clean_result(data):
+    assert read(data) == EXPECTED
+
+
+def test_a_code_page_is_told_by_the_names_it_can_spell():
+    assert read("town,last demand\nŁódź,1\n".encode("cp1250")) == [[1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ("", "empty"),
+        ("last demnd,town\n1,Paris\n", "no column 'last demand'. Did you mean 'last demnd'"),
+        ("last demand,town,Town ,town\n1,Paris,a,b\n", "'town' more than once"),
+        (CLEAN + "\n,Paris\n", "Row 6, column 'last demand': the cell is empty"),
+        *(
+            (CLEAN + f"{cell},Paris\n", "Row 5, column 'last demand'.*not a finite")
+            for cell in ("nan", "1e999", "1_0", "5%", "=1+1")
+        ),
+        (CLEAN + "1,Pariss\n", "Row 5, column 'town'.*Did you mean 'Paris'"),
+        (CLEAN + "1,5,Paris\n", "Row 5 has 3 cells"),
+        (CLEAN + '1,"Paris\n2,Paris\n', "quotation mark"),
+        ('last demand,town\n"1,234",Paris\n', "Row 2, column 'last demand': '1,234' is ambiguous"),
+        ("last demand;town\n1.234;Paris\n", "ambiguous"),
+        (workbook(One=SHEET, Two=SHEET), r"Several sheets.*One, Two"),
+        (workbook(One=[*SHEET, [None, "Paris", "=1+1"]]), "Row 8.*formula has no value"),
+        (b"PK\x03\x04 broken", "not a readable xlsx"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_is_ambiguous_or_empty_is_refused_with_its_place(data, words):
+    with pytest.raises(simselect.TableError, match=words):
+        read(data)
+
+
+def test_an_ambiguous_number_is_settled_by_its_column_or_by_the_user():
+    assert read("last demand;town\n1.234;Paris\n", decimal=",") == [[1234, 2]]
+    assert read("last demand;town\n" + "1.234;Paris\n" * 200 + "0,5;Paris\n")[0] == [1234, 2]
+    assert read("last demand;town\n" + "1.234;Paris\n" * 200 + "0.5;Paris\n")[0] == [1.234, 2]
+    assert read("last demand\n1,5\n2\n", WANTED[:1]) == [[1.5], [2]]
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5), st.booleans())
+def test_any_written_number_is_read_back(values, continental):
+    text = csv_text([["last demand", "town"], *([value, "Paris"] for value in values)])
+    text = text.replace(",", ";").replace(".", ",") if continental else text
+    np.testing.assert_array_equal(np.array(read(text))[:, 0], values)
+
+
+def test_formulas_stay_text_and_numbers_stay_numbers():
+    cells = ["=1+1", "@SUM(A1)", "+cmd", "-2+3", " =1", "\t=1", "-1.5", "-1,5", "-1e-3", "a=b"]
+    assert next(csv.reader([csv_text([cells])])) == [*(f"'{cell}" for cell in cells[:6]), *cells[6:]]

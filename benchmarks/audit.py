@@ -38,6 +38,15 @@ def rival_only(draw: Any) -> Any:
     return lambda rng, n, p: draw(rng, (n, p)) * (np.arange(p) == 1)
 
 
+def _ledge(x: dict[str, float], decision: int) -> float:
+    """The audit's worst case: just over 5% of covariates have a gap, and it is barely over delta."""
+    return decision * (0.4 if abs(x["u"] - 0.5) < 0.0275 else -1)
+
+
+def _jackpot(rng: np.random.Generator, size: tuple[int, int]) -> np.ndarray:
+    return 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size)
+
+
 def _tempting(x: dict[str, float], decision: int) -> float:
     """Decision 1 seems best for the top tenth of u, until its rare loss of 50 is counted."""
     return decision * (x["u"] - 1.9)
@@ -63,12 +72,12 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
         "skewed: lognormal(1.5)": case(rival_only(lambda rng, size: (rng.lognormal(0, 1.5, size) - np.exp(1.125)) / 4)),
         "heavy-tailed: Pareto(2.2)": case(rival_only(lambda rng, size: rng.pareto(2.2, size) - 1 / 1.2)),
         "heavy-tailed: Student(2.5)": case(lambda rng, n, p: rng.standard_t(2.5, (n, p)) / 2),
-        "a 1% jackpot": case(
-            rival_only(lambda rng, size: 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size))
-        ),
+        "a 1% jackpot": case(rival_only(_jackpot)),
         "a 2% loss where it is chosen": case(_rare_loss, _tempting, budget=20),
         "0/1 with mean 0.002": (rare_clicks(), rare),
         "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), rare),
+        "a flat gap on 5.5%, normal": case(normal(0.5), _ledge, delta=0.38),
+        "a flat gap on 5.5%, jackpot": case(rival_only(_jackpot), _ledge, delta=0.38, budget=2000),
         "exact ties": case(lambda rng, n, p: np.tile(rng.normal(size=(n, 1)), p), lambda x, d: bowl(x, d % 2), p=4),
     }
 

@@ -21,8 +21,8 @@ def test_the_page_works_by_keyboard_with_a_key_on_a_narrow_screen(shop_model, sh
         page.keyboard.type("sesame\n")
         expect(page.get_by_label("Model")).to_be_focused()
         page.keyboard.press("Tab")
-        page.keyboard.type("900\n")
-        expect(page.locator("#decision")).to_have_text("large")
+        page.keyboard.type("-900\n")
+        expect(page.locator("#decision")).to_have_text("small")
         expect(page.locator("#warnings")).to_contain_text("outside the training distribution")
         expect(page.locator("#promise")).to_have_text(shop_model.certificate.promise)
 

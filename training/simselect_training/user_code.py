@@ -37,7 +37,7 @@ def user_modules() -> list[ModuleType]:
         and isinstance(module, ModuleType)
         and isinstance(filename := vars(module).get("__file__"), str)
         and is_user_file(filename)
-        and sys.modules.get(module.__name__) is module
+        and name == module.__name__  # not an alias
     ]
 
 

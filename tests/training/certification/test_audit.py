@@ -83,7 +83,7 @@ def test_a_mismatch_is_explained(shop_model, change, words):
 
 
 def test_the_rounds_together_spend_no_more_than_the_error():
-    assert sum(round_error(number, 0.95) for number in range(1, 1000)) == pytest.approx(0.05 * 999 / 1000)
+    assert sum(round_error(number, 0.95) for number in range(1, 1000)) == pytest.approx(0.05 * (1 - 1 / 3996))
 
 
 @pytest.mark.parametrize("options", [LINEAR | {"budget": 20}, {"method": "auto", "budget": 40}, {"design_size": 2}])

@@ -24,11 +24,11 @@ from simselect_training.study import Certified, Study
 
 GAMMA = 0.2  # the chance that one point's upper bound misses its gap
 DEFAULT_CAP = 50_000_000
-_PILOT_POINTS, _PILOT_SIZE = 8, 4
+_PILOT_POINTS, _PILOT_SIZE, _LARGEST_PILOT = 8, 4, 64
 _PRECISE = 0.2  # a rival is left alone once its bound is this share of the goal above its estimate
 _NEAR_PRECISION = 1.5  # what is aimed for once the precision itself is out of reach
 _TIGHT = 1.9  # a bound within this factor of the estimated quantile, or of the precision, is good enough
-_STAGES_FOR_A_GOAL = 3
+_STAGES_FOR_A_GOAL = 4
 
 
 def default_cap(study: Study) -> AbstractContextManager[None]:
@@ -78,7 +78,7 @@ class Audit:
         self._points: list[Point] = []
         self._opened = 0
         self._doubt = 1.2 + 0.15 * math.log(study.simulator.n_decisions - 1)  # widths: many rivals flatter the best one
-        self._rivals = self._empty_rivals()
+        self._rivals = _empty_rivals(study, choose, name, precision, least)
         self.starved = False  # whether max_replications has held the audit back
         self._open_stage()
         first = survey(study.simulator, self._points, self._survey_sizes(), study.problem.output_range)
@@ -93,8 +93,10 @@ class Audit:
         """Try for a bound of `goal` or less, for as long as that looks possible."""
         while not self._refine(lambda: goal):
             stages = self._plan[self._opened : _STAGES_FOR_A_GOAL]
-            if not stages or self.share_above(goal) > stages[-1].spare / stages[-1].size or not self._open_stage():
+            if not stages or self.share_above(goal) > stages[-1].spare / stages[-1].size:
                 return False
+            if not self._open_stage():
+                return self._refine(lambda: goal, persist=True)
         return True
 
     def tighten(self) -> None:
@@ -152,9 +154,19 @@ class Audit:
             active = uncleared & ~settled
             promise = np.where(uncleared, view.upper - view.width, -np.inf).max(axis=1)
             active[np.lexsort((-promise, ~lost))[:spare]] = False  # the bound can leave out that many: the worst
-            if not active.any() or not self._advance(active):
+            if not active.any() or (not persist and self._cheaper_to_widen(active)) or not self._advance(active):
                 return False
         return True
+
+    def _cheaper_to_widen(self, active: Flags) -> bool:
+        """Whether the last few points, whose gaps are close to the goal, cost more than a stage that can spare them."""
+        if self._opened >= min(len(self._plan), _STAGES_FOR_A_GOAL - 1):
+            return False
+        now, following = self._plan[self._opened - 1 : self._opened + 1]
+        stubborn, costs = active.any(axis=1), np.array([sum(point.counts) for point in self._points])
+        few = stubborn.sum() <= following.spare - now.spare
+        widening = (following.size - now.size) * costs[~stubborn].mean() if few else math.inf
+        return bool(widening < min(2 * costs[stubborn].sum(), self._study.simulator.remaining))
 
     def _advance(self, active: Flags) -> bool:
         """Take each active rival to its next look; short of replications, do so at the cheapest points."""
@@ -205,20 +217,27 @@ class Audit:
         upper = self._rivals.upper_bounds()
         self._view = _View(upper, upper - self._rivals.leads)
 
-    def _empty_rivals(self) -> Rivals:
-        """Without a range, a small pilot at other covariates says around which look the bounds will be read."""
-        study, p = self._study, self._study.simulator.n_decisions
-        if study.problem.output_range:
-            return BoundedRivals(p, GAMMA, study.problem.output_range)
-        rows = np.resize(study.population.reference[:_PILOT_POINTS], (_PILOT_POINTS, len(study.problem.schema)))
-        points = study.simulator.points(f"{self._name} pilot", rows)
-        study.simulator.fill(points, _PILOT_SIZE, "Audit")
-        needs = []
-        for point, chosen in zip(points, self._choose(rows)):
-            differences = point.first(_PILOT_SIZE) - point.outputs(chosen)
-            margins = self._precision + np.abs(differences.mean(axis=1))
-            needs.append((differences.var(axis=1, ddof=1) / (self._precision * margins)).max())
-        return StudentRivals(p, GAMMA, int(np.searchsorted(LOOKS[:-1], 3 * np.mean(needs))))
+
+def _empty_rivals(
+    study: Study, choose: Callable[[Floats], Indices], name: str, precision: float, reserve: int
+) -> Rivals:
+    """Without a range, a pilot at other covariates says around which look the bounds will be read."""
+    simulator, p = study.simulator, study.simulator.n_decisions
+    if study.problem.output_range:
+        return BoundedRivals(p, GAMMA, study.problem.output_range)
+    rows = np.resize(study.population.reference[:_PILOT_POINTS], (_PILOT_POINTS, len(study.problem.schema)))
+    points, chosen, size = simulator.points(f"{name} pilot", rows), choose(rows), _PILOT_SIZE
+    spare = simulator.remaining - reserve
+    while True:
+        simulator.fill(points, size, "Audit")
+        differences = np.array([point.first(size) - point.outputs(j) for point, j in zip(points, chosen)])
+        leads = differences.mean(axis=2, keepdims=True)
+        residuals, margins = np.abs(differences - leads), precision + np.abs(leads)
+        for_variance = (residuals**2 / (precision * margins)).mean(axis=2).max(axis=1).mean()
+        needed = 3 * for_variance + 1.5 * (residuals / margins).max()
+        if needed <= 2 * size or size >= _LARGEST_PILOT or 4 * size * _PILOT_POINTS * p > spare / 20:
+            return StudentRivals(p, GAMMA, int(np.searchsorted(LOOKS[:-1], needed)))
+        size *= 4
 
 
 def default_audit(study: Study, choose: Callable[[Floats], Indices], name: str, confidence: float) -> Certified:

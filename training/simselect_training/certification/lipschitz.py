@@ -1,4 +1,4 @@
-"""Theorem 1 of Keslin et al. (2025): half of delta goes to selection at a design point, half to the distance from it."""
+"""Theorem 1 of Keslin et al. (2025): half of delta for selection at a design point, half for distance from it."""
 
 import math
 from collections.abc import Sequence

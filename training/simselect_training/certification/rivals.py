@@ -88,11 +88,11 @@ class BoundedRivals(Rivals):
 class StudentRivals(Rivals):
     """Exact for normal differences, and widened for the ways in which real ones are not.
 
-    A t bound is too low when a large, rare, positive difference has not happened yet. If it has size J, its part of
-    the mean is under J log(1 / gamma) / n, and that much is added. J comes from excess kurtosis over all points,
-    which is 0 for normal noise and J for rare jumps: the rival's upward, or the chosen decision's downward.
-    Where a rival's differences are
-    all equal, J is the widest spread that any decision's outputs have shown.
+    A t bound is too low when a large, rare, positive difference has not happened as often as it should. So, as in
+    Wilson's interval, the variance is what it would be if jumps of size J made up the rest of the bound; with no
+    variance at all that leaves J log(2 / gamma) / n. J comes from the excess kurtosis over all points, which is 0 for
+    normal noise and J for rare jumps: the rival's upward, or the chosen decision's downward. Where a rival's
+    differences are all equal, J is the widest spread that any decision's outputs have shown.
     """
 
     first_look = 0
@@ -114,11 +114,12 @@ class StudentRivals(Rivals):
         totals = np.dstack([self._statistics, n])
         when_chosen = np.zeros(totals.shape[1:])
         np.add.at(when_chosen, self.chosen, totals.sum(axis=1))
-        # A decision's own windfall is a difference's upper tail where it is the rival, and the lower where it is chosen.
+        # A decision's windfall is a difference's upper tail where it is the rival, and the lower where it is chosen.
         windfall, loss = np.maximum(_jumps(totals.sum(axis=0)), _jumps(when_chosen)[::-1])
         jump = np.maximum(windfall, loss[self.chosen, None])
         jump = np.where(squares > 0, jump, np.maximum(jump, self._spread))
-        widths = self._thresholds[self.looks] * np.sqrt(squares) + jump * math.log(1 / self.gamma)
+        half = jump * math.log(2 / self.gamma) / 2
+        widths = half + np.sqrt(half**2 + self._thresholds[self.looks] ** 2 * squares)
         return np.where(self.is_rival, self.leads + widths / np.maximum(n, 1), 0)
 
     @property

@@ -22,7 +22,7 @@ def student_thresholds(gamma: float, centre: int) -> Floats:
     errors short of gamma.
     """
     distance = np.arange(len(LOOKS)) - centre
-    weights = np.where(distance > 0, 0.55 ** np.abs(distance), 0.75 ** np.abs(distance)) + 0.012
+    weights = np.where(distance > 0, 0.65, 0.75) ** np.abs(distance) + 0.012
     total = gamma - 3 * np.sqrt(gamma * (1 - gamma) / _PATHS)
     crossings = np.maximum(1, (weights / weights.sum() * total * _PATHS).astype(int))
     rng = np.random.default_rng(1976)

@@ -10,7 +10,7 @@ from scipy import stats
 from simselect_core.arrays import Floats
 
 # For each stage: how many points may lie above the bound, and the share of the error spent up to then.
-SCHEDULE = ((0, 0.65), (3, 0.82), (12, 0.92), (45, 1.0))
+SCHEDULE = ((0, 0.7), (1, 0.84), (3, 0.92), (12, 0.97), (45, 1.0))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class _Round:
 
 def round_error(number: int, confidence: float) -> float:
     """Round 1, 2, 3, ... may be wrong with these chances, which sum to 1 - confidence."""
-    return (1 - confidence) / (number * (number + 1))
+    return (1 - confidence) * (3 / 4 if number == 1 else 1 / (4 * number * (number - 1)))
 
 
 def pursue_target(

@@ -60,7 +60,6 @@ class _Learning:
 
     study: Study
     points: list[Point]
-    noise: float  # the variance of a difference between two decisions
     separately: bool
     learned: Learned = field(init=False)
     stages: int = 0
@@ -75,7 +74,15 @@ class _Learning:
         outputs = np.array([point.first(size) for point in points])
         own, contrast = (float(y.var(axis=2, ddof=1).mean()) for y in (outputs, centred(outputs)))
         share = 1 - 1 / study.simulator.n_decisions
-        return cls(study, points, 2 * contrast / share, own * share <= 2 * contrast)
+        return cls(study, points, own * share <= 2 * contrast)
+
+    @property
+    def noise(self) -> float:
+        """The variance of a difference between two decisions, from the rows that have several replications."""
+        repeated = [centred(point.first(point.counts[0]).T) for point in self.points if point.counts[0] > 1]
+        return (
+            2 * float(np.mean([y.var(axis=0, ddof=1).sum() for y in repeated])) / (self.study.simulator.n_decisions - 1)
+        )
 
     @property
     def size(self) -> int:
@@ -86,7 +93,9 @@ class _Learning:
         if extra < 1:
             raise BudgetError("max_replications leaves nothing for a further fit.")
         most_rows = int(np.clip(12_000 // study.simulator.n_decisions, 800, 4000))
-        replications = math.ceil(extra / most_rows)
+        variance = 2 * self.learned.error**2 if self.stages else self.noise  # a pilot can miss rare, large differences
+        noisy = extra >= 400 and variance > (3 * study.problem.delta) ** 2  # then repeats cost little, and measure it
+        replications = max(math.ceil(extra / most_rows), 2 if noisy else 1)
         points = study.simulator.points("design", self._next_rows(extra // replications), len(self.points))
         study.simulator.fill(points, replications, "Simulating")
         self.points, self.stages = self.points + points, self.stages + 1
@@ -115,23 +124,27 @@ class _Learning:
 
 
 def _until_stable(study: Study, most: int) -> _Learning:
-    """Double the effort until the previous stage's choices look good by the present stage's model."""
-    learning, delta = _Learning.begin(study, most), study.problem.delta
-    first = max(
-        _FIRST_ROWS + learning.size,
-        2 * learning.size,
-        min(len(study.population.features), 150),
-        25 * learning.noise / delta**2,
-    )
+    """Grow until the previous stage's choices look good by the present stage's model.
+
+    Two fits that have both seen too little agree on a fixed decision, so the noise sets a least size too.
+    """
+    learning, delta, features = _Learning.begin(study, most), study.problem.delta, study.population.features
+
+    def for_noise() -> float:
+        return 130 * learning.noise / delta**2 / math.sqrt(math.log2(study.simulator.n_decisions))
+
+    first = max(_FIRST_ROWS + learning.size, 2 * learning.size, min(len(features), 150), for_noise() / 4)
     learning.grow_to(min(most, math.ceil(first)))
-    z = study.population.features(study.population.reference[:2000])
+    z = features(study.population.reference[:2000])
     for _ in range(_MOST_DOUBLINGS):
         if 1.2 * learning.size > most:
             break
         chosen = _scores(learning.learned.rule, z).argmax(axis=1)
-        learning.grow_to(min(most, 2 * learning.size))
+        growth = np.clip(for_noise() / learning.size, 1.5, 2.5) if learning.size < for_noise() else 2
+        learning.grow_to(min(most, math.ceil(growth * learning.size)))
         scores = _scores(learning.learned.rule, z)
-        if (scores.max(axis=1) - scores[np.arange(len(z)), chosen] > 0.7 * delta).mean() <= study.alpha / 5:
+        regrets = scores.max(axis=1) - scores[np.arange(len(z)), chosen]
+        if (regrets > 0.7 * delta).mean() <= study.alpha / 5 and learning.size >= 0.9 * for_noise():
             break
     return learning
 

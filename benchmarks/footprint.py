@@ -3,22 +3,19 @@
 import argparse
 import dataclasses
 import json
-import subprocess
-import sys
 import time
 
 import numpy as np
 
 import simselect
-from benchmarks.harness import header, row, run_parts, verdict
+from benchmarks.harness import header, measured, row, run_parts, verdict
 from simselect_training.examples import griewank
 
 _ALONE = """
-import json, resource, sys, timeit, simselect
+import json, sys, timeit, simselect
 name, parameters, options = json.loads(sys.argv[1])
 model = simselect.train(simselect.examples.load(name, **parameters), **options)
 x = model.schema.decode(model.evidence.reference[0])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 print(min(timeit.repeat(lambda: model.select(x), number=200)) * 5)
 """
 CASES = [
@@ -33,10 +30,11 @@ CASES = [
 ]
 
 
-def memory(_: argparse.Namespace) -> None:
+def memory(arguments: argparse.Namespace) -> None:
     header("problem", "method, with its certificate", "peak MB", "under 1 GB", "ms for one row", "under 1 ms")
     for case in CASES:
-        megabytes, ms = map(float, subprocess.check_output([sys.executable, "-c", _ALONE, json.dumps(case)]).split())
+        printed, _, megabytes = measured(_ALONE, json.dumps(case))
+        ms = float(printed)
         name, method = case[0], case[2]["method"]
         small, quick = verdict(megabytes < 1024, f"memory of {method}"), verdict(ms < 1, f"latency of {method}")
         row(name, method, f"{megabytes:.0f}", small, f"{ms:.3f}", quick)

@@ -1,6 +1,7 @@
 """What the benchmarks share: arguments, repeated runs, and Markdown tables with a verdict."""
 
 import argparse
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -8,6 +9,12 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+# getrusage would count the parent's memory at the fork as the child's.
+_REPORT_AT_EXIT = """
+import atexit, re, sys, time
+peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+atexit.register(lambda: print(time.process_time(), peak(), file=sys.stderr))
+"""
 _misses: list[str] = []
 
 
@@ -31,6 +38,14 @@ def repeat(arguments: argparse.Namespace, runs: int, once: Callable[[int], Seque
     """Figures by runs: `once(seed)` for seeds 0, 1, ..."""
     seeds = range(arguments.runs or runs)
     return np.array(Parallel(arguments.jobs)(delayed(once)(seed) for seed in seeds), dtype=float).T
+
+
+def measured(code: str, *words: object) -> tuple[str, float, float]:
+    """What `code` prints in a process of its own, that process's processor seconds, and its peak megabytes (Linux)."""
+    command = [sys.executable, "-c", _REPORT_AT_EXIT + code, *map(str, words)]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    seconds, kilobytes = result.stderr.split()[-2:]
+    return result.stdout, float(seconds), float(kilobytes) / 1024
 
 
 def estimate(values: np.ndarray, form: str = ".3f") -> str:

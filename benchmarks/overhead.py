@@ -2,6 +2,7 @@
 
 import argparse
 import statistics
+import tempfile
 import time
 from typing import Any
 
@@ -25,9 +26,9 @@ class Busy:
         return -((x["u"] - decision / 4) ** 2) + rng.normal(0, 0.1 + 0.1 * decision)
 
 
-def busy_problem(seconds: float) -> simselect.Problem:
+def busy_problem(seconds: float, delta: float = 0.01) -> simselect.Problem:
     covariates = {"u": stats.uniform(), "v": stats.norm()}
-    return simselect.Problem("busy", covariates, list(range(5)), Busy(seconds), delta=0.008)
+    return simselect.Problem("busy", covariates, list(range(5)), Busy(seconds), delta=delta)
 
 
 def timed(problem: simselect.Problem, **options: Any) -> tuple[float, simselect.Model]:
@@ -54,7 +55,7 @@ def layer(arguments: argparse.Namespace) -> None:
 
 def workers(arguments: argparse.Namespace) -> None:
     problem, ratios = busy_problem(1e-3), []
-    for seed in range(arguments.runs or 3):
+    for seed in range(arguments.runs or 2):
         (one, alone), (two, shared) = timed(problem, seed=seed), timed(problem, seed=seed, workers=2)
         assert alone.version == shared.version
         ratios.append(one / two)
@@ -62,5 +63,33 @@ def workers(arguments: argparse.Namespace) -> None:
     report(what, ratios, "≥ 1.7", statistics.median(ratios) >= 1.7)
 
 
+def checkpoint(arguments: argparse.Namespace) -> None:
+    """The pooled method is the worst case: it stores a point after every five replications."""
+    problem = busy_problem(1e-3, delta=0.02)
+    for options in ({}, {"method": "regression", "family": "linear", "budget": 5000, "certificate": "none"}):
+        ratios = []
+        simselect.train(busy_problem(0, delta=1), **options)
+        for seed in range(arguments.runs or 2):
+            with tempfile.TemporaryDirectory() as folder:
+                ratios.append(
+                    timed(problem, seed=seed, checkpoint=folder, **options)[0] / timed(problem, seed=seed, **options)[0]
+                )
+        what = f"{options.get('method', 'rcs')} with a checkpoint over without, 1 ms simulator"
+        report(what, ratios, "< 1.05", statistics.median(ratios) < 1.05)
+
+
+def dask(arguments: argparse.Namespace) -> None:
+    from distributed import Client, LocalCluster
+
+    problem, ratios = busy_problem(1e-3), []
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**settings) as cluster, Client(cluster) as client:
+        for seed in range(arguments.runs or 2):
+            (one, alone), (two, shared) = timed(problem, seed=seed), timed(problem, seed=seed, scheduler=client)
+            assert alone.version == shared.version
+            ratios.append(one / two)
+    report("one local process over two Dask workers, 1 ms simulator", ratios, "≥ 1.6", statistics.median(ratios) >= 1.6)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"layer": layer, "workers": workers})
+    run_parts(__doc__, {"layer": layer, "workers": workers, "checkpoint": checkpoint, "dask": dask})

@@ -1,19 +1,9 @@
 """Simulate offline, select online. Names load on first use, so serving never imports the training libraries."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from simselect_core.certificate import Certificate as Certificate
-    from simselect_core.errors import Error as Error
-    from simselect_core.model import Model as Model
-    from simselect_core.model_file import load as load
-    from simselect_training.covariates import Categorical as Categorical
-    from simselect_training.covariates import Joint as Joint
-    from simselect_training.evaluation import evaluate as evaluate
-    from simselect_training.problem import Problem as Problem
-    from simselect_training.training import train as train
-
+# __init__.pyi lists the same names for type checkers and editors.
 _PUBLIC = {
     "simselect.client": ["Client"],
     "simselect_core.certificate": ["Certificate"],

@@ -19,7 +19,7 @@ class Metrics:
         self._store, self._registry = store, CollectorRegistry()
         if SHARED_FOLDER in os.environ:
             multiprocess.MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
-        self._registry.register(self)  # type: ignore[arg-type]
+        self._registry.register(self)
         registry = None if SHARED_FOLDER in os.environ else self._registry
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:

@@ -39,7 +39,7 @@ class Store:
     def find(self, name: str | None) -> Served:
         """The named model; without a name, the default or only one."""
         models, wanted = self.models, name or self.default
-        if wanted in models:
+        if wanted is not None and wanted in models:
             return models[wanted]
         if len(models) == 1 and (wanted is None or (not self._is_folder and wanted == self._settings.models.stem)):
             return next(iter(models.values()))

@@ -50,7 +50,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     outputs, uses_rng = np.array([point.first(size) for point in points]), any(point.drew for point in points)
     repeatable = all(np.array_equal(a.first(_FIRST_SIZE), b.first(_FIRST_SIZE)) for a, b in zip(again, points))
     varied = np.array([departures(y, rounding(y)) for y in outputs])
-    faults, cautions = [], []
+    faults, cautions = list[str](), list[str]()
     if not repeatable or (varied.any() and not uses_rng):
         faults.append(
             "The simulator does not follow rng: the same stream gave different outputs. Draw all randomness from rng, "

@@ -44,7 +44,7 @@ def source_digest(problem: Problem) -> str:
     if isinstance(function, Command):
         return _digest(json.dumps(function.argv).encode(), *(path.read_bytes() for path in function.files()))
     inner = innermost(function)
-    bound = [function.args, function.keywords] if isinstance(function, functools.partial) else []
+    bound: list[Any] = [function.args, function.keywords] if isinstance(function, functools.partial) else []
     with suppress(AttributeError, TypeError, ValueError):
         bound += [
             cell.cell_contents for cell in inner.__closure__ or () if isinstance(cell.cell_contents, int | float | str)

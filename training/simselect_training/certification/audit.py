@@ -111,7 +111,8 @@ class Audit:
         while True:
             self._refine(attainable, persist=True)
             alpha, size = self._study.alpha, len(self._points)
-            quantile = np.quantile(self._view.gaps(self._doubt / 4), max(0, 1 - alpha - math.sqrt(alpha / size)))
+            cautious = max(0, 1 - alpha - math.sqrt(alpha / size))
+            quantile = float(np.quantile(self._view.gaps(self._doubt / 4), cautious))
             if self.bound <= _TIGHT * max(self._precision, quantile) or not self._open_stage():
                 return
 

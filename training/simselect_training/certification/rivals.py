@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Array, Flags, Floats, Indices
 from simselect_training.certification.sequences import LOOKS, betting_bound, log_stakes, student_thresholds
 from simselect_training.procedures.first_stage import detection_limit, rounding
 from simselect_training.simulation.point import Point
@@ -20,22 +20,22 @@ class Rivals(ABC):
     def __init__(self, n_decisions: int, gamma: float, n_statistics: int) -> None:
         self.gamma = gamma
         self.chosen = np.empty(0, np.int64)
-        self.looks = np.empty((0, n_decisions), np.int64)  # positions in LOOKS
-        self.leads = np.empty((0, n_decisions))
-        self._statistics = np.empty((0, n_decisions, n_statistics))
+        self.looks: Array = np.empty((0, n_decisions), np.int64)  # positions in LOOKS
+        self.leads: Array = np.empty((0, n_decisions))
+        self._statistics: Array = np.empty((0, n_decisions, n_statistics))
 
     def add_points(self, chosen: Indices) -> None:
-        def longer(array: Floats) -> Floats:
+        def longer(array: Array) -> Array:
             return np.concatenate([array, np.zeros((len(chosen), *array.shape[1:]), array.dtype)])
 
         self.chosen = np.r_[self.chosen, chosen]
         self.looks, self.leads, self._statistics = longer(self.looks), longer(self.leads), longer(self._statistics)
 
     @property
-    def is_rival(self) -> np.ndarray:
+    def is_rival(self) -> Flags:
         return np.arange(self.looks.shape[1]) != self.chosen[:, None]
 
-    def read(self, points: Sequence[Point], changed: np.ndarray) -> None:
+    def read(self, points: Sequence[Point], changed: Flags) -> None:
         """Take in the replications up to the current look of each changed rival."""
         for i in np.flatnonzero(changed.any(axis=1)):
             known = points[i].known

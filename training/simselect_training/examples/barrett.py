@@ -6,6 +6,7 @@ whose output is quality-adjusted life years. Mortality is from the United States
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def _wait(uniform: Floats, hazard: float) -> Floats:
     return (1e-18 - np.log(uniform)) / max(hazard, 1e-30)
 
 
-def _surgery_chance(age: float | Floats) -> float | Floats:
+def _surgery_chance(age: Any) -> Any:
     return 1.1035 - 0.0023 * age
 
 

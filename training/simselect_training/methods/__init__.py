@@ -46,10 +46,10 @@ def configure(name: str, options: dict[str, Any]) -> Method:
     try:
         return kind(**options)
     except ValidationError as error:
-        option = error.errors()[0]["loc"][0]
+        option = str(error.errors()[0]["loc"][0])
         faults = " or ".join(
             dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in error.errors() if e["loc"][0] == option)
         )
         raise OptionError(
-            f"Option {option} of {name!r} cannot be {shown(options[str(option)])}: expected {faults}."
+            f"Option {option} of {name!r} cannot be {shown(options[option])}: expected {faults}."
         ) from None

@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -122,15 +122,15 @@ def _reproduction(model: Model) -> str:
     else:
         lines.append(_command(["train", made.problem], {"method": made.method, "seed": made.seed} | made.options))
         for audit in made.audits:
-            options = {name: value for name, value in audit.items() if name != "problem"}
-            lines.append(_command(["certify", "model.simselect", str(audit.get("problem", "PROBLEM"))], options))
+            flags = {name: value for name, value in audit.items() if name != "problem"}
+            lines.append(_command(["certify", "model.simselect", str(audit.get("problem", "PROBLEM"))], flags))
     libraries = ", ".join(f"{name} {version}" for name, version in made.libraries.items())
     note = f"The same simulator and libraries give version {model.version}. Made {made.created} with {libraries}."
     commands = escape("\n".join(lines))
     return f"<h2>How to reproduce it</h2><pre>{commands}</pre>{_text(note, 'quiet')}"
 
 
-def _command(words: list[str], options: dict[str, object]) -> str:  # type: ignore[misc]
+def _command(words: list[str], options: Mapping[str, object]) -> str:
     flags = []
     for name, value in options.items():
         if name == "crn":

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -40,14 +41,16 @@ def short_names(labels: list[str]) -> list[str]:
 
 def decision_map(model: Model, plane: Plane) -> str:
     strip = len(plane.axes) == 1
-    across, up = plane.axes[0].ends, (0, 1) if strip else plane.axes[1].ends
+    (left, right), (bottom, top) = plane.axes[0].ends, (0.0, 1.0) if strip else plane.axes[1].ends
     rows, columns = (
         np.arange(size) * cells // size for size, cells in zip((60 if strip else 300, _PIXELS), plane.chosen.shape)
     )
     chosen = plane.chosen[np.ix_(rows, columns)]
-    xs, ys = np.linspace(*across, chosen.shape[1]), np.linspace(*up, chosen.shape[0])
+    xs, ys = np.linspace(left, right, chosen.shape[1]), np.linspace(bottom, top, chosen.shape[0])
     with _drawing(1.9 if strip else 5.4) as (axes, svg):
-        axes.imshow(_picture(chosen), origin="lower", extent=(*across, *up), aspect="auto", interpolation="none")
+        axes.imshow(
+            _picture(chosen), origin="lower", extent=(left, right, bottom, top), aspect="auto", interpolation="none"
+        )
         design = model.evidence.design[:: 1 + len(model.evidence.design) // _MOST_DOTS]
         dots = [axis.positions(design[:, j]) for j, axis in zip(plane.covariates, plane.axes)]
         size = 12 if len(design) < 100 else 4
@@ -60,11 +63,13 @@ def decision_map(model: Model, plane: Plane) -> str:
             axes.text(
                 xs[column], ys[row], names[decision], ha="center", va="center", fontsize=9, bbox=box, in_layout=False
             )
-        axes.set(xlim=across, ylim=up, **({"yticks": []} if strip else {}))
+        axes.set(xlim=(left, right), ylim=(bottom, top), **({"yticks": []} if strip else {}))
         for side, j, axis in zip((axes.xaxis, axes.yaxis), plane.covariates, plane.axes):
             side.set_label_text(_fitted(model.schema.names[j], 60))
             if axis.levels is not None:
-                slanted = {"rotation": 45, "ha": "right"} if side is axes.xaxis and len(axis.levels) > 5 else {}
+                slanted: dict[str, Any] = (
+                    {"rotation": 45, "ha": "right"} if side is axes.xaxis and len(axis.levels) > 5 else {}
+                )
                 side.set_ticks(range(len(axis.levels)), [_fitted(level, 20) for level in axis.levels], **slanted)
     return svg.getvalue()
 

@@ -27,7 +27,7 @@ class DaskPool(Pool):
         super().__init__(engine)
         self._owned = isinstance(scheduler, str)
         try:
-            self._client = (
+            self._client: Any = (
                 Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._owned else scheduler
             )
         except (OSError, ValueError) as error:

@@ -110,7 +110,8 @@ class _Process:
             guard = subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, start_new_session=True)
         self._kill = weakref.finalize(self, _kill, self._child, guard)
         self._errors: deque[bytes] = deque(maxlen=20)
-        lines = iter(partial(self._child.stderr.readline, 2000), b"")
+        stderr: Any = self._child.stderr
+        lines = iter(partial(stderr.readline, 2000), b"")
         self._drain = threading.Thread(target=self._errors.extend, args=(lines,), daemon=True)
         self._drain.start()
         self._talker, self._asked = ThreadPoolExecutor(1), 0

@@ -113,7 +113,8 @@ def _blend(
     shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: Smoother, trees: Trees | None, z: Floats
 ) -> Blend:
     p, width = len(smoother.kernel.intercepts), max(part.terms.shape[1] for part in polynomials.values())
-    terms, coefficients, intercepts = [np.empty((0, width), np.int64)], [np.empty((0, p))], np.zeros(p)
+    terms, intercepts = [np.empty((0, width), np.int64)], np.zeros(p)
+    coefficients: list[Floats] = [np.empty((0, p))]
     for name, part in polynomials.items():
         if shares[name]:
             terms.append(np.pad(part.terms, [(0, 0), (0, width - part.terms.shape[1])], constant_values=-1))

@@ -47,7 +47,7 @@ def log_value_gradient(
         np.column_stack([prior.covariance(process.sites, x[None]), prior.gradient(process.sites, x)])
     )
     both = np.column_stack([prior.covariance(nodes, x[None]), prior.gradient(nodes, x)]) - at_nodes.T @ solved
-    variance = max(prior.variance - solved[:, 0] @ solved[:, 0], 0) + max(noise, JITTER * prior.variance)
+    variance = max(prior.variance - float(solved[:, 0] @ solved[:, 0]), 0) + max(noise, JITTER * prior.variance)
     variance_gradient = noise_gradient - 2 * solved[:, 0] @ solved[:, 1:]
     s = both[:, 0] / math.sqrt(variance)
     s_gradient = both[:, 1:] / math.sqrt(variance) - s[:, None] * variance_gradient / (2 * variance)

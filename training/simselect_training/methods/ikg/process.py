@@ -52,7 +52,7 @@ class Process:
 
     def observe(self, x: Floats, output: float, noise: float) -> None:
         row = self.solve(self.prior.covariance(self.sites, x[None]))[:, 0]
-        pivot = np.sqrt(max(self.prior.variance - row @ row, 0) + max(noise, JITTER * self.prior.variance))
+        pivot = np.sqrt(max(self.prior.variance - float(row @ row), 0) + max(noise, JITTER * self.prior.variance))
         innovation = (output - self.prior.mean - row @ self._innovations) / pivot
         at_nodes = (self.prior.covariance(x[None], self.nodes)[0] - row @ self.at_nodes) / pivot
         self._factor = np.pad(self._factor, (0, 1))

@@ -1,0 +1,32 @@
+from simselect import examples as examples
+from simselect.client import Client as Client
+from simselect_core.certificate import Certificate as Certificate
+from simselect_core.errors import BudgetError as BudgetError
+from simselect_core.errors import CheckpointError as CheckpointError
+from simselect_core.errors import CovariateError as CovariateError
+from simselect_core.errors import Error as Error
+from simselect_core.errors import ModelFileError as ModelFileError
+from simselect_core.errors import OptionError as OptionError
+from simselect_core.errors import ProblemError as ProblemError
+from simselect_core.errors import ServiceError as ServiceError
+from simselect_core.errors import SimulatorError as SimulatorError
+from simselect_core.errors import TableError as TableError
+from simselect_core.model import Choice as Choice
+from simselect_core.model import Model as Model
+from simselect_core.model_file import load as load
+from simselect_training.certification.recertify import certify as certify
+from simselect_training.checkup import check as check
+from simselect_training.comparison import compare as compare
+from simselect_training.covariates import Categorical as Categorical
+from simselect_training.covariates import Joint as Joint
+from simselect_training.evaluation import evaluate as evaluate
+from simselect_training.problem import Problem as Problem
+from simselect_training.report import report as report
+from simselect_training.sample_sizes import lasso_sample_size as lasso_sample_size
+from simselect_training.sample_sizes import regression_sample_size as regression_sample_size
+from simselect_training.simopt_adapter import from_simopt as from_simopt
+from simselect_training.simulation.command import Command as Command
+from simselect_training.table import Table as Table
+from simselect_training.training import train as train
+
+__version__: str

@@ -5,6 +5,8 @@ A row is encoded as one float for each covariate, in declared order; a category 
 
 import math
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
@@ -16,6 +18,11 @@ from simselect_core.arrays import Floats
 from simselect_core.errors import CovariateError, listed, shown, suggestion
 
 Category = str | bool | int | float
+
+
+def folded(name: object) -> str:
+    """A name without its case, spacing and invisible characters."""
+    return re.sub(r"[\s_\ufeff\u200b]+", " ", unicodedata.normalize("NFKC", str(name))).strip().casefold()
 
 
 class Covariate(BaseModel):
@@ -72,7 +79,7 @@ class Covariate(BaseModel):
     def from_text(self, text: str) -> Category:
         """The value that `text` spells, as typed on a command line; text that spells none is left for `encode`."""
         if self.categories:
-            for fold in (str, lambda spelling: str(spelling).strip().casefold()):
+            for fold in (str, folded):
                 matches = [category for category in self.categories if fold(category) == fold(text)]
                 if len(matches) == 1:
                     return matches[0]

@@ -54,6 +54,7 @@ SHEET = [
             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")
         ),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,\n", ",,\n")),
+        CLEAN.replace("ö", "o\u0308"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=;\n" + CLEAN.replace(",", ";"),
@@ -91,6 +92,7 @@ def test_a_code_page_is_told_by_the_names_it_can_spell():
         ("last demand;town\n1.234;Paris\n", "ambiguous"),
         (workbook(One=SHEET, Two=SHEET), r"Several sheets.*One, Two"),
         (workbook(One=[*SHEET, [None, "Paris", "=1+1"]]), "Row 8.*formula has no value"),
+        ((CLEAN * 2).encode() + b"1,Par\xefs", "mostly UTF-8, but line 9"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",

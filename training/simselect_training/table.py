@@ -3,6 +3,7 @@
 import itertools
 import logging
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,10 +12,9 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import CovariateError, TableError, listed, shown, suggestion
-from simselect_core.schema import Covariate, Schema
+from simselect_core.schema import Covariate, Schema, folded
 from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
-from simselect_core.tables.text import folded
 from simselect_training.checks import is_number
 from simselect_training.covariates import Categorical, Distribution, checked_names
 
@@ -76,7 +76,7 @@ def _from_file(path: Any, names: list[str] | None, forced: set[str], hints: Hint
     read = []
     for name in names or checked_names(filter(None, table.header)):  # a column with no name is a row index
         j = table.column(name)
-        spellings = Counter(str(cells[j]).strip() for _, cells in rows)
+        spellings = Counter(unicodedata.normalize("NFC", str(cells[j]).strip()) for _, cells in rows)
         numeric = sum(bool(readings(cells[j])) for _, cells in itertools.islice(rows, 200))
         if folded(name) not in forced and numeric > 0.3 * min(200, len(rows)):
             covariate = Covariate(name=name)
@@ -84,6 +84,10 @@ def _from_file(path: Any, names: list[str] | None, forced: set[str], hints: Hint
             if gap := next(((n, cells[j]) for n, cells in rows if str(cells[j]).strip().casefold() in _MISSING), None):
                 raise table.fault(gap[0], j, f"the value is missing ({shown(gap[1])}).")
             commonest = {folded(spelling): spelling for spelling, _ in reversed(spellings.most_common())}
+            if merged := spellings.keys() - commonest.values():
+                log.warning(
+                    "In column %r, %s were read as another case or spacing of a category.", name, listed(sorted(merged))
+                )
             covariate = _categorical(name, _typed(commonest), len(rows), folded(name) in forced)
         read.append((covariate, table.encode_column(rows, covariate, j)))
     return read

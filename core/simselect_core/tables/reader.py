@@ -16,10 +16,10 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import CovariateError, TableError, listed, shown, suggestion
-from simselect_core.schema import Covariate
+from simselect_core.schema import Covariate, folded
 from simselect_core.tables import text, workbook
 from simselect_core.tables.numerals import decimal_marks, readings
-from simselect_core.tables.text import Layout, Row, folded
+from simselect_core.tables.text import Layout, Row
 
 _MOST_COLUMNS = 2**14  # as in a spreadsheet
 _HEAD_ROWS = 50  # the header is looked for among these

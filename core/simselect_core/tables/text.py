@@ -5,12 +5,12 @@ import csv
 import io
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from simselect_core.errors import TableError
+from simselect_core.schema import folded
 
 Row = tuple[int, list[Any]]  # the row's number as a spreadsheet shows it, and its cells
 Opener = Callable[[], BinaryIO]
@@ -47,15 +47,18 @@ def find_encoding(opener: Opener, expected: Sequence[str]) -> tuple[str, bool]:
                 return encoding, False
         if start.count(0) > len(start) / 8:
             return ("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"), False
-        decoder, block = codecs.getincrementaldecoder("utf-8")(), start
+        decoder, block, lines = codecs.getincrementaldecoder("utf-8")(), start, 1
         try:
             while block:
-                decoder.decode(block)
+                lines += decoder.decode(block).count("\n")
                 block = file.read(2**20)
             decoder.decode(b"", final=True)
             return "utf-8", False
-        except UnicodeDecodeError:
-            pass
+        except UnicodeDecodeError as error:
+            lines += error.object.count(b"\n", 0, error.start)
+    leniently = (start + block).decode(errors="replace")
+    if len(leniently) - len(leniently.encode("ascii", "ignore")) > 2 * leniently.count("\ufffd"):
+        raise TableError(f"The text is mostly UTF-8, but line {lines} is not. Correct it, or name the encoding.")
     telling = {folded(name) for name in expected if not name.isascii()}
     spelled = {}
     for page in _CODE_PAGES if telling else ():
@@ -72,11 +75,6 @@ def layouts(opener: Opener, encoding: str) -> list[Layout]:
     with io.TextIOWrapper(opener(), encoding, errors="replace") as file:
         declared = re.fullmatch(r'\ufeff?"?sep=(.)"?\s*', file.readline(20), re.IGNORECASE)
     return [Layout(reader(delimiter), delimiter) for delimiter in ([declared[1]] if declared else _DELIMITERS)]
-
-
-def folded(name: object) -> str:
-    """A name without its case, spacing and invisible characters."""
-    return re.sub(r"[\s_\ufeff\u200b]+", " ", unicodedata.normalize("NFKC", str(name))).strip().casefold()
 
 
 def _rows(opener: Opener, encoding: str, delimiter: str) -> Iterator[Row]:

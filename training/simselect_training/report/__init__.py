@@ -17,7 +17,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _GAP_MEANINGS = {
     "audit": (
         "Each audited covariate's upper bound on its gap. Simulation at a covariate stops once it is under the goal, "
-        "so these bunch just below the bound, and true gaps are mostly far smaller."
+        "so the true gaps are mostly far smaller."
     ),
     "leave-one-out": "Each design point's estimated gap when it is given its nearest neighbour's decision.",
 }
@@ -65,8 +65,8 @@ def _map(model: Model) -> str:
     caption += f"The others are held at typical values: {listed(held, 8)}. " if held else ""
     caption += "Dots are design points, where the fit simulated" + (", at any values of the others." if held else ".")
     names = figures.short_names(model.labels)
-    shown = [f"{names[j]} is {model.labels[j]}" for j in np.unique(plane.chosen) if names[j] != model.labels[j]]
-    key = _text(f"On the map, {'; '.join(shown)}.", "quiet") if shown else ""
+    shown = [f"{names[j]}: {model.labels[j]}" for j in np.unique(plane.chosen) if names[j] != model.labels[j]]
+    key = _list(shown, "key")
     return f"<h2>Which decision, where</h2>{_figure(figures.decision_map(model, plane), caption)}{key}"
 
 
@@ -98,7 +98,7 @@ def _decisions(model: Model) -> str:
     rows = [(model.labels[j], shares[j], [f"{shares[j]:.1%}"]) for j in order if shares[j]]
     never = [model.labels[j] for j in order if not shares[j]]
     note = f"Over {len(reference):,} draws of the covariates." + (
-        f" Never chosen: {listed(never, 60)}." if never else ""
+        f" Never chosen: {listed(never, 8)}." if never else ""
     )
     return f"<h2>How often each decision is chosen</h2>{_bars(['share'], rows)}{_text(note, 'quiet')}"
 

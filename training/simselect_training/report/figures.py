@@ -58,7 +58,7 @@ def decision_map(model: Model, plane: Plane) -> str:
             dots[0], np.full(len(design), 0.12) if strip else dots[1], size, "#1c2430", alpha=0.7, linewidths=0
         )
         names = short_names(model.labels)
-        for decision, row, column in _label_places(chosen):
+        for decision, row, column in _label_places(chosen, 4 + 5 * max(map(len, names))):
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
             axes.text(
                 xs[column], ys[row], names[decision], ha="center", va="center", fontsize=9, bbox=box, in_layout=False
@@ -112,7 +112,7 @@ def _picture(chosen: Indices) -> Floats:
     return picture
 
 
-def _label_places(chosen: Indices) -> list[tuple[int, int, int]]:
+def _label_places(chosen: Indices, label_width: int) -> list[tuple[int, int, int]]:
     """(decision, row, column) deep inside each region that has room, and inside each decision's roomiest."""
     candidates = []
     for decision in np.unique(chosen).tolist():
@@ -123,7 +123,7 @@ def _label_places(chosen: Indices) -> list[tuple[int, int, int]]:
         candidates += [(rank > 0, -depth[p], decision, *p) for rank, p in enumerate(places) if not rank or depth[p] > 7]
     placed: list[tuple[int, int, int]] = []
     for _, _, decision, row, column in sorted(candidates):
-        if all(abs(row - r) > 11 or abs(column - c) > 32 for _, r, c in placed):
+        if all(abs(row - r) > 11 or abs(column - c) > label_width for _, r, c in placed):
             placed.append((decision, row, column))
     return placed
 

@@ -2,7 +2,7 @@
 
 from concurrent import futures
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from simselect_core.errors import OptionError, shown
 from simselect_training.simulation import shipping
@@ -26,10 +26,10 @@ class DaskPool(Pool):
             raise OptionError(f"scheduler must be an address or a dask.distributed.Client, not {shown(scheduler)}.")
         super().__init__(engine)
         self._owned = isinstance(scheduler, str)
+        self._client = cast(Any, scheduler)
         try:
-            self._client: Any = (
-                Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._owned else scheduler
-            )
+            if self._owned:
+                self._client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
         self._executor = self._client.get_executor(pure=False)

@@ -1,8 +1,6 @@
 # Train, then serve:   SIMSELECT_USER="$(id -u):$(id -g)" docker compose up --build
 # Your own problem:    PROBLEM=my.py METHOD=auto ...   (a path under PROBLEM_DIR, by default this folder)
 # Train on Dask:       SCHEDULER=tcp://scheduler:8786 ... docker compose --profile dask up --build
-name: simselect
-
 x-image: &image
   build:
     context: .

@@ -23,7 +23,7 @@ from simselect_service.served import Served
 from simselect_service.settings import Settings
 
 Item = TypeVar("Item")
-_TURN_SECONDS = 0.0005
+_TURN_SECONDS = 0.002
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Answers:
 
 
 async def _in_turns(rows: Iterator[Item], most: int) -> AsyncIterator[list[Item]]:
-    """The rows in parts that take about half a millisecond each to deal with; other requests go in between."""
+    """The rows in parts that take about two milliseconds each to deal with; other requests go in between."""
     size, count = 16, 0
     while True:
         start = time.perf_counter()

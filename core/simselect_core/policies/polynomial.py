@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from simselect_core.arrays import Floats, Indices, indexes, require
 from simselect_core.policies.rule import Metamodel
 
@@ -31,4 +33,6 @@ class Polynomial(Metamodel):
 
 
 def monomials(z: Floats, terms: Indices) -> Floats:
-    return z[:, terms].prod(axis=2, where=terms >= 0)
+    padded = np.ones((z.shape[1] + 1, len(z)))  # the last row is what -1 picks
+    padded[:-1] = z.T
+    return padded[terms].prod(axis=1).T

@@ -20,7 +20,9 @@ def fit_series(data: Data, used: Indices) -> Candidate[Polynomial]:
     """Regress each component of the contrasts on orthonormalised monomials of the `used` features, and shrink."""
     root = np.sqrt(data.weights)[:, None]
     terms = _terms(data.z, used)
-    basis, triangle, independent = _orthonormal(root * monomials(data.z, terms))
+    basis, triangle, independent = _orthonormal(
+        root * np.hstack([monomials(data.z, part) for part in np.array_split(terms, 8)])
+    )
     terms, targets = terms[independent], root * data.contrasts @ data.axes
     raw = basis.T @ targets
     noise = ((targets - basis @ raw) ** 2).sum(axis=0) / max(1, len(basis) - len(terms))

@@ -1,0 +1,81 @@
+"""The manual's code runs as written, and its links lead somewhere."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import simselect
+from simselect_training import methods
+from tests.support import crossing, eventually, toy
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "NO_PROXY": "127.0.0.1"}
+
+
+def blocks(page):
+    """Each fenced block as (the comment before it, its language, its code)."""
+    return re.findall(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run(command, folder):
+    result = subprocess.run(command, cwd=folder, env=ENV, capture_output=True, text=True, timeout=240)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_readmes_example(tmp_path):
+    (code,) = [code for _, language, code in blocks("README.md") if language == "python"]
+    assert run([sys.executable, "-c", code], tmp_path).startswith("large With 95% confidence")
+
+
+def test_the_tutorial_from_end_to_end(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    printed, log = "", tmp_path / "server.log"
+    with ExitStack() as stack:
+        for note, language, code in blocks("docs/tutorial.md"):
+            code = code.replace("8000", port)
+            if note.startswith("file: "):
+                (tmp_path / note.removeprefix("file: ")).write_text(code)
+            elif code.startswith("simselect serve"):
+                server = subprocess.Popen(
+                    code.split(), cwd=tmp_path, env=ENV, stderr=stack.enter_context(log.open("w"))
+                )
+                stack.callback(server.wait)
+                stack.callback(server.terminate)
+                eventually(lambda: "Uvicorn running" in log.read_text())
+            elif note != "not run":
+                printed += run(
+                    [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code], tmp_path
+                )
+    assert '"decision":"180"' in printed and "Station,150,weekend,180,true" in printed
+    assert "<svg" in (tmp_path / "bakery.html").read_text()
+
+
+def test_the_method_in_the_architecture_page_trains(monkeypatch):
+    (code,), scope = [code for _, language, code in blocks("docs/architecture.md") if language == "python"], {}
+    exec(code, scope)
+    monkeypatch.setattr(methods, "method_class", lambda name: scope["Plane"])
+    assert simselect.evaluate(simselect.train(toy(crossing), "plane", replications=3), toy(crossing)).epgs > 0.97
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_stub_lists_the_public_names_and_each_loads():
+    stub = set(re.findall(r" as (\w+)", (ROOT / "simselect/__init__.pyi").read_text()))
+    assert stub == set(simselect.__all__) and all(getattr(simselect, name) for name in stub)

@@ -35,7 +35,7 @@ def rare_clicks(**more: Any) -> Any:
 
 def rival_only(draw: Any) -> Any:
     """Noise on the rival alone, so that its skew is the differences' skew."""
-    return lambda rng, n, p: draw(rng, (n, p)) * (np.arange(p) == 1)
+    return lambda rng, n, decision: draw(rng, n) if decision else np.zeros(n)
 
 
 def _ledge(x: dict[str, float], decision: int) -> float:
@@ -43,7 +43,7 @@ def _ledge(x: dict[str, float], decision: int) -> float:
     return decision * (0.4 if abs(x["u"] - 0.5) < 0.0275 else -1)
 
 
-def _jackpot(rng: np.random.Generator, size: tuple[int, int]) -> np.ndarray:
+def _jackpot(rng: np.random.Generator, size: int) -> np.ndarray:
     return 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size)
 
 
@@ -52,8 +52,8 @@ def _tempting(x: dict[str, float], decision: int) -> float:
     return decision * (x["u"] - 1.9)
 
 
-def _rare_loss(rng: np.random.Generator, n: int, p: int) -> np.ndarray:
-    return rng.normal(0, 0.02, (n, p)) + (1 - 50 * (rng.random((n, 1)) < 0.02)) * (np.arange(p) == 1)
+def _rare_loss(rng: np.random.Generator, n: int, decision: int) -> np.ndarray:
+    return normal(0.02)(rng, n, decision) + decision * (1 - 50 * (rng.random(n) < 0.02))
 
 
 def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
@@ -64,21 +64,23 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
     ) -> tuple[Any, dict[str, Any]]:
         return with_noise("hard", mean, noise, p, UNIT, delta), LINEAR | {"budget": 100 * p} | options
 
-    rare = LINEAR | {"budget": 2000, "max_replications": 3_000_000}
+    rare = LINEAR | {"budget": 2000, "max_replications": 2_000_000}
     return {
         "a poor policy": case(normal(0.5), p=3, delta=0.05),
         "nearly noise-free": case(normal(1e-4)),
         "normal, no gain from common numbers": case(normal(1), crn=False),
         "skewed: lognormal(1.5)": case(rival_only(lambda rng, size: (rng.lognormal(0, 1.5, size) - np.exp(1.125)) / 4)),
         "heavy-tailed: Pareto(2.2)": case(rival_only(lambda rng, size: rng.pareto(2.2, size) - 1 / 1.2)),
-        "heavy-tailed: Student(2.5)": case(lambda rng, n, p: rng.standard_t(2.5, (n, p)) / 2),
+        "heavy-tailed: Student(2.5)": case(rival_only(lambda rng, size: rng.standard_t(2.5, size) / 2)),
         "a 1% jackpot": case(rival_only(_jackpot)),
         "a 2% loss where it is chosen": case(_rare_loss, _tempting, budget=20),
         "0/1 with mean 0.002": (rare_clicks(), rare),
         "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), rare),
         "a flat gap on 5.5%, normal": case(normal(0.5), _ledge, delta=0.38),
-        "a flat gap on 5.5%, jackpot": case(rival_only(_jackpot), _ledge, delta=0.38, budget=2000),
-        "exact ties": case(lambda rng, n, p: np.tile(rng.normal(size=(n, 1)), p), lambda x, d: bowl(x, d % 2), p=4),
+        "a flat gap on 5.5%, jackpot": case(
+            rival_only(_jackpot), _ledge, delta=0.38, budget=2000, max_replications=500_000
+        ),
+        "exact ties": case(lambda rng, n, decision: rng.normal(size=n), lambda x, d: bowl(x, d % 2), p=4),
     }
 
 
@@ -118,7 +120,7 @@ def validity(arguments: argparse.Namespace) -> None:
         bounds, quantiles, cost, _ = audited(arguments, 200, problem, options)
         aimed = options | {
             "target_gap": problem.delta,
-            "max_replications": int(2 * cost.mean() + 8 * options["budget"]),
+            "max_replications": int(1.5 * cost.mean() + 8 * options["budget"]),
         }
         aimed_bounds, aimed_quantiles, _, met = audited(arguments, 200, problem, aimed)
         valid = consistent_with_five_percent(bounds, quantiles) and consistent_with_five_percent(

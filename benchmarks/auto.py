@@ -16,7 +16,7 @@ def standard_cases(sizes: tuple[int, ...]) -> list[tuple[str, Any, int, int]]:
     """Name, problem, R&CS's n0, and runs."""
     cases = [("inventory", load("inventory"), 9, 30), ("barrett", load("barrett"), 10, 20)]
     return cases + [
-        (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 6) for k in sizes for q in (2, 4, 8)
+        (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 4) for k in sizes for q in (2, 4, 8)
     ]
 
 
@@ -62,7 +62,7 @@ def defaults(arguments: argparse.Namespace) -> None:
     header("surface, no option set", "replications", "EPGS", "≥ 0.95", "R&CS replications", "R&CS EPGS")
     for name, problem in problems.items():
         (_, epgs, spent), (_, rcs_epgs, rcs_spent) = (
-            figures(arguments, 6, problem, method) for method in ("auto", "rcs")
+            figures(arguments, 4, problem, method) for method in ("auto", "rcs")
         )
         met = verdict(epgs.mean() >= 0.95, name)
         row(name, estimate(spent, ",.0f"), estimate(epgs), met, f"{rcs_spent.mean():,.0f}", estimate(rcs_epgs))

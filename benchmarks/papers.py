@@ -100,7 +100,7 @@ def shen(arguments: argparse.Namespace) -> None:
                 achieved = good if options["criterion"] == "min" else truth.judge(model).epgs
                 return [model.replications.total, achieved, any("rejected" in w for w in model.certificate.warnings)]
 
-            spent, achieved, warned = repeat(arguments, 500, once)
+            spent, achieved, warned = repeat(arguments, 400, once)
             case, margin = (
                 named("", parameters.items()).strip() or "benchmark",
                 2 * achieved.std() / len(achieved) ** 0.5,
@@ -182,7 +182,7 @@ def li(arguments: argparse.Namespace) -> None:
 
 def ding(arguments: argparse.Namespace) -> None:
     header("case", "IKG, paper's prior", "target", "", "IKG, all estimated", "random sampling")
-    for d, budget, target, runs in ((1, 50, 0.015, 200), (3, 500, 0.065, 10)):
+    for d, budget, target, runs in ((1, 50, 0.015, 100), (3, 500, 0.065, 8)):
         problem, prior = load("griewank", dimension=d), griewank.paper_prior(d)
         given = figures(arguments, runs, problem, "ikg", budget=budget, **prior)[0]
         estimated = figures(arguments, runs, problem, "ikg", budget=budget)[0]

@@ -8,18 +8,19 @@ from scipy import stats
 
 import simselect
 
-Noise = Callable[[np.random.Generator, int, int], np.ndarray]  # (rng, n, decisions) -> n by decisions, of mean 0
+Noise = Callable[[np.random.Generator, int, int], np.ndarray]  # (rng, n, decision) -> n values of mean 0
 
 
 def with_noise(name: str, mean: Callable[..., float], noise: Noise, p: int, covariates: Any, delta: float) -> Any:
     def simulate_batch(x: dict[str, Any], decision: int, n: int, rng: np.random.Generator) -> np.ndarray:
-        return mean(x, decision) + noise(rng, n, p)[:, decision]
+        return mean(x, decision) + noise(rng, n, decision)
 
     return simselect.Problem(name, covariates, range(p), delta=delta, simulate_batch=simulate_batch, true_mean=mean)
 
 
 def normal(deviation: float) -> Noise:
-    return lambda rng, n, p: rng.normal(0, deviation, (n, p))
+    """Independent across decisions: each skips the draws of those before it."""
+    return lambda rng, n, decision: rng.normal(0, deviation, (decision + 1, n))[-1]
 
 
 def steps() -> Any:

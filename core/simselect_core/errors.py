@@ -71,5 +71,5 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or all of them when none is near."""
     names = [str(item) for item in known]
-    nearest = difflib.get_close_matches(str(name)[:100], names, n=1)
+    nearest = difflib.get_close_matches(name[:100] if isinstance(name, str) else shown(name), names, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listed(names)}."

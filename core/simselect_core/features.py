@@ -52,14 +52,15 @@ class Features:
         return len(self.source)
 
     def __call__(self, rows: Floats) -> Floats:
-        if self._has_categories:
+        if not self._is_plain:
             rows = rows[:, self.source]
             rows = np.where(self.level == NUMERIC, rows, rows == self.level)
         return (rows - self.centre) / self.scale
 
     @cached_property
-    def _has_categories(self) -> bool:
-        return bool((self.level != NUMERIC).any())
+    def _is_plain(self) -> bool:
+        """Whether the features are the covariates themselves, in their own order."""
+        return bool((self.level == NUMERIC).all() and (self.source == np.arange(len(self))).all())
 
     def validate(self, schema: Schema) -> None:
         require(indexes(self.source, len(schema)), "features read a covariate that does not exist")

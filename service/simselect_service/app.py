@@ -107,6 +107,8 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
                 served, body, Hints(encoding or None, decimal or None, sheet or None), request_id
             )
             headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(served.certificate["gap_bound"])}
+            if served.model.certificate.warnings:
+                headers["X-Certificate-Warnings"] = str(len(served.model.certificate.warnings))
             return Response(table, media_type="text/csv", headers=headers)
 
         refusals = openapi.refusals(404, 413, 422, 503)

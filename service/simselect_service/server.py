@@ -95,6 +95,8 @@ def _announce(settings: Settings, store: Store, port: int) -> None:
     for name, served in list(store.models.items())[:1]:
         route = "/select" if len(store.models) == 1 else f"/models/{quote(name)}/select"
         print(f"Try it:\n\n  {curl_line(url + route, served.model, settings.api_key is not None)}\n", flush=True)
+    if store.default and store.models and store.default not in store.models:
+        log.warning("The default model %r is not among those loaded: %s.", store.default, ", ".join(store.models))
     if not store.models:
         log.warning("There is no model in %s yet. The service is not ready until one appears.", settings.models)
     if settings.api_key is None and settings.host not in ("127.0.0.1", "localhost", "::1"):

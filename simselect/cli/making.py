@@ -63,7 +63,7 @@ def train(
         out = out or Path("models", re.sub(r"[^\w-]+", "-", problem.name) + ".simselect")
         output.check_destination(out, spec.partition(":")[0], results)
         if results is not None:
-            from simselect_training.run_table import train_from_results
+            from simselect_training.runs.training import train_from_results
 
             if idle := [
                 name for name, value in options.items() if value is not None and (name, value) != ("method", "rcs")
@@ -92,7 +92,7 @@ def design(
 ) -> None:
     """Write the table of runs for a simulator that cannot be called. Fill in its outputs for `train --results`."""
     from simselect_training.loading import load_problem
-    from simselect_training.run_table import Plan, design_lines
+    from simselect_training.runs.plan import Plan, design_lines
 
     if out is not None and out.is_file() and out.stat().st_size:
         raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
@@ -159,6 +159,8 @@ def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
         name, value = parse_setting(word if "=" in word else f"{word}={next(rest, '')}")
         if value == "":
             raise OptionError(f"{name} is not a flag of this command, or it lacks its value. See --help.")
+        if name in ("--target_gap", "--max_replications") or not name.startswith("--"):
+            raise OptionError(f"There is no flag {name}. Did you mean --{name.lstrip('-').replace('_', '-')}?")
         options[name.lstrip("-").replace("-", "_")] = value
     if len(specs) != 1:
         raise OptionError(f"Name one problem ({flags.PROBLEM_HELP[:-1]}); got {shlex.join(specs) or 'none'}.")

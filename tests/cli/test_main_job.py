@@ -24,13 +24,13 @@ def test_a_problem_may_import_its_neighbours_and_print(tmp_path):
     (tmp_path / "code/service.py").write_text(
         "def profit(x, d, rng):\n    print('chat')\n    return d + rng.random()\n"
     )
-    (tmp_path / "code/my-model.py").write_text(
+    (tmp_path / "code/queue.py").write_text(
         "import simselect, service\nfrom scipy import stats\n"
         "mine = simselect.Problem('p', {'u': stats.norm()}, [0, 1], service.profit, delta=1)\n"
     )
-    result = cli("train", "code/my-model.py:mine", "--workers", 2, "--json", "-o", "m", cwd=tmp_path)
+    result = cli("train", "code/queue.py:mine", "--workers", 2, "--json", "-o", "m", cwd=tmp_path)
     assert json.loads(result.stdout)["version"] == simselect.load(tmp_path / "m").version
-    assert "use code/my-model.py:mine" in cli("train", "code/my-model.py", cwd=tmp_path).stderr
+    assert "use code/queue.py:mine" in cli("train", "code/queue.py", cwd=tmp_path).stderr
 
 
 def test_a_failed_run_points_at_the_line_and_leaves_the_old_model(shop_file, tmp_path):
@@ -50,6 +50,7 @@ def test_a_failed_run_points_at_the_line_and_leaves_the_old_model(shop_file, tmp
         (["train", "inventory"], "example:inventory"),
         (["train", "broken.py"], 'broken.py", line 1'),
         (["train", "example:inventory", "-o", "broken.py/m"], "Cannot write"),
+        (["train", "example:inventory", "--target_gap", "1"], "Did you mean --target-gap"),
         (["inspect", "broken.py"], "not a simselect model"),
         (["select", "shop.simselect", "demand=lots", "region=north"], "'demand' must be a number"),
         (["serve", "absent"], "no model file or folder"),

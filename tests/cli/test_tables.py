@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import simselect
-from simselect_training.run_table import Plan, design_lines, train_from_results
+from simselect_training.runs.plan import Plan, design_lines
+from simselect_training.runs.training import train_from_results
 from tests.support import cli, crossing, shop, toy
 
 
@@ -66,6 +67,7 @@ def test_results_in_any_order_and_rounding_give_one_model(runs, tmp_path):
     [
         (lambda t: t.drop(index=31), r"1 of 3,510 runs.*\(point 1, decision 'medium', replication 2\)"),
         (lambda t: t[t.point < 39], r"90 of 3,510 runs.*\(point 39"),
+        (lambda t: t.assign(value=t.value + 9), "Row 2, column 'value'.*run at 159"),
         (lambda t: pd.concat([t, t[:1]]), "Row 3512.*twice"),
         (lambda t: t.assign(demand=t.demand + 5), "Row 2, column 'demand'.*planned at"),
         (lambda t: t.assign(output=t.output.astype(str).where(t.index != 5, "crashed")), "Row 7, column 'output'"),

@@ -102,6 +102,20 @@ def test_what_is_ambiguous_or_empty_is_refused_with_its_place(data, words):
         read(data)
 
 
+def test_a_decimal_mark_is_not_taken_from_a_column_that_is_no_covariate():
+    assert (
+        read("last demand;town;day\n1,250;Paris;01.12\n")
+        == read('last demand,town,shelf\n1.250,Paris,"1,2"')
+        == [[1.25, 2]]
+    )
+    two = [Covariate(name="a"), Covariate(name="b")]
+    assert read("a;b\n1.250;0,5\n", two) == [[1250, 0.5]] and read("a;b\n1.250;0.5\n", two) == [[1.25, 0.5]]
+    with pytest.raises(simselect.TableError, match="ambiguous"):
+        read('a,b\n"1,000",1\n', [Covariate(name="a", kind="categorical", categories=(1, 1000))])
+    with pytest.raises(simselect.TableError, match="not utf-16"):
+        read(CLEAN, encoding="utf-16")
+
+
 def test_an_ambiguous_number_is_settled_by_its_column_or_by_the_user():
     assert read("last demand;town\n1.234;Paris\n", decimal=",") == [[1234, 2]]
     assert read("last demand;town\n" + "1.234;Paris\n" * 200 + "0,5;Paris\n")[0] == [1234, 2]

@@ -56,6 +56,7 @@ def test_a_bad_number_is_a_422_that_names_the_covariate(service, value):
         (b'{"covariates": {"demand": 1, "\\ud800": 1}}', "Unknown covariate"),
         (b'{"demand": 1, "region": "north"}', 'the field "covariates"'),
         (b'{"covariates": [1, "north"], "other": 1}', "unknown field 'other'"),
+        (b'{"covariates": [1, ' + b"[" * 1010 + b"]" * 1010 + b"]}", "has no category"),
         (b"", "not valid JSON"),
         (b"\xff\xfe\x00", "not valid JSON"),
     ],

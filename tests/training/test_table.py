@@ -98,3 +98,9 @@ def test_ts_on_a_short_table_sizes_its_samples_for_new_rows():
     whole = toy(lambda x, d: d, covariates=simselect.Table(pd.DataFrame(rows, columns=names)))
     needed = simselect.train(whole, "ts", design=model.evidence.design).provenance.findings["h"]
     assert model.provenance.findings["h"] > 0.8 * needed  # the design's own leverages would give about half
+
+
+@pytest.mark.parametrize("column", ["u", "kind"])
+def test_one_column_under_a_row_index_keeps_its_name(tmp_path, column):
+    frame(20)[[column]].to_csv(tmp_path / "t.csv")
+    assert simselect.Table(tmp_path / "t.csv").schema.names == (column,)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.model import Evidence, Model, Provenance, Replications
-from simselect_training.problem import as_json
+from simselect_training.json_data import as_json
 from simselect_training.region_fit import fit_region
 from simselect_training.study import Certified, Fit, Study
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import listed
+from simselect_training.arguments import probability, whole_number
 from simselect_training.certification.leave_one_out import least_design_size
-from simselect_training.checks import probability, whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.population import Population
 from simselect_training.problem import Problem, checked

@@ -11,7 +11,7 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_core.model import Model
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.methods import method_class
 from simselect_training.problem import Problem, checked
@@ -70,11 +70,13 @@ def compare(
     budgets = {name: None if method_class(name).sizes_itself else budget for name in names}
     models: dict[str, Model] = {}
     seconds, refusals = {}, []
-    shared: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    execution = Execution(workers, scheduler, progress=progress)
     for name in names:
         start = time.perf_counter()
         try:
-            models[name] = train(problem, name, seed=seed, certificate="none", budget=budgets[name], crn=crn, **shared)
+            models[name] = train(
+                problem, name, seed=seed, certificate="none", budget=budgets[name], crn=crn, **vars(execution)
+            )
         except (OptionError, BudgetError, TableError) as error:
             refusals.append(Standing(name, refusal=str(error)))
         seconds[name] = time.perf_counter() - start
@@ -84,7 +86,7 @@ def compare(
     # With one seed, the table rows that each method saw are a prefix of those that the hungriest saw.
     seen = max((model.evidence for model in models.values()), key=lambda evidence: len(evidence.seen_rows))
     population = population_to_judge(problem.distribution, seed, seen)
-    with open_study(problem, population, 0.05, crn, Execution(**shared)) as study:
+    with open_study(problem, population, 0.05, crn, execution) as study:
         rows = population.audit_rows("comparison", int(min(points, population.audit_room("comparison", 10))))
         chosen = np.array([model.choose(rows) for model in models.values()]).T
         fixed, gaps = _estimated_gaps(study, rows, chosen)

@@ -10,7 +10,7 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import CovariateError, ProblemError, listed, shown
 from simselect_core.schema import Category, Covariate, Schema
-from simselect_training.checks import is_number
+from simselect_training.arguments import is_number
 from simselect_training.user_code import describe_failure
 
 _MOST_LISTED_VALUES = 1000

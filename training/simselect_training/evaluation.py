@@ -7,7 +7,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import ProblemError
 from simselect_core.model import Model
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.matching import Match
 from simselect_training.problem import Problem, checked
 from simselect_training.simulation.streams import generator

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from simselect_core.errors import BudgetError, OptionError, ProblemError, SimulatorError
 from simselect_training import fingerprint
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.population import Population
 from simselect_training.problem import Problem
 from simselect_training.simulation.checkpoint import Checkpoint

@@ -4,13 +4,13 @@ import functools
 import hashlib
 import inspect
 import json
-from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simselect_training.json_data import as_json
 from simselect_training.population import Population
-from simselect_training.problem import Problem, as_json
+from simselect_training.problem import Problem
 from simselect_training.simulation.command import Command
 from simselect_training.table import Table
 from simselect_training.user_code import innermost, is_user_file
@@ -39,21 +39,27 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
 
 
 def source_digest(problem: Problem) -> str:
-    """A digest of the simulator's file, the user's files that it imports from, and plain data bound to it."""
-    function = problem.simulate_batch or problem.simulate
+    """A digest of the simulator's file, the user's files that it imports from, and the plain data bound to it."""
+    function: Any = problem.simulate_batch or problem.simulate
     if isinstance(function, Command):
-        return _digest(json.dumps(function.argv).encode(), *(path.read_bytes() for path in function.files()))
-    inner = innermost(function)
-    bound: list[Any] = [function.args, function.keywords] if isinstance(function, functools.partial) else []
-    with suppress(AttributeError, TypeError, ValueError):
-        bound += [
-            cell.cell_contents for cell in inner.__closure__ or () if isinstance(cell.cell_contents, int | float | str)
-        ]
-    code, sources = getattr(inner, "__code__", None), dict[str, bytes]()
+        return _digest(json.dumps([function.argv, function.env]).encode(), *(p.read_bytes() for p in function.files()))
+    inner, sources = innermost(function), dict[str, bytes]()
     _collect(getattr(inner, "__globals__", {}), sources)
-    if not sources and code is not None:  # typed at a prompt, or one of a library's
+    if not sources and (code := getattr(inner, "__code__", None)):  # typed at a prompt, or one of a library's
         sources[""] = code.co_code + json.dumps([as_json(constant) for constant in code.co_consts]).encode()
-    return _digest(json.dumps(as_json(bound)).encode(), *sorted(sources.values()))
+    return _digest(json.dumps([as_json(item) for item in _bound_data(function)]).encode(), *sorted(sources.values()))
+
+
+def _bound_data(function: Any) -> list[Any]:
+    """A partial's arguments, an object's attributes, and the numbers and text that a function reads from outside."""
+    if isinstance(function, functools.partial):
+        return [*function.args, *function.keywords.values(), *_bound_data(function.func)]
+    data, inner = list(getattr(getattr(function, "__self__", function), "__dict__", {}).values()), innermost(function)
+    if inspect.isfunction(inner):
+        outside = inspect.getclosurevars(inner)
+        values = [value for _, value in sorted({**outside.globals, **outside.nonlocals}.items())]
+        data += [value for value in values if isinstance(value, int | float | str | tuple)]
+    return data
 
 
 def _collect(namespace: dict[str, Any], sources: dict[str, bytes]) -> None:

@@ -43,7 +43,9 @@ def _import(location: str) -> ModuleType:
     is_file = path.suffix == ".py" or not all(part.isidentifier() for part in location.split("."))
     if is_file and not (path.is_file() and path.suffix == ".py"):
         raise ProblemError(f"There is no Python problem file at {location}. `simselect init` writes a starter.")
-    sys.path.insert(0, str(path.resolve().parent if is_file else Path.cwd()))
+    # After the standard library, so that a user's queue.py or random.py breaks nothing; before installed packages.
+    place = next((k for k, entry in enumerate(sys.path) if entry.endswith("-packages")), len(sys.path))
+    sys.path.insert(place, str(path.resolve().parent if is_file else Path.cwd()))
     try:
         return _import_file(path.resolve()) if is_file else importlib.import_module(location)
     except (Exception, SystemExit) as error:

@@ -1,7 +1,6 @@
 """What the modeller states: covariates, decisions, a simulator, and the gap worth caring about."""
 
 import inspect
-import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -11,8 +10,9 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import ProblemError, shown
 from simselect_core.schema import Schema
-from simselect_training.checks import is_number
+from simselect_training.arguments import is_number
 from simselect_training.covariates import Distribution, as_distribution
+from simselect_training.json_data import as_json
 from simselect_training.user_code import describe_failure
 
 _SIGNATURES = {
@@ -51,6 +51,11 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.validate()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "source" and name in self.__dataclass_fields__:  # once changed, it is not what its source gives
+            super().__setattr__("source", None)
+        super().__setattr__(name, value)
 
     def validate(self) -> None:
         """Check the attributes as they now stand, and derive `distribution`, `labels` and `values` from them."""
@@ -118,20 +123,6 @@ def checked(problem: Any) -> Problem:
         raise ProblemError(f"Expected a simselect.Problem, not {shown(problem)}.")
     problem.validate()
     return problem
-
-
-def as_json(value: Any) -> Any:
-    """`value` as JSON data, or None when it has no such form."""
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, np.generic | np.ndarray):
-            return item.tolist()
-        raise TypeError
-
-    try:
-        return json.loads(json.dumps(value, default=plain, allow_nan=False))
-    except (TypeError, ValueError, RecursionError):
-        return None
 
 
 def _labelled(decisions: Any) -> tuple[list[str], list[Any]]:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from simselect_core.errors import OptionError
-from simselect_training.checks import positive, probability, whole_number
+from simselect_training.arguments import positive, probability, whole_number
 
 
 def lasso_sample_size(

@@ -15,7 +15,7 @@ from simselect_core.errors import CovariateError, TableError, listed, shown, sug
 from simselect_core.schema import Covariate, Schema, folded
 from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
-from simselect_training.checks import is_number
+from simselect_training.arguments import is_number
 from simselect_training.covariates import Categorical, Distribution, checked_names
 
 _MANY_CATEGORIES = 30

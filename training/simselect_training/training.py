@@ -7,10 +7,10 @@ from typing import Any
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, shown
 from simselect_core.model import Model
+from simselect_training.arguments import positive, probability, whole_number
 from simselect_training.assembly import assemble, recorded
 from simselect_training.certification import audit
 from simselect_training.certification.target import pursue_target, round_error
-from simselect_training.checks import positive, probability, whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.methods import configure
 from simselect_training.methods.method import Method

@@ -56,7 +56,7 @@ class Neighbours(Rule):
 
     @cached_property
     def _tree(self) -> tuple[Any, Indices] | None:
-        """A k-d tree, and the index of each of its points. Storing them leaf by leaf makes queries three times quicker."""
+        """A k-d tree, and the index of each of its points: stored leaf by leaf, they are far quicker to search."""
         if len(self.points) < max(_TREE_FROM, self.count + 2):
             return None
         try:

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -72,7 +73,11 @@ def layouts(opener: Opener, encoding: str) -> list[Layout]:
     def reader(delimiter: str) -> Callable[[], Iterator[Row]]:
         return lambda: _rows(opener, encoding, delimiter)
 
-    with io.TextIOWrapper(opener(), encoding, errors="replace") as file:
+    declared = None
+    with (
+        suppress(UnicodeError),
+        io.TextIOWrapper(opener(), encoding) as file,
+    ):  # reading the rows will say what is wrong
         declared = re.fullmatch(r'\ufeff?"?sep=(.)"?\s*', file.readline(20), re.IGNORECASE)
     return [Layout(reader(delimiter), delimiter) for delimiter in ([declared[1]] if declared else _DELIMITERS)]
 

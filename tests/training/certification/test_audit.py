@@ -123,3 +123,10 @@ def test_a_rare_loss_seen_where_a_decision_is_the_rival_counts_where_it_is_chose
         simselect.certify(misled, problem, seed=s, max_replications=50_000).certificate.gap_bound >= 0.95
         for s in range(12)
     )
+
+
+def test_certify_with_numbers_in_another_order_keeps_each_ones_limits():
+    covariates = {"u": stats.uniform(), "v": stats.norm(500, 10)}
+    model = simselect.train(toy(crossing, 0.1, covariates=covariates))
+    audited = simselect.certify(model, toy(crossing, 0.1, covariates=dict(reversed(covariates.items()))))
+    assert audited.in_distribution([[0.5, 500], [500, 0.5]]).tolist() == [True, False]

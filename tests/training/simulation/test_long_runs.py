@@ -129,3 +129,17 @@ def test_dask_gives_the_local_model_without_the_files_and_despite_a_killed_worke
         out, errors = run.communicate(timeout=120)
         assert run.returncode == 0, errors
         assert json.loads(out)["version"] == local["version"]
+
+
+def test_a_changed_parameter_of_a_simulator_object_is_pointed_out(tmp_path):
+    class Stall:
+        def __init__(self, price):
+            self.price = price
+
+        def run(self, x, order, rng):
+            return self.price * order + rng.random()
+
+    notes = [
+        simselect.train(shop(simulate=Stall(price).run), checkpoint=tmp_path).provenance.notes for price in (5, 5, -5)
+    ]
+    assert not notes[1] and "has changed" in notes[2][0]

@@ -150,3 +150,15 @@ def test_a_worker_that_dies_is_reported():
 
     with pytest.raises(simselect.SimulatorError, match="worker process died"):
         simselect.train(shop(simulate=simulate), workers=2)
+
+
+def test_a_simulator_may_use_up_its_decisions_list():
+    model = simselect.train(
+        shop(decisions={"a": [1, 2], "b": [3, 4]}, simulate=lambda x, stock, rng: stock.pop() + rng.random())
+    )
+    assert model.decisions == {"a": [1, 2], "b": [3, 4]}
+
+
+def test_a_delta_in_the_wrong_units_is_refused_before_the_long_run():
+    with pytest.raises(simselect.BudgetError, match="own units"):
+        simselect.train(shop(delta=1e-6), "ts")

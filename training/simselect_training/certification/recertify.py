@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from simselect_core.model import Model, Replications
+from simselect_training.arguments import probability, whole_number
 from simselect_training.assembly import checkpoint_notes, reference_rows
 from simselect_training.certification.audit import default_audit
-from simselect_training.checks import probability, whole_number
 from simselect_training.execution import Execution, open_study
 from simselect_training.matching import Match
 from simselect_training.problem import Problem, checked

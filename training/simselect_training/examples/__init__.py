@@ -2,9 +2,11 @@
 
 import importlib
 import inspect
+import json
 from typing import Any
 
 from simselect_core.errors import ProblemError, suggestion
+from simselect_training.json_data import as_json
 from simselect_training.problem import Problem
 
 NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "griewank")
@@ -21,5 +23,13 @@ def load(name: str, **parameters: Any) -> Problem:
             hint = suggestion(parameter, known) if known else "It takes none."
             raise ProblemError(f"Example {name!r} has no parameter {parameter!r}. {hint}")
     problem = build(**parameters)
-    problem.source = ",".join([f"example:{name}", *(f"{key}={value}" for key, value in parameters.items())])
+    problem.source = ",".join(
+        [
+            f"example:{name}",
+            *(
+                f"{key}={value if isinstance(value, str) else json.dumps(as_json(value))}"
+                for key, value in parameters.items()
+            ),
+        ]
+    )
     return problem

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.examples.noise import independent_normals
 from simselect_training.problem import Problem
 

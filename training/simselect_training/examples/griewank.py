@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.examples.noise import independent_normals
 from simselect_training.problem import Problem
 

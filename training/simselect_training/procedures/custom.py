@@ -8,7 +8,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError, SimulatorError, shown
-from simselect_training.checks import whole_number
+from simselect_training.arguments import whole_number
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.user_code import describe_failure
 

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.errors import ProblemError, SimulatorError, shown
-from simselect_training.checks import positive, whole_number
-from simselect_training.problem import as_json
+from simselect_training.arguments import positive, whole_number
+from simselect_training.json_data import as_json
 
 # Kills a process group once its standard input closes, which it does even if simselect is killed outright.
 _GUARD = "import os, sys\nsys.stdin.read()\ntry: os.killpg(int(sys.argv[1]), 9)\nexcept OSError: pass"
@@ -70,7 +70,7 @@ class Command:
                 if attempt < self.retries:
                     log.warning("%s; trying the same seed again.%s", fault, evidence)
                 continue
-            if "output" not in reply:
+            if reply.get("error") or "output" not in reply:
                 raise SimulatorError(
                     f"{self.argv[0]} reported, on seed {request['seed']}: {reply['error']}{self.end_process()}"
                 )

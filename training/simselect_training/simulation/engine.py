@@ -1,5 +1,6 @@
 """The only place that calls the user's simulator: right stream in, checked outputs out."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import SimulatorError, shown
 from simselect_core.schema import Schema
+from simselect_training.json_data import as_json
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.streams import Streams, stream_key
 from simselect_training.user_code import describe_failure, returning_line
@@ -37,16 +39,23 @@ class Engine:
     def _streams(self) -> Streams:
         return Streams()
 
+    @cached_property
+    def _pristine(self) -> list[bytes | None]:
+        """Lists, dictionaries and arrays of plain data, from which each call gets a copy that it may change."""
+        changeable = [isinstance(v, list | dict | np.ndarray) and as_json(v) is not None for v in self.values]
+        return [pickle.dumps(value) if copied else None for value, copied in zip(self.values, changeable)]
+
     def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
         """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed."""
         streams, function, value = self._streams, self.function, self.values[decision]
         key, lane, rng = stream_key(self.seed, point.stage), 0 if point.common else decision + 1, streams.rng
         size = (stop - start,) if self.is_batch else ()
+        pristine = self._pristine[decision]
         outputs: Any = []
         for replication in (start,) if self.is_batch else range(start, stop):
             streams.seek(key, point.index, lane, replication)
             try:
-                output = function(x.copy(), value, *size, rng)
+                output = function(x.copy(), pickle.loads(pristine) if pristine else value, *size, rng)
             except (Exception, SystemExit) as error:
                 where = self._where(point, decision, replication, *size)
                 raise SimulatorError(f"The simulator {describe_failure(error, where)}") from error

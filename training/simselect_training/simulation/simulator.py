@@ -15,6 +15,7 @@ from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job, Sampler
 from simselect_training.simulation.workers import Workers
 
+_WORTH_SAYING, _MOST_AT_ONCE = 10**6, 2 * 10**9  # outputs are held in memory, at eight bytes each
 Result = TypeVar("Result")
 Account = Literal["fit", "certify"]
 
@@ -68,6 +69,10 @@ class Simulator:
         extra = np.maximum(0, wanted - np.array([point.counts for point in points]).reshape(wanted.shape)).sum(axis=1)
         if extra.sum() > self.remaining:
             raise BudgetError(f"{self._refusal} The next step alone needs {extra.sum():,}, after {self.total:,}.")
+        if (size := extra.sum(dtype=float)) > _MOST_AT_ONCE:
+            raise BudgetError(f"The next step needs {size:.3g} replications. Is delta in the outputs' own units?")
+        if size >= _WORTH_SAYING:
+            self.progress.say(f"The next step is {size:,.0f} replications.")
         jobs = [Job(i, points[i], (wanted[i].tolist(),), math.inf) for i in np.flatnonzero(extra).tolist()]
         self._perform(_fill, jobs, points, label)
 
@@ -103,7 +108,7 @@ class Simulator:
         results = {}
         if label is not None:
             self.progress.begin(label, len(jobs))
-        with closing(self._workers.perform(task, jobs)) as done:
+        with self._keeping_on_interrupt(jobs), closing(self._workers.perform(task, jobs)) as done:
             for job in done:
                 point = points[job.position]
                 vars(point).update(vars(job.point))  # a worker sends back a copy
@@ -118,6 +123,17 @@ class Simulator:
                     results[job.position] = job.result
                 self.progress.advance(self.total, steps=label is not None)
         return results
+
+    @contextmanager
+    def _keeping_on_interrupt(self, jobs: list[Job]) -> Iterator[None]:
+        """Ctrl-C keeps even a half-finished point, if it was being worked on in this process."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.checkpoint is not None:
+                for job in jobs:
+                    self.checkpoint.store(job.point)
+            raise
 
 
 def _fill(sampler: Sampler, counts: list[int]) -> None:

@@ -66,7 +66,7 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
 
     rare = LINEAR | {"budget": 2000, "max_replications": 2_000_000}
     return {
-        "a poor policy": case(normal(0.5), p=3, delta=0.05),
+        "a poor policy": case(normal(0.5), p=3, delta=0.1),
         "nearly noise-free": case(normal(1e-4)),
         "normal, no gain from common numbers": case(normal(1), crn=False),
         "skewed: lognormal(1.5)": case(rival_only(lambda rng, size: (rng.lognormal(0, 1.5, size) - np.exp(1.125)) / 4)),

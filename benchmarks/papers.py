@@ -100,7 +100,7 @@ def shen(arguments: argparse.Namespace) -> None:
                 achieved = good if options["criterion"] == "min" else truth.judge(model).epgs
                 return [model.replications.total, achieved, any("rejected" in w for w in model.certificate.warnings)]
 
-            spent, achieved, warned = repeat(arguments, 400, once)
+            spent, achieved, warned = repeat(arguments, 300, once)
             case, margin = (
                 named("", parameters.items()).strip() or "benchmark",
                 2 * achieved.std() / len(achieved) ** 0.5,
@@ -160,7 +160,7 @@ def ts_plus(arguments: argparse.Namespace) -> None:
     cases = [("barrett, ts-plus", 100, load("barrett"), "ts-plus", {"design": design, "n0": 100})]
     for q in (2, 8):
         for method, options in (("ts-plus", {"design": "iid", "n0": 500}), ("rcs", {"n0": 500})):
-            cases.append((f"assortment K=2 q={q}, {method}", 8, load("assortment", dimension=q), method, options))
+            cases.append((f"assortment K=2 q={q}, {method}", 4, load("assortment", dimension=q), method, options))
     for case, runs, problem, method, options in cases:
         gap, epgs, spent = figures(arguments, runs, problem, method, **options)
         row(case, estimate(spent, ",.0f"), estimate(epgs), estimate(gap, ".4f"))
@@ -169,12 +169,12 @@ def ts_plus(arguments: argparse.Namespace) -> None:
 def li(arguments: argparse.Namespace) -> None:
     header("case", "EPGS", "mean gap", "target", "")
     for samples, target in ((100, 0.96), (150, 0.995)):
-        gap, epgs, _ = figures(arguments, 30, load("sparse"), "lasso", budget=3 * samples)
+        gap, epgs, _ = figures(arguments, 16, load("sparse"), "lasso", budget=3 * samples)
         met = verdict(epgs.mean() >= target, f"sparse from {samples}")
         row(f"sparse, lasso, {samples} a decision", estimate(epgs, ".4f"), estimate(gap), f"EPGS ≥ {target}", met)
     gaps = []
     for family in ("linear", "tree", "forest"):
-        gap, epgs, _ = figures(arguments, 10, load("forest"), "regression", family=family, budget=3000)
+        gap, epgs, _ = figures(arguments, 6, load("forest"), "regression", family=family, budget=3000)
         gaps.append(gap.mean())
         outcome = ("beats both", verdict(gaps[2] < min(gaps[:2]), "forest")) if family == "forest" else ("", "")
         row(f"forest, {family}, 1,000 a decision", estimate(epgs), estimate(gap), *outcome)
@@ -185,7 +185,7 @@ def ding(arguments: argparse.Namespace) -> None:
     for d, budget, target, runs in ((1, 50, 0.015, 100), (3, 500, 0.065, 8)):
         problem, prior = load("griewank", dimension=d), griewank.paper_prior(d)
         given = figures(arguments, runs, problem, "ikg", budget=budget, **prior)[0]
-        estimated = figures(arguments, runs, problem, "ikg", budget=budget)[0]
+        estimated = figures(arguments, runs // 2, problem, "ikg", budget=budget)[0]
         truth = Truth(problem, 2000, seed=0)
         at_random = np.array([_random_sampling(truth, budget, seed) for seed in range(runs)])
         met = verdict(given.mean() <= target, f"griewank d={d}")

@@ -8,8 +8,10 @@ import numpy as np
 
 from simselect_core.arrays import Array, Flags, Floats, Indices
 from simselect_training.certification.sequences import LOOKS, betting_bound, log_stakes, student_thresholds
-from simselect_training.procedures.first_stage import detection_limit, rounding
+from simselect_training.procedures.first_stage import ROUNDING, detection_limit
 from simselect_training.simulation.point import Point
+
+_NUMBERS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
 
 class Rivals(ABC):
@@ -37,21 +39,20 @@ class Rivals(ABC):
 
     def read(self, points: Sequence[Point], changed: Flags) -> None:
         """Take in the replications up to the current look of each changed rival."""
-        for i in np.flatnonzero(changed.any(axis=1)):
-            known = points[i].known
-            for look in set(self.looks[i, changed[i]].tolist()):
-                rivals, n = np.flatnonzero(changed[i] & (self.looks[i] == look)), LOOKS[look]
-                outputs = np.array([known[j][:n] for j in (*rivals, self.chosen[i])])
-                differences = outputs[:-1] - outputs[-1]
-                self.leads[i, rivals] = differences.mean(axis=1)
-                self._statistics[i, rivals] = self._summarise(differences, outputs)
+        for look in np.unique(self.looks[changed]):
+            n, places = int(LOOKS[look]), np.argwhere(changed & (self.looks == look))
+            for part in np.array_split(places, min(len(places), 1 + len(places) * n // _NUMBERS_AT_ONCE)):
+                own = np.array([points[i].known[j][:n] for i, j in part.tolist()])
+                chosen = np.array([points[i].known[self.chosen[i]][:n] for i in part[:, 0].tolist()])
+                self.leads[*part.T] = (own - chosen).mean(axis=1)
+                self._statistics[*part.T] = self._summarise(own, chosen)
 
     @property
     @abstractmethod
     def assumption(self) -> str: ...
 
     @abstractmethod
-    def _summarise(self, differences: Floats, outputs: Floats) -> Floats: ...
+    def _summarise(self, own: Floats, chosen: Floats) -> Floats: ...
 
     @abstractmethod
     def upper_bounds(self) -> Floats:
@@ -73,8 +74,8 @@ class BoundedRivals(Rivals):
         low, high = self._range
         return f"Every output lies between {low:g} and {high:g}. Nothing else is assumed of the outputs' distribution."
 
-    def _summarise(self, differences: Floats, outputs: Floats) -> Floats:
-        return np.column_stack([np.full(len(differences), np.inf), log_stakes(differences / self._width)])
+    def _summarise(self, own: Floats, chosen: Floats) -> Floats:
+        return np.column_stack([np.full(len(own), np.inf), log_stakes((own - chosen) / self._width)])
 
     def upper_bounds(self) -> Floats:
         bounds = self._statistics[..., 0]
@@ -101,11 +102,11 @@ class StudentRivals(Rivals):
         super().__init__(n_decisions, gamma, 4)
         self._thresholds, self._spread = student_thresholds(gamma, centre), 0.0
 
-    def _summarise(self, differences: Floats, outputs: Floats) -> Floats:
-        n = differences.shape[1]
-        self._spread = max(self._spread, float(np.ptp(outputs, axis=1).max()))
+    def _summarise(self, own: Floats, chosen: Floats) -> Floats:
+        n, differences = own.shape[1], own - chosen
+        self._spread = max(self._spread, *(float(np.ptp(outputs, axis=1).max()) for outputs in (own, chosen)))
         residuals = (differences - differences.mean(axis=1, keepdims=True)) * math.sqrt(n / (n - 1))
-        residuals[np.ptp(differences, axis=1) <= rounding(outputs)] = 0
+        residuals[np.ptp(differences, axis=1) <= ROUNDING * np.abs(own).max(axis=1)] = 0
         tails = np.maximum([residuals, -residuals], 0) ** 2
         return np.column_stack([*tails.sum(axis=2), *np.vecdot(tails, tails)])
 

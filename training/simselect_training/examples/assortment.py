@@ -13,6 +13,7 @@ from simselect_core.errors import ProblemError
 from simselect_training.problem import Problem
 
 ARTICLES = 11
+NAMES = [f"x{k}" for k in range(1, 9)]
 DELTAS = {(9, 2): 0.0054, (9, 4): 0.0045, (9, 8): 0.0044, (2, 2): 0.0205, (2, 4): 0.0230, (2, 8): 0.0226}
 
 
@@ -26,15 +27,15 @@ class Visitors:
     def simulate_batch(self, x: dict[str, float], shown: tuple[int, ...], n: int, rng: np.random.Generator) -> Floats:
         # Minus the log of an exponential is Gumbel, so the highest utility has the least exponential over weight.
         errors = rng.standard_exponential((ARTICLES + 1, n))
-        return (errors[list(shown)] / self._weights(x, shown)[:, None]).min(axis=0) < errors[0]
+        return (errors.take(shown, axis=0) / self._weights(x, shown)[:, None]).min(axis=0) < errors[0]
 
     def true_mean(self, x: dict[str, float], shown: tuple[int, ...]) -> float:
         weight = self._weights(x, shown).sum()
         return float(weight / (1 + weight))
 
     def _weights(self, x: dict[str, float], shown: tuple[int, ...]) -> Floats:
-        profile = np.array([x[f"x{k + 1}"] for k in range(len(self.slopes))])
-        return np.exp(self.intercepts + profile @ self.slopes)[[article - 1 for article in shown]]
+        profile = np.array([x[name] for name in NAMES[: len(self.slopes)]])
+        return np.exp((self.intercepts + profile @ self.slopes).take([article - 1 for article in shown]))
 
 
 def build(size: int = 2, dimension: int = 2) -> Problem:
@@ -47,7 +48,7 @@ def build(size: int = 2, dimension: int = 2) -> Problem:
     visitors = Visitors(rng.normal(-3.2, 0.3, ARTICLES), rng.normal(0, 0.5 / np.sqrt(dimension), (dimension, ARTICLES)))
     return Problem(
         name="assortment",
-        covariates={f"x{k + 1}": stats.norm() for k in range(dimension)},
+        covariates=dict.fromkeys(NAMES[:dimension], stats.norm()),
         decisions={"+".join(map(str, shown)): shown for shown in itertools.combinations(range(1, ARTICLES + 1), size)},
         simulate_batch=visitors.simulate_batch,
         true_mean=visitors.true_mean,

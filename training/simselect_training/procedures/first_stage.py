@@ -15,6 +15,7 @@ from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
 
+ROUNDING = 1e-13  # of an output's size
 _ENOUGH_DEPARTURES = 5
 _POOLED_FOR_CONSTANT_OUTPUTS = 40_000
 _POOLED_FOR_CONSTANT_DIFFERENCES = 2000
@@ -111,4 +112,4 @@ def departures(differences: Floats, tolerance: float) -> Indices:
 
 def rounding(outputs: Floats) -> float:
     """Differences smaller than this are floating-point error, not variation."""
-    return 1e-13 * float(np.abs(outputs).max())
+    return ROUNDING * float(np.abs(outputs).max())

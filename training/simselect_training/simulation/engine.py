@@ -59,7 +59,7 @@ class Engine:
             except (Exception, SystemExit) as error:
                 where = self._where(point, decision, replication, *size)
                 raise SimulatorError(f"The simulator {describe_failure(error, where)}") from error
-            if replication == 0 and streams.was_used:
+            if replication == 0 and not point.drew and streams.was_used:
                 point.drew = True
             plainly_good = isinstance(output, float) and not size and self._low <= output <= self._high
             if not plainly_good and (fault := self._fault(output, size)):
@@ -91,7 +91,9 @@ class Engine:
             return shown(output), wanted
         if array.shape != shape:
             return f"the wrong shape, {array.shape},", wanted
-        if self._low <= float(array.min()) and float(array.max()) <= self._high:
+        if (array.dtype.kind == "b" and self._low <= 0 and self._high >= 1) or (
+            self._low <= float(array.min()) and float(array.max()) <= self._high
+        ):
             return None
         bad = next(value for value in array.ravel().tolist() if not self._low <= value <= self._high)
         if not np.isfinite(bad):

@@ -139,12 +139,13 @@ def _until_stable(study: Study, most: int) -> _Learning:
     for _ in range(_MOST_DOUBLINGS):
         if 1.2 * learning.size > most:
             break
-        chosen = _scores(learning.learned.rule, z).argmax(axis=1)
+        chosen, before = _scores(learning.learned.rule, z).argmax(axis=1), learning.size
         growth = np.clip(for_noise() / learning.size, 1.5, 2.5) if learning.size < for_noise() else 2
         learning.grow_to(min(most, math.ceil(growth * learning.size)))
         scores = _scores(learning.learned.rule, z)
         regrets = scores.max(axis=1) - scores[np.arange(len(z)), chosen]
-        if (regrets > 0.7 * delta).mean() <= study.alpha / 5 and learning.size >= 0.9 * for_noise():
+        regrets /= math.sqrt(learning.size / before - 1)  # to the scale of the present fit's own error
+        if (regrets > 0.45 * delta).mean() <= study.alpha / 5 and learning.size >= 0.9 * for_noise():
             break
     return learning
 

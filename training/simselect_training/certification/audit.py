@@ -93,7 +93,8 @@ class Audit:
         """Try for a bound of `goal` or less, for as long as that looks possible."""
         while not self._refine(lambda: goal):
             stages = self._plan[self._opened : _STAGES_FOR_A_GOAL]
-            if not stages or self.share_above(goal) > stages[-1].spare / stages[-1].size:
+            seems_above = (self._view.gaps(self._doubt / 2) > goal).mean()
+            if not stages or seems_above > stages[-1].spare / stages[-1].size:
                 return False
             if not self._open_stage():
                 return self._refine(lambda: goal, persist=True)
@@ -116,9 +117,9 @@ class Audit:
             if self.bound <= _TIGHT * max(self._precision, quantile) or not self._open_stage():
                 return
 
-    def share_above(self, level: float) -> float:
-        """The share of points whose gap seems to exceed `level`."""
-        return float((self._view.gaps(self._doubt / 2) > level).mean())
+    def share_clearly_above(self, level: float) -> float:
+        """The share of points whose gap exceeds `level` by more than noise explains."""
+        return float((self._view.gaps(self._doubt + 1) > level).mean())
 
     def certified(self, confidence: float) -> Certified:
         stage = min(self._plan[: self._opened], key=self._bound_of)

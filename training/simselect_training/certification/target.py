@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from simselect_core.certificate import rounded_up
+from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification.audit import Audit, default_cap
 from simselect_training.methods.method import Method
@@ -65,20 +65,25 @@ def pursue_target(
             rounds[-1].audit.tighten()
     best = min(reversed(rounds), key=lambda candidate: candidate.audit.bound)
     certified = best.audit.certified(confidence)
-    outcome = {"target_gap": target, "target_met": best.audit.bound <= target}
-    certificate = certified.certificate.model_copy(update=outcome)
+    certificate = certified.certificate.model_copy(
+        update={"target_gap": target, "target_met": best.audit.bound <= target}
+    )
     if not certificate.target_met:
-        weak = rounds[-1].audit.share_above(target) > study.alpha / 2
-        reason = (
-            f"the policy: its gap exceeds the target at about {rounds[-1].audit.share_above(target):.0%} of audited "
-            "covariates or more. Try another method or a larger target, or allow more replications."
-            if weak
-            else "the audit's precision: the policy may be good enough, but proving it takes more replications or rows."
-        )
-        certificate = certificate.model_copy(update={"obstacle": "policy" if weak else "audit"}).with_warnings(
-            f"The target gap {target:g} was not met when {stopped or 'max_replications allowed no more'}; "
-            f"the bound is {rounded_up(best.audit.bound)}. The obstacle is {reason}"
-        )
-    return replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)}), replace(
-        certified, certificate=certificate
+        certificate = _explained(certificate, rounds[-1].audit, target, study.alpha, stopped)
+    fit = replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)})
+    return fit, replace(certified, certificate=certificate)
+
+
+def _explained(certificate: Certificate, last: Audit, target: float, alpha: float, stopped: str) -> Certificate:
+    """Say what stood in the way, going by the last round, whose policy had the most effort."""
+    share = last.share_clearly_above(target)
+    if share > alpha / 3:
+        obstacle = "policy"
+        reason = f": its gap is clearly over the target at {share:.0%} of audited covariates. Try another method."
+    else:
+        obstacle = "audit"
+        reason = "'s precision: the policy may be good enough, but proving it takes more replications or rows."
+    return certificate.model_copy(update={"obstacle": obstacle}).with_warnings(
+        f"The target gap {target:g} was not met when {stopped or 'max_replications allowed no more'}. "
+        f"The obstacle is the {obstacle}{reason}"
     )

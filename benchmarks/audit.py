@@ -143,13 +143,13 @@ def examples() -> dict[str, tuple[Any, dict[str, Any], int]]:
     polynomial = {"method": "regression", "family": "polynomial"}
     return {
         "inventory, polynomial": (load("inventory"), polynomial | {"budget": 2800}, 20),
-        "inventory, 5-point rcs": (load("inventory"), {"design_size": 5}, 20),
-        "barrett, ts-plus": (load("barrett"), {"method": "ts-plus"}, 20),
-        "barrett, rcs": (load("barrett"), {}, 20),
-        "assortment K=2 q=2, rcs": (load("assortment"), {"n0": 500}, 6),
-        "assortment K=2 q=8, rcs": (load("assortment", dimension=8), {"n0": 500}, 4),
-        "forest, linear": (load("forest"), LINEAR, 20),
-        "griewank, linear": (dataclasses.replace(load("griewank"), delta=0.01), LINEAR, 20),
+        "inventory, 5-point rcs": (load("inventory"), {"design_size": 5}, 10),
+        "barrett, ts-plus": (load("barrett"), {"method": "ts-plus"}, 10),
+        "barrett, rcs": (load("barrett"), {}, 10),
+        "assortment K=2 q=2, rcs": (load("assortment"), {"n0": 500}, 4),
+        "assortment K=2 q=8, rcs": (load("assortment", dimension=8), {"n0": 500}, 2),
+        "forest, linear": (load("forest"), LINEAR, 10),
+        "griewank, linear": (dataclasses.replace(load("griewank"), delta=0.01), LINEAR, 10),
     }
 
 

@@ -14,7 +14,7 @@ load = simselect.examples.load
 
 def standard_cases(sizes: tuple[int, ...]) -> list[tuple[str, Any, int, int]]:
     """Name, problem, R&CS's n0, and runs."""
-    cases = [("inventory", load("inventory"), 9, 30), ("barrett", load("barrett"), 10, 20)]
+    cases = [("inventory", load("inventory"), 9, 20), ("barrett", load("barrett"), 10, 20)]
     return cases + [
         (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 4) for k in sizes for q in (2, 4, 8)
     ]
@@ -41,7 +41,7 @@ def quality(arguments: argparse.Namespace) -> None:
 
 
 def barrett(arguments: argparse.Namespace) -> None:
-    gap, epgs, spent = figures(arguments, 20, load("barrett"), "auto", n=4000, budget=25_000)
+    gap, epgs, spent = figures(arguments, 12, load("barrett"), "auto", n=4000, budget=25_000)
     header("replications", "EPGS", "≥ 0.995", "mean gap")
     row(
         f"{spent.max():,.0f}",

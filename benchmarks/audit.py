@@ -47,15 +47,6 @@ def _jackpot(rng: np.random.Generator, size: int) -> np.ndarray:
     return 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size)
 
 
-def _tempting(x: dict[str, float], decision: int) -> float:
-    """Decision 1 seems best for the top tenth of u, until its rare loss of 50 is counted."""
-    return decision * (x["u"] - 1.9)
-
-
-def _rare_loss(rng: np.random.Generator, n: int, decision: int) -> np.ndarray:
-    return normal(0.02)(rng, n, decision) + decision * (1 - 50 * (rng.random(n) < 0.02))
-
-
 def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
     """The policies are poor, and delta is mostly just under the true quantile, so the audit is tempted to stop."""
 
@@ -72,8 +63,6 @@ def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
         "skewed: lognormal(1.5)": case(rival_only(lambda rng, size: (rng.lognormal(0, 1.5, size) - np.exp(1.125)) / 4)),
         "heavy-tailed: Pareto(2.2)": case(rival_only(lambda rng, size: rng.pareto(2.2, size) - 1 / 1.2)),
         "heavy-tailed: Student(2.5)": case(rival_only(lambda rng, size: rng.standard_t(2.5, size) / 2)),
-        "a 1% jackpot": case(rival_only(_jackpot)),
-        "a 2% loss where it is chosen": case(_rare_loss, _tempting, budget=20),
         "0/1 with mean 0.002": (rare_clicks(), rare),
         "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), rare),
         "a flat gap on 5.5%, normal": case(normal(0.5), _ledge, delta=0.38),

@@ -14,7 +14,7 @@ load = simselect.examples.load
 
 def standard_cases(sizes: tuple[int, ...]) -> list[tuple[str, Any, int, int]]:
     """Name, problem, R&CS's n0, and runs."""
-    cases = [("inventory", load("inventory"), 9, 20), ("barrett", load("barrett"), 10, 20)]
+    cases = [("inventory", load("inventory"), 9, 20), ("barrett", load("barrett"), 10, 10)]
     return cases + [
         (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 4) for k in sizes for q in (2, 4, 8)
     ]

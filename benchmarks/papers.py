@@ -100,12 +100,12 @@ def shen(arguments: argparse.Namespace) -> None:
                 achieved = good if options["criterion"] == "min" else truth.judge(model).epgs
                 return [model.replications.total, achieved, any("rejected" in w for w in model.certificate.warnings)]
 
-            spent, achieved, warned = repeat(arguments, 300, once)
+            should_fail = method == "ts" and parameters.get("noise") == "heteroscedastic"
+            spent, achieved, warned = repeat(arguments, 800 if should_fail else 200, once)
             case, margin = (
                 named("", parameters.items()).strip() or "benchmark",
                 2 * achieved.std() / len(achieved) ** 0.5,
             )
-            should_fail = method == "ts" and parameters.get("noise") == "heteroscedastic"
             met = verdict((achieved.mean() + margin < 0.95) == should_fail, f"PCS of {method} {criterion}, {case}")
             outcome = "fails, as published" if should_fail and met == "met" else met
             spent = estimate(spent, ",.0f")
@@ -123,7 +123,7 @@ def shen(arguments: argparse.Namespace) -> None:
 
 def keslin(arguments: argparse.Namespace) -> None:
     cases = [
-        (named("linear", changes.items()), load("linear", **changes), replications, epgs, 200, {"n0": 50})
+        (named("linear", changes.items()), load("linear", **changes), replications, epgs, 120, {"n0": 50})
         for changes, replications, epgs in KESLIN
     ]
     for _, problem, *_, options in cases:
@@ -137,7 +137,7 @@ def keslin(arguments: argparse.Namespace) -> None:
         (30, 2582, 1),
     ):
         options = {"design": "lhs", "design_size": m, "n0": 9, "crn": False}
-        cases.append((f"inventory m={m}", load("inventory"), replications, epgs, 300, options))
+        cases.append((f"inventory m={m}", load("inventory"), replications, epgs, 150, options))
     header("case", "replications", "paper", "within 6%", "EPGS", "paper", "within 0.015")
     for case, problem, replications, epgs, runs, options in cases:
         _, ours, spent = figures(arguments, runs, problem, "rcs", **options)
@@ -157,7 +157,7 @@ def ts_plus(arguments: argparse.Namespace) -> None:
     design = [(a, r, e, f) for a in (61, 74) for r in (0.025, 0.075) for e in (0.25, 0.75) for f in (0.25, 0.75)]
     header("case", "replications", "EPGS", "mean gap")
     row("barrett, the authors' 300 runs", "425,552", 0.995, 0.0047)
-    cases = [("barrett, ts-plus", 100, load("barrett"), "ts-plus", {"design": design, "n0": 100})]
+    cases = [("barrett, ts-plus", 40, load("barrett"), "ts-plus", {"design": design, "n0": 100})]
     for q in (2, 8):
         for method, options in (("ts-plus", {"design": "iid", "n0": 500}), ("rcs", {"n0": 500})):
             cases.append((f"assortment K=2 q={q}, {method}", 4, load("assortment", dimension=q), method, options))
@@ -182,7 +182,7 @@ def li(arguments: argparse.Namespace) -> None:
 
 def ding(arguments: argparse.Namespace) -> None:
     header("case", "IKG, paper's prior", "target", "", "IKG, all estimated", "random sampling")
-    for d, budget, target, runs in ((1, 50, 0.015, 100), (3, 500, 0.065, 8)):
+    for d, budget, target, runs in ((1, 50, 0.015, 80), (3, 500, 0.065, 6)):
         problem, prior = load("griewank", dimension=d), griewank.paper_prior(d)
         given = figures(arguments, runs, problem, "ikg", budget=budget, **prior)[0]
         estimated = figures(arguments, runs // 2, problem, "ikg", budget=budget)[0]

@@ -26,7 +26,7 @@ def test_the_validity_check_passes_the_audit_and_catches_a_bound_that_is_too_sma
 
 
 @pytest.mark.parametrize(
-    "case", ["a 1% jackpot", "exact ties", "0/1 with mean 0.002", "0/1 with mean 0.002, output_range"]
+    "case", ["a flat gap on 5.5%, jackpot", "exact ties", "0/1 with mean 0.002", "0/1 with mean 0.002, output_range"]
 )
 def test_hard_noise_does_not_fool_the_audit(case):
     problem, options = hard_cases()[case]
@@ -118,7 +118,11 @@ def test_a_cap_too_small_for_any_audit_is_refused_before_any_simulation():
 
 def test_a_rare_loss_seen_where_a_decision_is_the_rival_counts_where_it_is_chosen():
     misled = simselect.train(toy(lambda x, d: d * (x["u"] - 0.9), 0.01), certificate="none", **LINEAR)
-    problem, _ = hard_cases()["a 2% loss where it is chosen"]  # the gap is 1.9 - u above u = 0.9
+
+    def simulate_batch(x, decision, n, rng):  # so the gap is 1.9 - u above u = 0.9
+        return decision * (x["u"] - 0.9 - 50 * (rng.random(n) < 0.02) + rng.normal(0, 0.02, n))
+
+    problem = dataclasses.replace(toy(crossing), simulate_batch=simulate_batch)
     assert all(
         simselect.certify(misled, problem, seed=s, max_replications=50_000).certificate.gap_bound >= 0.95
         for s in range(12)

@@ -26,7 +26,7 @@ class Busy:
         return -((x["u"] - decision / 4) ** 2) + rng.normal(0, 0.1 + 0.1 * decision)
 
 
-def busy_problem(seconds: float, delta: float = 0.01) -> simselect.Problem:
+def busy_problem(seconds: float, delta: float = 0.011) -> simselect.Problem:
     covariates = {"u": stats.uniform(), "v": stats.norm()}
     return simselect.Problem("busy", covariates, list(range(5)), Busy(seconds), delta=delta)
 

@@ -123,7 +123,14 @@ def shen(arguments: argparse.Namespace) -> None:
 
 def keslin(arguments: argparse.Namespace) -> None:
     cases = [
-        (named("linear", changes.items()), load("linear", **changes), replications, epgs, 120, {"n0": 50})
+        (
+            named("linear", changes.items()),
+            load("linear", **changes),
+            replications,
+            epgs,
+            60 if replications > 50_000 else 200,
+            {"n0": 50},
+        )
         for changes, replications, epgs in KESLIN
     ]
     for _, problem, *_, options in cases:

@@ -9,11 +9,13 @@ from simselect_training.simulation.sampler import Sampler
 def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
     """Selects the best with probability 1 - alpha when outputs are normal and it leads by `delta`.
 
-    Survivors are compared after every twentieth more replications, and exact ties go to the first of them.
+    Survivors are compared after each block, of a twentieth more replications or, where few decisions make a round
+    cheap, as little as a sixtieth. Exact ties go to the first of them.
     """
     first = sampler.first(n0)
     reach = kn_constant(len(first), n0, alpha) * difference_variances(first) / (2 * delta)
     alive, sums, r = list(range(len(first))), first.sum(axis=1), n0
+    fraction = min(60, max(20, 400 // len(first)))
     while True:
         allowance = np.maximum(reach - r * delta / 2, 0)  # on the scale of sums, not means
         keep = sums >= (sums - allowance).max(axis=1)
@@ -22,7 +24,7 @@ def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
             reach, allowance = reach[np.ix_(keep, keep)], allowance[np.ix_(keep, keep)]
         if not allowance.any():
             return alive[sums.argmax()]
-        step = max(1, r // 20)
+        step = max(1, r // fraction)
         sums = sums + sampler.block(alive, r, r + step).sum(axis=1)
         r += step
 

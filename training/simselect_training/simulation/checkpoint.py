@@ -7,9 +7,10 @@ import hashlib
 import json
 import logging
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from simselect_training.simulation.point import Point
 
 FORMAT_VERSION = 1
 FILE_NAME = "outputs.sqlite"
+_MOST_UNSAVED, _MOST_SECONDS = 20, 0.05  # tiny, quick points share a commit; a kill loses no more than this
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE;
 PRAGMA journal_mode = WAL;
@@ -38,6 +40,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, identity: dict[str, Any], source: str) -> None:
         self.folder, self.notes = folder, list[str]()
+        self._unsaved, self._saved_at = 0, time.monotonic()
         self._stored: dict[tuple[str, int, int], int] = {}
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
@@ -69,14 +72,25 @@ class Checkpoint:
         lengths, outputs = point.packed()
         if len(outputs) > self._stored.get(key := _key(point), 0):
             data = np.array(lengths, "<i8").tobytes() + outputs.astype("<f8").tobytes()
+            self._unsaved += len(outputs) - self._stored.get(key, 0)
             with self._explained():
+                if not self._db.in_transaction:
+                    self._db.execute("BEGIN")
                 self._db.execute(
                     "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.drew, data, zlib.crc32(data))
                 )
             self._stored[key] = len(outputs)
+            if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:
+                self._save()
 
     def close(self) -> None:
-        self._db.close()
+        with closing(self._db):
+            self._save()
+
+    def _save(self) -> None:
+        with self._explained():
+            self._db.commit()
+        self._unsaved, self._saved_at = 0, time.monotonic()
 
     def _admit(self, identity: dict[str, Any], source: str) -> None:
         run = {name: json.loads(value) for name, value in self._db.execute("SELECT name, value FROM run")}

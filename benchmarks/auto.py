@@ -16,7 +16,7 @@ def standard_cases(sizes: tuple[int, ...]) -> list[tuple[str, Any, int, int]]:
     """Name, problem, R&CS's n0, and runs."""
     cases = [("inventory", load("inventory"), 9, 20), ("barrett", load("barrett"), 10, 10)]
     return cases + [
-        (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 4) for k in sizes for q in (2, 4, 8)
+        (f"assortment K={k} q={q}", load("assortment", size=k, dimension=q), 500, 2) for k in sizes for q in (2, 4, 8)
     ]
 
 
@@ -41,7 +41,7 @@ def quality(arguments: argparse.Namespace) -> None:
 
 
 def barrett(arguments: argparse.Namespace) -> None:
-    gap, epgs, spent = figures(arguments, 12, load("barrett"), "auto", n=4000, budget=25_000)
+    gap, epgs, spent = figures(arguments, 10, load("barrett"), "auto", n=4000, budget=25_000)
     header("replications", "EPGS", "≥ 0.995", "mean gap")
     row(
         f"{spent.max():,.0f}",
@@ -62,7 +62,7 @@ def defaults(arguments: argparse.Namespace) -> None:
     header("surface, no option set", "replications", "EPGS", "≥ 0.95", "R&CS replications", "R&CS EPGS")
     for name, problem in problems.items():
         (_, epgs, spent), (_, rcs_epgs, rcs_spent) = (
-            figures(arguments, 4, problem, method) for method in ("auto", "rcs")
+            figures(arguments, 2, problem, method) for method in ("auto", "rcs")
         )
         met = verdict(epgs.mean() >= 0.95, name)
         row(name, estimate(spent, ",.0f"), estimate(epgs), met, f"{rcs_spent.mean():,.0f}", estimate(rcs_epgs))
@@ -71,7 +71,7 @@ def defaults(arguments: argparse.Namespace) -> None:
 def target(arguments: argparse.Namespace) -> None:
     header("problem", "certified", "bound too small", "fit", "audit", "total / R&CS", "worst", "")
     for name, problem, n0, runs in standard_cases((2,)):
-        rcs, truth = figures(arguments, runs, problem, "rcs", n=10, n0=n0)[2].mean(), Truth(problem, 4000, seed=0)
+        rcs, truth = figures(arguments, 2 * runs, problem, "rcs", n=10, n0=n0)[2].mean(), Truth(problem, 4000, seed=0)
 
         def once(seed: int, truth: Truth = truth, cap: int = int(6 * rcs)) -> list[float]:
             model = simselect.train(

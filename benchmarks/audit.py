@@ -11,7 +11,7 @@ import simselect
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
 from benchmarks.surfaces import normal, with_noise
 from simselect_training.certification import audit
-from simselect_training.evaluation import Truth
+from simselect_training.workflows.evaluate import Truth
 
 load = simselect.examples.load
 UNIT = {"u": stats.uniform()}

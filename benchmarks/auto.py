@@ -7,7 +7,7 @@ import simselect
 from benchmarks import surfaces
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
 from benchmarks.papers import figures
-from simselect_training.evaluation import Truth
+from simselect_training.workflows.evaluate import Truth
 
 load = simselect.examples.load
 

@@ -4,7 +4,7 @@ import argparse
 
 import simselect
 from benchmarks.harness import estimate, header, named, repeat, row, run_parts, verdict
-from simselect_training.evaluation import Truth
+from simselect_training.workflows.evaluate import Truth
 
 # A prototype's replications and EPGS at 39 design points, by (size, dimension).
 ASSORTMENT = {

@@ -8,12 +8,12 @@ import numpy as np
 
 import simselect
 from benchmarks.harness import estimate, header, named, repeat, row, run_parts, verdict
-from simselect_training.evaluation import Truth
 from simselect_training.examples import griewank, linear
-from simselect_training.execution import Execution, open_study
-from simselect_training.methods import configure
+from simselect_training.methods.registry import configure
 from simselect_training.methods.two_stage.linear_design import LinearDesign
-from simselect_training.population import Population
+from simselect_training.sampling.population import Population
+from simselect_training.workflows.evaluate import Truth
+from simselect_training.workflows.execution import Execution, open_study
 
 load = simselect.examples.load
 VARIANTS = [("ts", "expected"), ("ts-plus", "expected"), ("ts", "min"), ("ts-plus", "min")]

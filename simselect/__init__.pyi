@@ -14,19 +14,19 @@ from simselect_core.errors import TableError as TableError
 from simselect_core.model import Choice as Choice
 from simselect_core.model import Model as Model
 from simselect_core.model_file import load as load
-from simselect_training.certification.recertify import certify as certify
-from simselect_training.checkup import check as check
-from simselect_training.comparison import compare as compare
-from simselect_training.covariates import Categorical as Categorical
-from simselect_training.covariates import Joint as Joint
-from simselect_training.evaluation import evaluate as evaluate
-from simselect_training.problem import Problem as Problem
-from simselect_training.report import report as report
-from simselect_training.sample_sizes import lasso_sample_size as lasso_sample_size
-from simselect_training.sample_sizes import regression_sample_size as regression_sample_size
-from simselect_training.simopt_adapter import from_simopt as from_simopt
-from simselect_training.simulation.command import Command as Command
-from simselect_training.table import Table as Table
-from simselect_training.training import train as train
+from simselect_training.adapters.command import Command as Command
+from simselect_training.adapters.simopt import from_simopt as from_simopt
+from simselect_training.methods.sample_sizes import lasso_sample_size as lasso_sample_size
+from simselect_training.methods.sample_sizes import regression_sample_size as regression_sample_size
+from simselect_training.problem.covariates import Categorical as Categorical
+from simselect_training.problem.covariates import Joint as Joint
+from simselect_training.problem.problem import Problem as Problem
+from simselect_training.problem.table import Table as Table
+from simselect_training.report.page import report as report
+from simselect_training.workflows.certify import certify as certify
+from simselect_training.workflows.check import check as check
+from simselect_training.workflows.compare import compare as compare
+from simselect_training.workflows.evaluate import evaluate as evaluate
+from simselect_training.workflows.train import train as train
 
 __version__: str

@@ -1,5 +1,5 @@
 """The example problems: `load(name, **parameters)` returns a `Problem`."""
 
-from simselect_training.examples import NAMES, load
+from simselect_training.examples.registry import NAMES, load
 
 __all__ = ["NAMES", "load"]

@@ -14,8 +14,8 @@ from scipy import stats
 
 import simselect
 from simselect.cli import starter
-from simselect_training.execution import Execution, open_study
-from simselect_training.population import Population
+from simselect_training.sampling.population import Population
+from simselect_training.workflows.execution import Execution, open_study
 
 COMMAND = [sys.executable, "-m", "simselect"]
 ROW = {"demand": 110.0, "region": "south"}  # the starter problem's best decision here is "small"

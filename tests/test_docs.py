@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import simselect
-from simselect_training import methods
+from simselect_training.methods import registry
 from tests.support import crossing, eventually, toy
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +62,7 @@ def test_the_tutorial_from_end_to_end(tmp_path):
 def test_the_method_in_the_architecture_page_trains(monkeypatch):
     (code,), scope = [code for _, language, code in blocks("docs/architecture.md") if language == "python"], {}
     exec(code, scope)
-    monkeypatch.setattr(methods, "method_class", lambda name: scope["Plane"])
+    monkeypatch.setattr(registry, "method_class", lambda name: scope["Plane"])
     assert simselect.evaluate(simselect.train(toy(crossing), "plane", replications=3), toy(crossing)).epgs > 0.97
 
 

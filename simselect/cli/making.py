@@ -51,8 +51,8 @@ def train(
 
     A method's own options are flags too: --design-size 79, --n0 20, --design rows.csv, --family forest.
     """
+    from simselect.cli.problems import load_problem
     from simselect_core.tables.reader import Hints, TableReader
-    from simselect_training.loading import load_problem
 
     spec, options = _problem_and_options(words)
     hints = Hints(encoding, decimal, sheet)
@@ -63,7 +63,7 @@ def train(
         out = out or Path("models", re.sub(r"[^\w-]+", "-", problem.name) + ".simselect")
         output.check_destination(out, spec.partition(":")[0], results)
         if results is not None:
-            from simselect_training.runs.training import train_from_results
+            from simselect_training.workflows.runs.train import train_from_results
 
             if idle := [
                 name for name, value in options.items() if value is not None and (name, value) != ("method", "rcs")
@@ -91,8 +91,8 @@ def design(
     crn: flags.Crn = True,
 ) -> None:
     """Write the table of runs for a simulator that cannot be called. Fill in its outputs for `train --results`."""
-    from simselect_training.loading import load_problem
-    from simselect_training.runs.plan import Plan, design_lines
+    from simselect.cli.problems import load_problem
+    from simselect_training.workflows.runs.plan import Plan, design_lines
 
     if out is not None and out.is_file() and out.stat().st_size:
         raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
@@ -117,7 +117,7 @@ def certify(
     as_json: flags.AsJson = False,
 ) -> None:
     """Audit a saved model afresh, on this problem's simulator and covariates."""
-    from simselect_training.loading import load_problem
+    from simselect.cli.problems import load_problem
 
     model = simselect.load(path)
     output.check_destination(out, spec.partition(":")[0])
@@ -149,7 +149,7 @@ def _deliver(model: Any, path: Path, as_json: bool) -> None:
 
 def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
     """Split what typer did not recognise into the problem and `--name value` pairs."""
-    from simselect_training.loading import parse_setting
+    from simselect.cli.problems import parse_setting
 
     specs, options, rest = [], {}, iter(words)
     for word in rest:

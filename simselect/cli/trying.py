@@ -19,7 +19,7 @@ def check(
     as_json: flags.AsJson = False,
 ) -> None:
     """Try the simulator briefly; report faults and the expected cost. Exits with 1 on a fault."""
-    from simselect_training.loading import load_problem
+    from simselect.cli.problems import load_problem
 
     with output.user_prints_to_stderr():
         result = simselect.check(load_problem(spec), seed=seed, alpha=alpha, seconds=seconds)
@@ -53,7 +53,7 @@ def compare(
     as_json: flags.AsJson = False,
 ) -> None:
     """Train several methods, and estimate each one's mean gap on the same fresh covariates."""
-    from simselect_training.loading import load_problem
+    from simselect.cli.problems import load_problem
 
     with output.user_prints_to_stderr():
         result = simselect.compare(

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import simselect
-from simselect_training.runs.plan import Plan, design_lines
-from simselect_training.runs.training import train_from_results
+from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_training.workflows.runs.train import train_from_results
 from tests.support import cli, crossing, shop, toy
 
 

@@ -1,1 +1,1 @@
-"""How a model is made: problem, simulation, procedures, methods, certification, examples and report."""
+"""How a model is made. Each folder is one stage of the way from a problem to a model."""

@@ -9,8 +9,8 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.certificate import Certificate
 from simselect_core.policies import Policy
-from simselect_training.population import Population
-from simselect_training.problem import Problem
+from simselect_training.problem.problem import Problem
+from simselect_training.sampling.population import Population
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.streams import generator

@@ -6,7 +6,7 @@ from scipy import stats
 
 import simselect
 from benchmarks.audit import consistent_with_five_percent, hard_cases
-from simselect_training.certification.target import round_error
+from simselect_training.workflows.target import round_error
 from tests.support import counted, crossing, shop, toy
 
 LINEAR = {"method": "regression", "family": "linear"}

@@ -8,8 +8,8 @@ from scipy import stats
 
 import simselect
 from simselect_training.certification.leave_one_out import least_design_size, theorem_2_rank, top_up
-from simselect_training.evaluation import Truth
 from simselect_training.procedures.first_stage import Survey
+from simselect_training.workflows.evaluate import Truth
 from tests.support import at_many_points, crossing, toy
 
 

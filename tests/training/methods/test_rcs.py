@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import simselect
-from simselect_training import designs
-from simselect_training.covariates import as_distribution
-from simselect_training.population import Population
+from simselect_training.problem.covariates import as_distribution
+from simselect_training.sampling import designs
+from simselect_training.sampling.population import Population
 from tests.support import counted, crossing, shop, toy
 
 

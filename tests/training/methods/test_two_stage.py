@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import simselect
-from simselect_training.evaluation import Truth
 from simselect_training.examples.linear import paper_design
 from simselect_training.methods.two_stage.constant import critical_constant
 from simselect_training.methods.two_stage.linear_design import largest_on_cube
+from simselect_training.workflows.evaluate import Truth
 from tests.support import counted, crossing, shop, toy
 
 load = simselect.examples.load

@@ -10,7 +10,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import ProblemError
-from simselect_training.problem import Problem
+from simselect_training.problem.problem import Problem
 
 ARTICLES = 11
 NAMES = [f"x{k}" for k in range(1, 9)]

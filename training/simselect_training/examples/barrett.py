@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.problem import Problem
+from simselect_training.problem.problem import Problem
 
 YOUNGEST = 55
 # fmt: off

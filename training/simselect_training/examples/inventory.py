@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.problem import Problem
+from simselect_training.problem.problem import Problem
 
 MEAN, DEVIATION, CORRELATION = 195, 40, 0.9
 PRICES, COSTS = (10, 15), (6, 7)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.arguments import whole_number
 from simselect_training.examples.noise import independent_normals
-from simselect_training.problem import Problem
+from simselect_training.inputs.arguments import whole_number
+from simselect_training.problem.problem import Problem
 
 
 @dataclass(frozen=True)

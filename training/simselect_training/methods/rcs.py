@@ -14,7 +14,6 @@ from simselect_core.errors import OptionError, suggestion
 from simselect_core.features import Features
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
-from simselect_training import designs
 from simselect_training.certification.leave_one_out import least_design_size, leave_one_out
 from simselect_training.certification.lipschitz import lipschitz_certificate
 from simselect_training.methods.method import Method
@@ -23,6 +22,7 @@ from simselect_training.procedures.first_stage import Survey, doubling, extended
 from simselect_training.procedures.fixed_budget import equal, ocba
 from simselect_training.procedures.kn import kn
 from simselect_training.procedures.nm import nm
+from simselect_training.sampling import designs
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Certified, Fit, Study
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError, SimulatorError, shown
-from simselect_training.arguments import whole_number
+from simselect_training.inputs.arguments import whole_number
+from simselect_training.inputs.user_code import describe_failure
 from simselect_training.simulation.sampler import Sampler
-from simselect_training.user_code import describe_failure
 
 
 def custom(sampler: Sampler, procedure: Callable[..., Any], delta: float, alpha: float) -> int:

@@ -11,10 +11,10 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import SimulatorError, shown
 from simselect_core.schema import Schema
-from simselect_training.json_data import as_json
+from simselect_training.inputs.json_data import as_json
+from simselect_training.inputs.user_code import describe_failure, returning_line
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.streams import Streams, stream_key
-from simselect_training.user_code import describe_failure, returning_line
 
 LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
 

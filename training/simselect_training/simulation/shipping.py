@@ -11,9 +11,9 @@ from typing import Any
 import cloudpickle
 
 from simselect_core.errors import ProblemError
+from simselect_training.inputs.user_code import describe_failure, user_modules
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.sampler import Job
-from simselect_training.user_code import describe_failure, user_modules
 
 _one_at_a_time = threading.Lock()  # simulators may keep global state, and a Dask worker may have threads
 _unpacked: dict[bytes, Engine] = {}

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.covariates import Independent
 from simselect_training.methods.ikg.acquisition import log_value, log_value_gradient, margins
 from simselect_training.methods.ikg.belief import Belief
-from simselect_training.population import Population
+from simselect_training.problem.covariates import Independent
+from simselect_training.sampling.population import Population
 
 _FRESH, _KEPT = 24, 8  # candidates screened for a decision at each step: new draws, and its best from before
 _SCREENED = 6  # decisions screened at each step; the rest keep their last value

@@ -9,10 +9,10 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError, listed, suggestion
 from simselect_core.features import NUMERIC
-from simselect_training import designs
-from simselect_training.covariates import Independent
-from simselect_training.population import Population
-from simselect_training.table import Table
+from simselect_training.problem.covariates import Independent
+from simselect_training.problem.table import Table
+from simselect_training.sampling import designs
+from simselect_training.sampling.population import Population
 
 _LARGEST_FACTORIAL = 64
 _MOST_CORNERS = 2**16

@@ -1,0 +1,1 @@
+"""Simulators that are not plain Python functions."""

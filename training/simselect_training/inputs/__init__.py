@@ -1,0 +1,1 @@
+"""Checks on what a user hands over: numbers, values and code."""

@@ -1,0 +1,1 @@
+"""What the modeller states: the problem, and its covariates in each form."""

@@ -1,0 +1,1 @@
+"""What a user asks for (train, certify, check, compare, evaluate), and what only those requests use."""

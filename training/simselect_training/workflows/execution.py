@@ -1,0 +1,93 @@
+"""Setting a study up on its workers, and taking it down again."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from simselect_core.errors import BudgetError, OptionError, ProblemError, SimulatorError
+from simselect_training.inputs.arguments import whole_number
+from simselect_training.problem.problem import Problem
+from simselect_training.sampling.population import Population
+from simselect_training.simulation.checkpoint import Checkpoint
+from simselect_training.simulation.cluster import DaskPool
+from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.progress import Progress, showing
+from simselect_training.simulation.simulator import Simulator
+from simselect_training.simulation.workers import InProcess, LocalPool, Workers
+from simselect_training.study import Study
+from simselect_training.workflows import fingerprint
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a run is carried out. None of it changes the result."""
+
+    workers: int | None = None
+    scheduler: Any = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: bool | None = None
+
+
+@contextmanager
+def open_study(
+    problem: Problem,
+    population: Population,
+    alpha: float,
+    crn: bool,
+    execution: Execution,
+    options: dict[str, Any] | None = None,
+) -> Iterator[Study]:
+    """`options` is what else a checkpoint must share with this run."""
+    engine = _engine(problem, population.seed)
+    with ExitStack() as stack:
+        progress, checkpoint = stack.enter_context(showing(execution.progress)), None
+        if execution.checkpoint is not None:
+            identity = fingerprint.identity(problem, population, (options or {}) | {"alpha": alpha, "crn": crn})
+            checkpoint = Checkpoint(Path(execution.checkpoint), identity, fingerprint.source_digest(problem))
+            stack.callback(checkpoint.close)
+        workers = stack.enter_context(closing(_workers(engine, execution, progress)))
+        stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
+        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint)
+        try:
+            yield Study(problem, population, simulator, population.seed, alpha)
+        except (SimulatorError, BudgetError) as error:
+            if checkpoint is not None:
+                kept = f"Finished work is kept in {checkpoint.folder}; put this right and run the same command again."
+                error.args = (f"{error}\n{kept}",)
+            raise
+        except KeyboardInterrupt:
+            if checkpoint is not None:
+                progress.say(f"Interrupted. Finished work is kept in {checkpoint.folder}; the same command resumes it.")
+            raise
+
+
+def _engine(problem: Problem, seed: int) -> Engine:
+    function = problem.simulate_batch or problem.simulate
+    if function is None:
+        raise ProblemError(
+            "The problem has no simulator: give it simulate or simulate_batch. If yours cannot be called, "
+            "`simselect design` writes the runs to make, and `simselect train --results` reads them back."
+        )
+    is_batch = problem.simulate_batch is not None
+    return Engine(
+        function, is_batch, problem.schema, problem.labels, problem.values, problem.sign, problem.output_range, seed
+    )
+
+
+def _workers(engine: Engine, execution: Execution, progress: Progress) -> Workers:
+    if execution.scheduler is not None:
+        if execution.workers is not None:
+            raise OptionError("With a scheduler, the cluster decides how many workers there are: leave out workers.")
+        return DaskPool(engine, execution.scheduler, progress)
+    if execution.workers == -1:
+        from joblib import cpu_count
+
+        count = cpu_count()
+    else:
+        count = 1 if execution.workers is None else whole_number("workers (or -1 for every core)", execution.workers, 1)
+    return InProcess(engine) if count == 1 else LocalPool(engine, count)

@@ -1,4 +1,11 @@
-"""The example problems: `load(name, **parameters)` returns a `Problem`."""
+"""Example problems, each with a real simulator and exact means.
+
+`NAMES` lists them, and `load(name, **parameters)` returns one as a `Problem`.
+
+Examples
+--------
+>>> problem = simselect.examples.load("sparse", dimension=30)
+"""
 
 from simselect_training.examples.registry import NAMES, load
 

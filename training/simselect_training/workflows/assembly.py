@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import math
 import platform
 from importlib import metadata
 from typing import Any
@@ -13,26 +14,18 @@ from simselect_training.inputs.json_data import as_json
 from simselect_training.sampling.region import fit_region
 from simselect_training.study import Certified, Fit, Study
 
-_NUMBERS_KEPT = 200_000  # in each table of evidence, so that the file stays small
-_REFERENCE_ROWS = (500, 2000)
+# The evidence is thinned so that the model file stays small. All of these sizes are rules of thumb.
+_NUMBERS_PER_TABLE = 200_000  # 1.6 MB before compression
+_LEAST_ROWS = 500  # however wide a table is, so that there is enough to plot and to compare with
+_MOST_DESIGN_POINTS = 5000  # however narrow it is: more would add nothing to a plot
+_MOST_REFERENCE_ROWS = 2000  # enough to describe the covariate distribution
 
 
 def assemble(study: Study, fit: Fit, certified: Certified, method: str, options: dict[str, Any]) -> Model:
-    problem, spent = study.problem, study.simulator.spent
-    kept = max(500, _NUMBERS_KEPT // max(len(problem.schema), len(problem.labels), 40))
-    points = fit.points[:: max(1, -(-len(fit.points) // kept))]
-    evidence = Evidence(
-        reference=reference_rows(study),
-        design=np.array([point.row for point in points]),
-        means=problem.sign * np.array([point.paired_means() for point in points]),
-        counts=np.array([point.counts for point in points], dtype=np.int64),
-        gap_points=certified.rows,
-        gaps=certified.gaps,
-        fit_by_decision=spent["fit"].copy(),
-        certify_by_decision=spent["certify"].copy(),
-        seen_rows=study.population.seen_rows(),
-        seen_table=study.population.seen_table(),
-    )
+    """The model of a finished study. `method` and `options` are what its provenance records."""
+    problem = study.problem
+    spent = study.simulator.spent
+    evidence = _evidence(study, fit, certified)
     provenance = Provenance(
         method=method,
         seed=study.seed,
@@ -40,7 +33,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         notes=checkpoint_notes(study),
         findings=as_json(fit.findings),
         problem=problem.source,
-        libraries=_libraries(),
+        libraries=_library_versions(),
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     )
     return Model(
@@ -59,22 +52,55 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
 
 
 def reference_rows(study: Study) -> np.ndarray:
-    return study.population.description[: np.clip(_NUMBERS_KEPT // len(study.problem.schema), *_REFERENCE_ROWS)].copy()
+    """The sample of covariates that a model keeps as its description of their distribution."""
+    n_rows = _rows_kept(width=len(study.problem.schema), most=_MOST_REFERENCE_ROWS)
+    return study.population.description[:n_rows].copy()
 
 
 def checkpoint_notes(study: Study) -> list[str]:
-    return study.simulator.checkpoint.notes if study.simulator.checkpoint else []
+    """What the study's checkpoint, if it has one, wants the model's reader to know."""
+    checkpoint = study.simulator.checkpoint
+    return checkpoint.notes if checkpoint else []
 
 
 def recorded(option: Any) -> Any:
-    """An option as JSON data."""
+    """An option as JSON data. A function is recorded by its name, and a data frame by its rows."""
     if callable(option):
-        return f"<function {getattr(option, '__name__', type(option).__name__)}>"
-    return as_json(option.to_dict("records") if hasattr(option, "to_dict") else option)
+        name = getattr(option, "__name__", type(option).__name__)
+        return f"<function {name}>"
+    if hasattr(option, "to_dict"):
+        return as_json(option.to_dict("records"))
+    return as_json(option)
+
+
+def _evidence(study: Study, fit: Fit, certified: Certified) -> Evidence:
+    problem = study.problem
+    spent = study.simulator.spent
+    widest_table = max(len(problem.schema), len(problem.labels))
+    n_kept = _rows_kept(widest_table, most=_MOST_DESIGN_POINTS)
+    stride = max(1, math.ceil(len(fit.points) / n_kept))
+    points = fit.points[::stride]
+    return Evidence(
+        reference=reference_rows(study),
+        design=np.array([point.row for point in points]),
+        means=problem.sign * np.array([point.paired_means() for point in points]),
+        counts=np.array([point.counts for point in points], dtype=np.int64),
+        gap_points=certified.rows,
+        gaps=certified.gaps,
+        fit_by_decision=spent["fit"].copy(),
+        certify_by_decision=spent["certify"].copy(),
+        seen_rows=study.population.seen_rows(),
+        seen_table=study.population.seen_table(),
+    )
+
+
+def _rows_kept(width: int, most: int) -> int:
+    rows_that_fit = _NUMBERS_PER_TABLE // width
+    return int(np.clip(rows_that_fit, _LEAST_ROWS, most))
 
 
 @functools.cache
-def _libraries() -> dict[str, str]:
+def _library_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in ("simselect", "numpy", "scipy", "scikit-learn"):
         try:

@@ -4,15 +4,23 @@ import os
 from dataclasses import replace
 from typing import Any
 
+from simselect_core.certificate import Certificate
 from simselect_core.model import Model, Replications
 from simselect_training.certification.audit import default_audit
-from simselect_training.inputs.arguments import probability, whole_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
+from simselect_training.study import Certified, Study
 from simselect_training.workflows.assembly import checkpoint_notes, reference_rows
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.matching import Match
+from simselect_training.workflows.options import (
+    DEFAULT_ALPHA,
+    checked_alpha,
+    checked_cap,
+    checked_confidence,
+    checked_seed,
+)
 
 
 def certify(
@@ -29,51 +37,118 @@ def certify(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Model:
-    """`model`, with the same policy, audited on `problem`: whose simulator and covariate distribution may be new.
+    """Audit a model's policy afresh, on a problem whose simulator and covariate distribution may be new.
 
-    The result's `in_distribution` and drift follow that distribution. `alpha` defaults to the model's own. Auditing
-    again until the bound looks good voids it.
+    Auditing again until the bound looks good voids it.
+
+    Parameters
+    ----------
+    model : Model
+        From `train` or `load`. It is not changed.
+    problem : Problem
+        It must have the model's covariates, decisions and goal, in any order, and no category that the model lacks.
+    seed : int, default 0
+        The same seed gives the same audit.
+    alpha : float, optional
+        The share of covariates that the bound may miss, between 0 and 0.5. By default, the one that the model was
+        trained with.
+    confidence : float, default 0.95
+        The chance that the bound holds; at least 0.5, and under 1.
+    max_replications : int, optional
+        A cap on this audit's replications. A low cap gives a looser bound.
+    crn : bool, default True
+        Whether decisions share random numbers.
+    workers, scheduler, checkpoint, progress : optional
+        How the work is carried out, as for `train`. They never change the result.
+
+    Returns
+    -------
+    Model
+        The same policy with the audit's certificate, and so with a new `version`. Its `in_distribution` and drift
+        follow the covariate distribution of `problem`.
+
+    Raises
+    ------
+    ProblemError
+        If the model and the problem do not match. The message lists the differences.
+    BudgetError
+        If `max_replications` is too few for any bound.
+    TableError
+        If the covariates are a `Table` with too few rows that the model was not fitted on.
+    SimulatorError
+        If the simulator raises, or returns something that is not an output.
+
+    Examples
+    --------
+    >>> problem = simselect.examples.load("inventory")
+    >>> audited = simselect.certify(simselect.train(problem), problem)
+    >>> audited.certificate.kind
+    'audit'
     """
     match = Match(model, checked(problem))
-    seed, confidence = whole_number("seed", seed, 0), probability("confidence", confidence, 0.4999, 1, 0.95)
-    alpha = probability("alpha", model.provenance.options.get("alpha", 0.05) if alpha is None else alpha, 0, 0.5, 0.05)
-    cap = None if max_replications is None else whole_number("max_replications", max_replications, 1)
+    seed = checked_seed(seed)
+    confidence = checked_confidence(confidence)
+    trained_alpha = model.provenance.options.get("alpha", DEFAULT_ALPHA)
+    alpha = checked_alpha(trained_alpha if alpha is None else alpha)
+    cap = checked_cap(max_replications)
+    crn = bool(crn)
+
     population = population_to_judge(problem.distribution, seed, model.evidence)
     execution = Execution(workers, scheduler, checkpoint, progress)
-    options = {"model": model.version, "confidence": confidence}
+    checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
-        open_study(problem, population, alpha, bool(crn), execution, options) as study,
+        open_study(problem, population, alpha, crn, execution, checkpoint_options) as study,
         study.simulator.capped(cap, "max_replications is too few for the audit."),
     ):
         study.simulator.account = "certify"
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         certified = default_audit(study, match.choose, f"audit of {model.version}", confidence)
-    spent = study.simulator.spent["certify"][match.decisions]
-    arguments = {"problem": problem.source, "seed": seed, "alpha": alpha, "confidence": confidence, "crn": bool(crn)}
-    arguments = {name: value for name, value in (arguments | {"max_replications": cap}).items() if value is not None}
-    certificate = certified.certificate
-    if (target := model.certificate.target_gap) is not None and certificate.gap_bound is not None:
-        certificate = certificate.model_copy(
-            update={"target_gap": target, "target_met": certificate.gap_bound <= target}
-        )
+
+    arguments = {
+        "problem": problem.source,
+        "seed": seed,
+        "alpha": alpha,
+        "confidence": confidence,
+        "crn": crn,
+        "max_replications": cap,
+    }
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return _with_audit(model, match, study, certified, given)
+
+
+def _with_audit(model: Model, match: Match, study: Study, certified: Certified, arguments: dict[str, Any]) -> Model:
+    """`model` with what the audit found, translated from the problem's encoding to the model's."""
+    spent_by_decision = study.simulator.spent["certify"][match.decisions]
+    replications = Replications(
+        fit=model.replications.fit,
+        certify=model.replications.certify + int(spent_by_decision.sum()),
+    )
+    evidence = replace(
+        model.evidence,
+        reference=match.model_rows(reference_rows(study)),
+        gap_points=match.model_rows(certified.rows),
+        gaps=certified.gaps,
+        certify_by_decision=model.evidence.certify_by_decision + spent_by_decision,
+    )
+    history = {
+        "audits": [*model.provenance.audits, arguments],
+        "notes": [*model.provenance.notes, *checkpoint_notes(study)],
+    }
     return replace(
         model,
-        delta=float(problem.delta),
+        delta=float(study.problem.delta),
         schema=match.schema,
-        region=match.region(fit_region(population)),
-        certificate=certificate,
-        replications=Replications(fit=model.replications.fit, certify=model.replications.certify + int(spent.sum())),
-        evidence=replace(
-            model.evidence,
-            reference=match.model_rows(reference_rows(study)),
-            gap_points=match.model_rows(certified.rows),
-            gaps=certified.gaps,
-            certify_by_decision=model.evidence.certify_by_decision + spent,
-        ),
-        provenance=model.provenance.model_copy(
-            update={
-                "audits": [*model.provenance.audits, arguments],
-                "notes": [*model.provenance.notes, *checkpoint_notes(study)],
-            }
-        ),
+        region=match.region(fit_region(study.population)),
+        certificate=_against_target(certified.certificate, model.certificate.target_gap),
+        replications=replications,
+        evidence=evidence,
+        provenance=model.provenance.model_copy(update=history),
     )
+
+
+def _against_target(certificate: Certificate, target_gap: float | None) -> Certificate:
+    """A model that was trained for a target keeps it, and says whether the new bound meets it."""
+    if target_gap is None or certificate.gap_bound is None:
+        return certificate
+    target_met = certificate.gap_bound <= target_gap
+    return certificate.model_copy(update={"target_gap": target_gap, "target_met": target_met})

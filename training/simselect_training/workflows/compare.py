@@ -14,20 +14,38 @@ from simselect_core.model import Model
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.methods.registry import method_class
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.procedures.first_stage import Survey, doubling, extended_size, survey
-from simselect_training.procedures.kn import kn
 from simselect_training.sampling.table_population import population_to_judge
-from simselect_training.simulation.sampler import Sampler
-from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
+from simselect_training.workflows.gap_estimates import estimate_gaps
+from simselect_training.workflows.options import DEFAULT_ALPHA
 from simselect_training.workflows.train import train
 
-_FIRST_STAGE = 10
+_LEAST_POINTS = 10  # a rule of thumb: with fewer, a standard error means little
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One method's result, or the reason that it has none. `behind` is its mean gap less the best method's."""
+    """One method's result in a `Comparison`. If it was not trained, all but `method` and `refusal` are None.
+
+    Attributes
+    ----------
+    method : str
+        The method's name, or "always LABEL" for the best fixed decision.
+    replications : int or None
+        The replications that training took.
+    seconds : float or None
+        The time that training took.
+    mean_gap : float or None
+        Its estimated mean gap, in output units. The estimate is a little low, by the same amount for every method.
+    standard_error : float or None
+        The standard error of `mean_gap`.
+    behind : float or None
+        Its mean gap less the smallest in the comparison.
+    behind_error : float or None
+        The standard error of `behind`, from differences at the same covariates.
+    refusal : str or None
+        Why the method could not be trained.
+    """
 
     method: str
     replications: int | None = None
@@ -41,12 +59,31 @@ class Standing:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The last standing is the best fixed decision's."""
+    """What `compare` found.
+
+    Attributes
+    ----------
+    standings : list of Standing
+        The trained methods in the order asked for, then those that were refused, and last the best fixed decision.
+    points : int
+        How many fresh covariates they were judged on.
+    judging_replications : int
+        The replications that judging took, apart from training.
+    models : dict of str to Model
+        Each trained method's model. None has a certificate; `certify` gives it one.
+    """
 
     standings: list[Standing]
     points: int
     judging_replications: int
     models: dict[str, Model]
+
+
+@dataclass(frozen=True)
+class _Training:
+    models: dict[str, Model]
+    seconds: dict[str, float]
+    refusals: list[Standing]
 
 
 def compare(
@@ -61,70 +98,114 @@ def compare(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Train each method without a certificate, and estimate its mean gap. `true_mean` is not used.
+    """Train several methods without a certificate, and estimate each one's mean gap on the same fresh covariates.
 
-    `budget` goes to the methods that take one as given; the others set their own sample sizes.
+    Parameters
+    ----------
+    problem : Problem
+        The problem to train on. Its `true_mean` is not used.
+    methods : sequence of str, or str, default ("rcs", "ts-plus", "auto")
+        Names as for `train`, or one string of them separated by commas.
+    seed : int, default 0
+        The seed of every method's training, and of the judging.
+    budget : float, optional
+        Replications for fitting, for each method that takes a budget. The others set their own sample sizes.
+    points : int, default 200
+        How many fresh covariates to judge on; at least 10. Fewer are used if a `Table` has no more to spare.
+    crn : bool, default True
+        Whether decisions share random numbers.
+    workers, scheduler, progress : optional
+        How the work is carried out, as for `train`.
+
+    Returns
+    -------
+    Comparison
+        The standings and the models. A method that does not suit the problem or the budget is listed with its reason.
+
+    Raises
+    ------
+    OptionError
+        If a method is unknown, or none could be trained.
+    SimulatorError
+        If the simulator raises, or returns something that is not an output.
+
+    Examples
+    --------
+    >>> comparison = simselect.compare(simselect.examples.load("inventory"), ["rcs", "lasso"], points=50)
+    >>> mean_gaps = {standing.method: standing.mean_gap for standing in comparison.standings}
+    >>> model = comparison.models["rcs"]
     """
-    problem, points = checked(problem), whole_number("points", points, 10)
-    names = list(dict.fromkeys(name.strip() for name in (methods.split(",") if isinstance(methods, str) else methods)))
-    budgets = {name: None if method_class(name).sizes_itself else budget for name in names}
-    models: dict[str, Model] = {}
-    seconds, refusals = {}, []
+    problem = checked(problem)
+    points = whole_number("points", points, _LEAST_POINTS)
     execution = Execution(workers, scheduler, progress=progress)
+    training = _train_each(problem, _distinct_names(methods), seed, budget, crn, execution)
+    models = training.models
+
+    # With one seed, the table rows that each method saw are a prefix of those seen by the method that saw most.
+    saw_most = max(models.values(), key=lambda model: len(model.evidence.seen_rows))
+    population = population_to_judge(problem.distribution, seed, saw_most.evidence)
+    with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
+        available = population.audit_room("comparison", _LEAST_POINTS)
+        rows = population.audit_rows("comparison", int(min(points, available)))
+        chosen = np.array([model.choose(rows) for model in models.values()]).T
+        best_fixed, gaps = estimate_gaps(study, rows, chosen)
+
+    leader_gaps = gaps[:, gaps.mean(axis=0).argmin()]
+    trained = [
+        _standing(name, model.replications.total, training.seconds[name], gaps[:, column], leader_gaps)
+        for column, (name, model) in enumerate(models.items())
+    ]
+    baseline = _standing(f"always {problem.labels[best_fixed]}", 0, 0.0, gaps[:, -1], leader_gaps)
+    return Comparison(
+        standings=[*trained, *training.refusals, baseline],
+        points=len(rows),
+        judging_replications=study.simulator.total,
+        models=models,
+    )
+
+
+def _distinct_names(methods: Sequence[str]) -> list[str]:
+    if isinstance(methods, str):
+        methods = methods.split(",")
+    return list(dict.fromkeys(name.strip() for name in methods))
+
+
+def _train_each(
+    problem: Problem, names: list[str], seed: int, budget: float | None, crn: bool, execution: Execution
+) -> _Training:
+    # Every name is looked up first, so that a misspelt one is refused before any simulation.
+    budgets = {name: None if method_class(name).sizes_itself else budget for name in names}
+    training = _Training(models={}, seconds={}, refusals=[])
     for name in names:
         start = time.perf_counter()
         try:
-            models[name] = train(
-                problem, name, seed=seed, certificate="none", budget=budgets[name], crn=crn, **vars(execution)
+            training.models[name] = train(
+                problem,
+                name,
+                seed=seed,
+                certificate="none",
+                budget=budgets[name],
+                crn=crn,
+                workers=execution.workers,
+                scheduler=execution.scheduler,
+                progress=execution.progress,
             )
         except (OptionError, BudgetError, TableError) as error:
-            refusals.append(Standing(name, refusal=str(error)))
-        seconds[name] = time.perf_counter() - start
-    if not models:
-        raise OptionError(" ".join(["No method could be trained.", *(f"{s.method}: {s.refusal}" for s in refusals)]))
-
-    # With one seed, the table rows that each method saw are a prefix of those that the hungriest saw.
-    seen = max((model.evidence for model in models.values()), key=lambda evidence: len(evidence.seen_rows))
-    population = population_to_judge(problem.distribution, seed, seen)
-    with open_study(problem, population, 0.05, crn, execution) as study:
-        rows = population.audit_rows("comparison", int(min(points, population.audit_room("comparison", 10))))
-        chosen = np.array([model.choose(rows) for model in models.values()]).T
-        fixed, gaps = _estimated_gaps(study, rows, chosen)
-    leader = gaps[:, gaps.mean(axis=0).argmin()]
-    heads = [(name, model.replications.total, seconds[name]) for name, model in models.items()]
-    standings = [
-        Standing(*head, *_mean_and_error(column), *_mean_and_error(column - leader))
-        for head, column in zip([*heads, (f"always {problem.labels[fixed]}", 0, 0.0)], gaps.T)
-    ]
-    return Comparison([*standings[:-1], *refusals, standings[-1]], len(rows), study.simulator.total, models)
+            training.refusals.append(Standing(name, refusal=str(error)))
+        training.seconds[name] = time.perf_counter() - start
+    if not training.models:
+        reasons = [f"{standing.method}: {standing.refusal}" for standing in training.refusals]
+        raise OptionError(" ".join(["No method could be trained.", *reasons]))
+    return training
 
 
-def _estimated_gaps(study: Study, rows: Floats, chosen: np.ndarray) -> tuple[int, Floats]:
-    """The best fixed decision, and the gap of each column of `chosen`, then of that decision, at each row.
-
-    One set of replications finds each row's best, and a second measures the choices against it. The largest of
-    noisy means would overstate every gap; this way understates them, by what the search itself missed.
-    """
-    simulator, delta = study.simulator, study.problem.delta
-    searched = simulator.points("comparison search", rows)
-    first = survey(simulator, searched, doubling(_FIRST_STAGE), study.problem.output_range)
-    best = simulator.run(_search, searched, "Finding the best decisions", [(first, delta / 2)] * len(rows))
-    fixed = int(np.mean([point.paired_means() for point in searched], axis=0).argmax())
-    compared = np.column_stack([best, chosen, np.full(len(rows), fixed)])
-    counts = np.zeros((len(rows), simulator.n_decisions), np.int64)
-    for point, decisions, wanted in zip(searched, compared, counts):
-        if len(set(decisions)) > 1:
-            shared = np.array([point.outputs(j)[: min(point.counts[k] for k in decisions)] for j in decisions])
-            wanted[decisions] = max(first.size, math.ceil(9 * (shared - shared[0]).var(axis=1).max() / delta**2))
-    measured = simulator.points("comparison", rows)
-    simulator.fill(measured, counts, "Measuring the gaps")
-    means = np.take_along_axis(np.array([point.sample_means() for point in measured]), compared, axis=1)
-    return fixed, means[:, :1] - means[:, 1:]
+def _standing(name: str, replications: int, seconds: float, gaps: Floats, leader_gaps: Floats) -> Standing:
+    mean_gap, standard_error = _mean_and_error(gaps)
+    behind, behind_error = _mean_and_error(gaps - leader_gaps)
+    return Standing(name, replications, seconds, mean_gap, standard_error, behind, behind_error)
 
 
-def _search(sampler: Sampler, first: Survey, delta: float) -> int:
-    return kn(sampler, extended_size(sampler, first, delta, 0.2), delta, 0.2)
-
-
-def _mean_and_error(values: Floats) -> tuple[float, float]:
-    return max(0.0, float(values.mean())), float(values.std(ddof=1) / math.sqrt(len(values)))
+def _mean_and_error(gaps: Floats) -> tuple[float, float]:
+    mean = max(0.0, float(gaps.mean()))  # only noise can make it negative
+    standard_error = float(gaps.std(ddof=1) / math.sqrt(len(gaps)))
+    return mean, standard_error

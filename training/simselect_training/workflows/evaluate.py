@@ -1,4 +1,4 @@
-"""Judging a model against exact means."""
+"""`evaluate`: judging a model against exact means."""
 
 from dataclasses import dataclass
 
@@ -11,20 +11,36 @@ from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.simulation.streams import generator
 from simselect_training.workflows.matching import Match
+from simselect_training.workflows.options import checked_seed
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of delta: a gap this near to delta, or to the bound, equals it but for floating-point error
+_USUAL_COVERAGE = 0.95  # that of the default alpha, for a model whose certificate states none
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """What `evaluate` found. A gap is how far the chosen decision's mean falls short of the best, in output units.
+
+    Attributes
+    ----------
+    mean_gap : float
+        The mean of the gaps.
+    gap_quantile : float
+        Their quantile at the certificate's coverage, or at 0.95 without one. This is what the certificate bounds.
+    epgs : float
+        The expected probability of good selection: the share of covariates whose gap is under `delta`.
+    coverage : float or None
+        The share of covariates whose gap is at most the certificate's bound. None if there is no bound.
+    """
+
     mean_gap: float
-    gap_quantile: float  # at the certificate's coverage, or 0.95 without one
-    epgs: float  # the share of covariates with gap < delta
-    coverage: float | None  # the share with gap <= the certificate's bound
+    gap_quantile: float
+    epgs: float
+    coverage: float | None
 
 
 class Truth:
-    """Exact means at `n` draws from F, worked out once to judge any number of models."""
+    """Exact means at `n` draws of the problem's covariates, worked out once to judge any number of models."""
 
     def __init__(self, problem: Problem, n: int, seed: int) -> None:
         self.problem = checked(problem)
@@ -33,26 +49,62 @@ class Truth:
                 "evaluate needs a problem with true_mean. Without exact means, simselect.certify bounds a model's gap "
                 "and simselect.compare estimates it."
             )
-        self.rows = problem.distribution.draw(
-            whole_number("n", n, 1), generator(whole_number("seed", seed, 0), "evaluate")
-        )
+        n = whole_number("n", n, least=1)
+        rng = generator(checked_seed(seed), "evaluate")
+        self.rows = problem.distribution.draw(n, rng)
         self.means = problem.sign * problem.tabulate("true_mean", self.rows)
 
     def gaps(self, chosen: Indices) -> Floats:
-        return self.means.max(axis=1) - self.means[np.arange(len(chosen)), chosen]
+        """The true gap of the decision chosen at each of `rows`."""
+        chosen_means = self.means[np.arange(len(chosen)), chosen]
+        return self.means.max(axis=1) - chosen_means
 
     def judge(self, model: Model) -> Evaluation:
-        gaps, bound = self.gaps(Match(model, self.problem).choose(self.rows)), model.certificate.gap_bound
-        slack = _ROUNDING * self.problem.delta
+        """A summary of the model's true gaps at `rows`."""
+        chosen = Match(model, self.problem).choose(self.rows)
+        gaps = self.gaps(chosen)
+        delta = self.problem.delta
+        slack = _ROUNDING * delta
+        bound = model.certificate.gap_bound
+        level = model.certificate.coverage or _USUAL_COVERAGE
         return Evaluation(
             mean_gap=float(gaps.mean()),
-            gap_quantile=float(np.quantile(gaps, model.certificate.coverage or 0.95, method="inverted_cdf")),
-            epgs=float((gaps < self.problem.delta - slack).mean()),
+            gap_quantile=float(np.quantile(gaps, level, method="inverted_cdf")),
+            epgs=float((gaps < delta - slack).mean()),
             coverage=None if bound is None else float((gaps <= bound + slack).mean()),
         )
 
 
 def evaluate(model: Model, problem: Problem, n: int = 2000, seed: int = 0) -> Evaluation:
-    """The model's true gaps at `n` fresh covariates, from the problem's `true_mean`. Nothing is simulated."""
-    Match(model, checked(problem))
+    """Work out a model's true gaps at fresh covariates, from the problem's `true_mean`. Nothing is simulated.
+
+    Parameters
+    ----------
+    model : Model
+        From `train` or `load`.
+    problem : Problem
+        One with a `true_mean`, and with the model's covariates, decisions and goal.
+    n : int, default 2000
+        How many covariates to draw.
+    seed : int, default 0
+        The same seed gives the same covariates.
+
+    Returns
+    -------
+    Evaluation
+        The mean and a quantile of the gaps, and the shares of them that are within `delta` and within the bound.
+
+    Raises
+    ------
+    ProblemError
+        If the problem has no `true_mean`, or does not match the model.
+
+    Examples
+    --------
+    >>> problem = simselect.examples.load("inventory")
+    >>> evaluation = simselect.evaluate(simselect.train(problem), problem)
+    >>> evaluation.mean_gap < problem.delta
+    True
+    """
+    Match(model, checked(problem))  # refuses a mismatch before the exact means, which may be slow, are worked out
     return Truth(problem, n, seed).judge(model)

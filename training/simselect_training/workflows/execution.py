@@ -22,10 +22,12 @@ from simselect_training.simulation.workers import InProcess, LocalPool, Workers
 from simselect_training.study import Study
 from simselect_training.workflows import fingerprint
 
+_EVERY_CORE = -1  # as a number of workers, following joblib and scikit-learn
+
 
 @dataclass(frozen=True)
 class Execution:
-    """How a run is carried out. None of it changes the result."""
+    """How a run is carried out; `train` describes the fields. None of it changes the result."""
 
     workers: int | None = None
     scheduler: Any = None
@@ -42,12 +44,17 @@ def open_study(
     execution: Execution,
     options: dict[str, Any] | None = None,
 ) -> Iterator[Study]:
-    """`options` is what else a checkpoint must share with this run."""
+    """A study whose workers, progress bar and checkpoint last as long as the `with` block.
+
+    `options` is what a checkpoint must share with this run, besides the problem, the seed, `alpha` and `crn`.
+    """
     engine = _engine(problem, population.seed)
     with ExitStack() as stack:
-        progress, checkpoint = stack.enter_context(showing(execution.progress)), None
+        progress = stack.enter_context(showing(execution.progress))
+        checkpoint = None
         if execution.checkpoint is not None:
-            identity = fingerprint.identity(problem, population, (options or {}) | {"alpha": alpha, "crn": crn})
+            all_options = (options or {}) | {"alpha": alpha, "crn": crn}
+            identity = fingerprint.identity(problem, population, all_options)
             checkpoint = Checkpoint(Path(execution.checkpoint), identity, fingerprint.source_digest(problem))
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, progress)))
@@ -84,10 +91,17 @@ def _workers(engine: Engine, execution: Execution, progress: Progress) -> Worker
         if execution.workers is not None:
             raise OptionError("With a scheduler, the cluster decides how many workers there are: leave out workers.")
         return DaskPool(engine, execution.scheduler, progress)
-    if execution.workers == -1:
+    count = _worker_count(execution.workers)
+    if count == 1:
+        return InProcess(engine)
+    return LocalPool(engine, count)
+
+
+def _worker_count(workers: int | None) -> int:
+    if workers is None:
+        return 1
+    if workers == _EVERY_CORE:
         from joblib import cpu_count
 
-        count = cpu_count()
-    else:
-        count = 1 if execution.workers is None else whole_number("workers (or -1 for every core)", execution.workers, 1)
-    return InProcess(engine) if count == 1 else LocalPool(engine, count)
+        return cpu_count()
+    return whole_number("workers (or -1 for every core)", workers, least=1)

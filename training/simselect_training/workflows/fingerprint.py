@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,67 +16,98 @@ from simselect_training.problem.problem import Problem
 from simselect_training.problem.table import Table
 from simselect_training.sampling.population import Population
 
+_ROWS_COMPARED = 100  # a rule of thumb: enough draws for a change of distribution to show in one of them
+_LARGEST_SINGLE = 1e38  # a round number that single precision can still hold
+_DIGEST_LENGTH = 16  # hexadecimal digits: 64 bits are ample to notice an accidental change
+
 
 def identity(problem: Problem, population: Population, options: dict[str, Any]) -> dict[str, Any]:
-    """All that a resumed run must share with the first. Not max_replications: it may be raised."""
-    distribution = problem.distribution
-    rows = distribution.rows if isinstance(distribution, Table) else population.reference[:100]
-    example = problem.source if (problem.source or "").startswith("example:") else None
-    return {
+    """All that a resumed run must share with the first, keyed by the words that an error uses for each."""
+    is_example = (problem.source or "").startswith("example:")
+    facts = {
         "the problem's name": problem.name,
-        "the example": example,
+        "the example": problem.source if is_example else None,
         "the covariates": list(problem.schema.names),
-        "the covariate distribution": _digest(
-            json.dumps([covariate.categories for covariate in problem.schema.covariates]).encode(),
-            rows.clip(-1e38, 1e38).astype("<f4").tobytes(),  # rounded: the last digits differ between machines
-        ),
+        "the covariate distribution": _distribution_digest(problem, population),
         "the decisions": list(problem.stored_decisions().items()),
         "delta": float(problem.delta),
         "goal": problem.goal,
         "output_range": as_json(problem.output_range),
         "a batch simulator": problem.simulate_batch is not None,
         "seed": population.seed,
-    } | {name: value for name, value in options.items() if name != "max_replications"}
+    }
+    # A run that stopped at max_replications is resumed with a higher one.
+    binding_options = {name: value for name, value in options.items() if name != "max_replications"}
+    return facts | binding_options
 
 
 def source_digest(problem: Problem) -> str:
     """A digest of the simulator's file, the user's files that it imports from, and the plain data bound to it."""
     function: Any = problem.simulate_batch or problem.simulate
     if isinstance(function, Command):
-        return _digest(json.dumps([function.argv, function.env]).encode(), *(p.read_bytes() for p in function.files()))
-    inner, sources = innermost(function), dict[str, bytes]()
-    _collect(getattr(inner, "__globals__", {}), sources)
-    if not sources and (code := getattr(inner, "__code__", None)):  # typed at a prompt, or one of a library's
-        sources[""] = code.co_code + json.dumps([as_json(constant) for constant in code.co_consts]).encode()
-    return _digest(json.dumps([as_json(item) for item in _bound_data(function)]).encode(), *sorted(sources.values()))
+        invocation = json.dumps([function.argv, function.env]).encode()
+        contents = [path.read_bytes() for path in function.files()]
+        return _digest([invocation, *contents])
+    sources = _sources(innermost(function))
+    return _digest([_json_bytes(_bound_data(function)), *sources])
+
+
+def _distribution_digest(problem: Problem, population: Population) -> str:
+    if isinstance(problem.distribution, Table):
+        rows = problem.distribution.rows
+    else:
+        rows = population.reference[:_ROWS_COMPARED]
+    categories = json.dumps([covariate.categories for covariate in problem.schema.covariates]).encode()
+    # Single precision, because the last digits differ between machines.
+    rounded = rows.clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype("<f4")
+    return _digest([categories, rounded.tobytes()])
+
+
+def _sources(function: Any) -> list[bytes]:
+    """The contents of the user's files behind a function; failing those, its compiled code."""
+    files: dict[str, bytes] = {}
+    _collect_user_files(getattr(function, "__globals__", {}), files)
+    if files:
+        return sorted(files.values())
+    code = getattr(function, "__code__", None)  # it was typed at a prompt, or is one of a library's
+    if code is None:
+        return []
+    return [code.co_code + _json_bytes(code.co_consts)]
+
+
+def _collect_user_files(namespace: dict[str, Any], files: dict[str, bytes]) -> None:
+    """Add a module's file to `files` if it is the user's, and go on to the modules that it imports from."""
+    filename = namespace.get("__file__")
+    if not isinstance(filename, str) or filename in files:
+        return
+    if not is_user_file(filename) or not Path(filename).is_file():
+        return
+    files[filename] = Path(filename).read_bytes()
+    for value in list(namespace.values()):
+        if isinstance(value, ModuleType | type) or inspect.isfunction(value):
+            module = inspect.getmodule(value)
+            _collect_user_files(getattr(module, "__dict__", {}), files)
 
 
 def _bound_data(function: Any) -> list[Any]:
     """A partial's arguments, an object's attributes, and the numbers and text that a function reads from outside."""
     if isinstance(function, functools.partial):
         return [*function.args, *function.keywords.values(), *_bound_data(function.func)]
-    data, inner = list(getattr(getattr(function, "__self__", function), "__dict__", {}).values()), innermost(function)
+    owner = getattr(function, "__self__", function)
+    data = list(getattr(owner, "__dict__", {}).values())
+    inner = innermost(function)
     if inspect.isfunction(inner):
-        outside = inspect.getclosurevars(inner)
-        values = [value for _, value in sorted({**outside.globals, **outside.nonlocals}.items())]
-        data += [value for value in values if isinstance(value, int | float | str | tuple)]
+        closure = inspect.getclosurevars(inner)
+        outside = {**closure.globals, **closure.nonlocals}
+        for name in sorted(outside):
+            if isinstance(outside[name], int | float | str | tuple):
+                data.append(outside[name])
     return data
 
 
-def _collect(namespace: dict[str, Any], sources: dict[str, bytes]) -> None:
-    filename = namespace.get("__file__")
-    if (
-        not isinstance(filename, str)
-        or filename in sources
-        or not is_user_file(filename)
-        or not Path(filename).is_file()
-    ):
-        return
-    sources[filename] = Path(filename).read_bytes()
-    for value in list(namespace.values()):
-        if isinstance(value, ModuleType | type) or inspect.isfunction(value):
-            _collect(getattr(inspect.getmodule(value), "__dict__", {}), sources)
+def _json_bytes(items: Iterable[Any]) -> bytes:
+    return json.dumps([as_json(item) for item in items]).encode()
 
 
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+def _digest(parts: list[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:_DIGEST_LENGTH]

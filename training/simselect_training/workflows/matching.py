@@ -15,83 +15,111 @@ from simselect_training.problem.problem import Problem
 
 
 class Match:
-    """Refuses, with the differences spelled out, a model and a problem that do not speak of the same things."""
+    """The translation between a problem's encoding and a model's.
+
+    Making one raises `ProblemError`, with the differences spelled out, if the two do not speak of the same things.
+    `schema` is the model's covariates, with the supports that the problem gives them. `decisions` is the problem's
+    index of each of the model's decisions.
+    """
 
     def __init__(self, model: Model, problem: Problem) -> None:
-        if not isinstance(model, Model):
-            raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
-        faults = _differences("covariate", model.schema.names, problem.schema.names)
-        faults += _differences("decision", model.labels, problem.labels)
-        if model.goal != problem.goal:
-            faults.append(f'The model has goal="{model.goal}" and the problem goal="{problem.goal}".')
-        if not faults:
-            faults = _changed_meanings(model, problem)
-        if faults:
-            raise ProblemError(" ".join(["The model and the problem do not match.", *faults]))
+        _refuse_mismatch(model, problem)
         self._model = model
-        self._columns = [problem.schema.names.index(name) for name in model.schema.names]
-        self._codes = {
-            j: np.array([covariate.encode(category) for category in problem.schema.covariates[column].categories])
-            for j, (covariate, column) in enumerate(zip(model.schema.covariates, self._columns))
-            if covariate.categories
-        }
-        # The model's covariates, with the supports that the problem gives them.
-        self.schema = Schema(
-            own if own.categories else problem.schema.covariates[column]
-            for own, column in zip(model.schema.covariates, self._columns)
-        )
+        # The problem's column for each of the model's.
+        self._problem_columns = [problem.schema.names.index(name) for name in model.schema.names]
+        # For each categorical column of the model, its code for each of the problem's categories.
+        self._model_codes: dict[int, Floats] = {}
+        covariates = []
+        for column, in_model in enumerate(model.schema.covariates):
+            in_problem = problem.schema.covariates[self._problem_columns[column]]
+            if in_model.categories:
+                self._model_codes[column] = np.array([in_model.encode(category) for category in in_problem.categories])
+                covariates.append(in_model)
+            else:
+                covariates.append(in_problem)
+        self.schema = Schema(covariates)
         self.decisions = np.array([problem.labels.index(label) for label in model.labels])
 
     def model_rows(self, rows: Floats) -> Floats:
         """Rows encoded for the problem, encoded for the model."""
-        rows = rows[:, self._columns]
-        for j, codes in self._codes.items():
-            rows[:, j] = codes[rows[:, j].astype(int)]
+        rows = rows[:, self._problem_columns]
+        for column, codes in self._model_codes.items():
+            rows[:, column] = codes[rows[:, column].astype(int)]
         return rows
 
     def region(self, region: Region) -> Region:
         """A region drawn in the problem's encoding, in the model's."""
-        place = np.argsort(self._columns)
-        features, allowed = region.features, region.allowed.copy()
-        low, high, level = region.low[self._columns], region.high[self._columns], features.level.copy()
-        allowed[:, 0] = place[allowed[:, 0].astype(int)]
-        for j, codes in self._codes.items():
-            own, listed_here = place[features.source] == j, allowed[:, 0] == j
-            level[own], allowed[listed_here, 1] = codes[level[own]], codes[allowed[listed_here, 1].astype(int)]
-            low[j], high[j] = allowed[listed_here, 1].min(), allowed[listed_here, 1].max()
-        features = replace(features, source=place[features.source], level=level)
-        return replace(
-            region, low=low, high=high, whole=region.whole[self._columns], allowed=allowed, features=features
-        )
+        model_columns = np.argsort(self._problem_columns)  # the model's column for each of the problem's
+        low = region.low[self._problem_columns]
+        high = region.high[self._problem_columns]
+        whole = region.whole[self._problem_columns]
+        source = model_columns[region.features.source]
+        level = region.features.level.copy()
+        allowed = region.allowed.copy()  # each row is a column and a value that it may take
+        allowed[:, 0] = model_columns[allowed[:, 0].astype(int)]
+
+        for column, codes in self._model_codes.items():
+            its_features = source == column
+            level[its_features] = codes[level[its_features]]
+            its_rows = allowed[:, 0] == column
+            allowed_codes = codes[allowed[its_rows, 1].astype(int)]
+            allowed[its_rows, 1] = allowed_codes
+            low[column] = allowed_codes.min()
+            high[column] = allowed_codes.max()
+
+        features = replace(region.features, source=source, level=level)
+        return replace(region, low=low, high=high, whole=whole, allowed=allowed, features=features)
 
     def choose(self, rows: Floats) -> Indices:
         """The model's choices, with both rows and decisions in the problem's encoding."""
-        return self.decisions[self._model.choose(self.model_rows(rows))]
+        chosen = self._model.choose(self.model_rows(rows))
+        return self.decisions[chosen]
 
 
-def _differences(noun: str, in_model: Sequence[Any], in_problem: Sequence[Any]) -> list[str]:
+def _refuse_mismatch(model: Model, problem: Problem) -> None:
+    if not isinstance(model, Model):
+        raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
+    faults = _unshared_names("covariate", model.schema.names, problem.schema.names)
+    faults += _unshared_names("decision", model.labels, problem.labels)
+    if model.goal != problem.goal:
+        faults.append(f'The model has goal="{model.goal}" and the problem goal="{problem.goal}".')
+    if not faults:
+        faults = _changed_decisions(model, problem) + _changed_covariates(model, problem)
+    if faults:
+        raise ProblemError(" ".join(["The model and the problem do not match.", *faults]))
+
+
+def _unshared_names(noun: str, in_model: Sequence[Any], in_problem: Sequence[Any]) -> list[str]:
     only_model = [name for name in in_model if name not in in_problem]
     only_problem = [name for name in in_problem if name not in in_model]
-    faults = [
-        f"Only the {owner} has {noun} {listed(map(repr, names))}."
-        for owner, names in (("model", only_model), ("problem", only_problem))
-        if names
-    ]
-    if only_model and only_problem and (hint := suggestion(only_problem[0], only_model)).startswith("Did"):
-        faults.append(hint)
+    faults = []
+    if only_model:
+        faults.append(f"Only the model has {noun} {listed(map(repr, only_model))}.")
+    if only_problem:
+        faults.append(f"Only the problem has {noun} {listed(map(repr, only_problem))}.")
+    if only_model and only_problem:
+        hint = suggestion(only_problem[0], only_model)
+        if hint.startswith("Did you mean"):  # otherwise it only lists the names again
+            faults.append(hint)
     return faults
 
 
-def _changed_meanings(model: Model, problem: Problem) -> list[str]:
-    faults = [
+def _changed_decisions(model: Model, problem: Problem) -> list[str]:
+    return [
         f"Decision {label!r} is {shown(model.decisions[label])} in the model and {shown(value)} in the problem."
         for label, value in problem.stored_decisions().items()
         if value != model.decisions[label]
     ]
-    known = {covariate.name: covariate.categories for covariate in model.schema.covariates}
+
+
+def _changed_covariates(model: Model, problem: Problem) -> list[str]:
+    model_categories = {covariate.name: covariate.categories for covariate in model.schema.covariates}
+    faults = []
     for covariate in problem.schema.covariates:
-        if bool(covariate.categories) != bool(known[covariate.name]):
+        known = model_categories[covariate.name]
+        unknown = [category for category in covariate.categories if category not in known]
+        if bool(covariate.categories) != bool(known):
             faults.append(f"Covariate {covariate.name!r} is categorical in one and a number in the other.")
-        elif new := [category for category in covariate.categories if category not in known[covariate.name]]:
-            faults.append(f"The model has no answer for category {listed(map(repr, new))} of {covariate.name!r}.")
+        elif unknown:
+            faults.append(f"The model has no answer for category {listed(map(repr, unknown))} of {covariate.name!r}.")
     return faults

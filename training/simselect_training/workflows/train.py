@@ -1,5 +1,6 @@
 """`train`: from a problem to a certified model."""
 
+import math
 import os
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, shown
 from simselect_core.model import Model
 from simselect_training.certification import audit
-from simselect_training.inputs.arguments import positive, probability, whole_number
+from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
@@ -16,6 +17,7 @@ from simselect_training.sampling.table_population import population_to_fit
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble, recorded
 from simselect_training.workflows.execution import Execution, open_study
+from simselect_training.workflows.options import checked_alpha, checked_cap, checked_confidence, checked_seed
 from simselect_training.workflows.target import pursue_target, round_error
 
 
@@ -39,65 +41,159 @@ def train(
 ) -> Model:
     """Simulate, fit a policy with `method`, and certify its gap for all but `alpha` of covariates.
 
-    certificate: None for the method's own (an audit if it has none), "audit" or "none".
-    confidence: an audit's.
-    budget: replications for fitting. max_replications: a cap on all of them.
-    target_gap: fit and audit in rounds until the bound is at most this.
-    crn: whether decisions share random numbers.
-    workers, scheduler, checkpoint, progress: how the work is carried out. They never change the model.
+    The gap at some covariates is how far the mean output of the chosen decision falls short of the best one's.
+
+    Parameters
+    ----------
+    problem : Problem
+        The covariates, the decisions and the simulator.
+    method : str, default "rcs"
+        One of "rcs", "ts", "ts-plus", "lasso", "regression", "ikg" and "auto".
+    seed : int, default 0
+        The same seed gives the same model.
+    alpha : float, default 0.05
+        The share of covariates that the bound may miss, between 0 and 0.5.
+    certificate : {None, "audit", "none"}, default None
+        None gives the method's own certificate, or an audit if it has none. "audit" bounds the gap by simulating at
+        fresh covariates. "none" gives no bound, and spends nothing on one.
+    confidence : float, default 0.95
+        The chance that an audit's bound holds; at least 0.5, and under 1.
+    budget : float, optional
+        Replications for fitting. For a method that sets its own sample sizes, it is only a cap.
+    target_gap : float, optional
+        Fit and audit in rounds of growing effort until the bound is at most this. A missed target raises nothing:
+        the best round's model is returned, and its `certificate.target_met` is False.
+    max_replications : int, optional
+        A cap on all replications, for fitting and certifying together.
+    crn : bool, default True
+        Whether decisions share random numbers, which usually makes their differences less noisy.
+    workers : int, optional
+        How many processes simulate; -1 for every core. By default, only this one.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler on whose workers to simulate, in place of `workers`.
+    checkpoint : str or path, optional
+        A folder that keeps finished work. The same call resumes from it.
+    progress : bool, optional
+        Whether to show progress on standard error. By default, only if that is a terminal.
+    **method_options
+        The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
+
+    Returns
+    -------
+    Model
+        The policy with its certificate. `workers`, `scheduler`, `checkpoint` and `progress` never change either.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown, is out of range, or does not suit the problem.
+    SimulatorError
+        If the simulator raises, or returns something that is not an output.
+    BudgetError
+        If `budget` or `max_replications` is too few to give a model.
+    TableError
+        If the covariates are a `Table` with too few rows.
+    CheckpointError
+        If the checkpoint is unreadable, in use, or from another run.
+
+    Examples
+    --------
+    >>> problem = simselect.examples.load("inventory")
+    >>> model = simselect.train(problem, seed=1)
+    >>> model.certificate.kind
+    'leave-one-out'
+    >>> choice = model.select({"demand_1": 210, "demand_2": 180})
+
+    Another method, with an option of its own:
+
+    >>> simselect.train(problem, "regression", family="linear", budget=2000).certificate.kind
+    'audit'
     """
     problem = checked(problem)
-    seed, alpha = whole_number("seed", seed, 0), probability("alpha", alpha, 0, 0.5, 0.05)
-    confidence = probability("confidence", confidence, 0.4999, 1, 0.95)
-    cap = None if max_replications is None else whole_number("max_replications", max_replications, 1)
-    target_gap = None if target_gap is None else positive("target_gap", target_gap)
+    seed = checked_seed(seed)
+    alpha = checked_alpha(alpha)
+    confidence = checked_confidence(confidence)
+    cap = checked_cap(max_replications)
+    if target_gap is not None:
+        target_gap = positive("target_gap", target_gap)
+    _check_certificate(certificate, target_gap)
+    configured = configure(method, method_options | {"budget": budget})
+    audited = _needs_audit(configured, certificate, target_gap)
+    crn = bool(crn)
+    options = _recorded_options(
+        configured,
+        alpha=alpha,
+        crn=crn,
+        certificate=certificate,
+        target_gap=target_gap,
+        confidence=confidence if audited else None,
+        max_replications=cap,
+    )
+
+    audit_rows = _first_audit_rows(alpha, confidence, target_gap) if audited else 0
+    population = population_to_fit(problem.distribution, seed, configured.independent_rows(alpha), audit_rows)
+    execution = Execution(workers, scheduler, checkpoint, progress)
+    refusal = f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
+    with (
+        open_study(problem, population, alpha, crn, execution, options | {"method": method}) as study,
+        study.simulator.capped(cap, refusal),
+    ):
+        if target_gap is not None:
+            fit_round = partial(_fit_before_audit, study)
+            fit, certified = pursue_target(study, configured, fit_round, target_gap, confidence)
+        elif audited:
+            fit = _fit_before_audit(study, configured, 1 - confidence)
+            certified = audit.default_audit(study, fit.policy.choose, "audit", confidence)
+        elif certificate is None:
+            configured.check_own_certificate(study)
+            fit = _fit(study, configured)
+            assert fit.certify is not None, "a method that certifies itself returns the means to"
+            certified = fit.certify()
+        else:
+            fit = _fit(study, configured)
+            certified = Certified(Certificate(kind="none"))
+        return assemble(study, fit, certified, method, options)
+
+
+def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
     if certificate not in (None, "audit", "none"):
         raise OptionError(
             f'certificate must be "audit", "none", or left out for the method\'s own; not {shown(certificate)}.'
         )
     if target_gap is not None and certificate == "none":
         raise OptionError('target_gap is shown by an audit, so it cannot go with certificate="none".')
-    chosen = configure(method, method_options | {"budget": budget})
-    audited = certificate == "audit" or target_gap is not None or (certificate is None and not chosen.certifies_itself)
 
-    options = {name: value for name, value in chosen if name in chosen.model_fields_set}
-    options |= {"alpha": alpha, "crn": bool(crn), "certificate": certificate, "target_gap": target_gap}
-    options |= {"confidence": confidence if audited else None, "max_replications": cap}
-    options = {name: recorded(value) for name, value in options.items() if value is not None}
+
+def _needs_audit(method: Method, certificate: str | None, target_gap: float | None) -> bool:
+    if certificate == "audit" or target_gap is not None:
+        return True
+    return certificate is None and not method.certifies_itself
+
+
+def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:
+    """The options given to the method, then `arguments`, as JSON data. Those that are None are left out."""
+    method_options = {name: value for name, value in method if name in method.model_fields_set}
+    options = method_options | arguments
+    return {name: recorded(value) for name, value in options.items() if value is not None}
+
+
+def _first_audit_rows(alpha: float, confidence: float, target_gap: float | None) -> int:
+    """The fewest fresh covariates from which the only audit, or a target's first, can give a bound."""
     error = 1 - confidence if target_gap is None else round_error(1, confidence)
-    audit_rows = audit.least_rows(alpha, error) if audited else 0
-    population = population_to_fit(problem.distribution, seed, chosen.independent_rows(alpha), audit_rows)
-    execution = Execution(workers, scheduler, checkpoint, progress)
-    with (
-        open_study(problem, population, alpha, bool(crn), execution, options | {"method": method}) as study,
-        study.simulator.capped(
-            cap, f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
-        ),
-    ):
-        if target_gap is not None:
-            fit, certified = pursue_target(study, chosen, partial(_fit_before_audit, study), target_gap, confidence)
-        elif audited:
-            fit = _fit_before_audit(study, chosen, 1 - confidence)
-            certified = audit.default_audit(study, fit.policy.choose, "audit", confidence)
-        elif certificate is None:
-            chosen.check_own_certificate(study)
-            fit = _fit(study, chosen)
-            assert fit.certify is not None, "a method that certifies itself returns the means to"
-            certified = fit.certify()
-        else:
-            fit, certified = _fit(study, chosen), Certified(Certificate(kind="none"))
-        return assemble(study, fit, certified, method, options)
+    return audit.least_rows(alpha, error)
 
 
 def _fit(study: Study, method: Method) -> Fit:
     """Fit within the method's budget. Whatever is simulated after this counts as certifying."""
-    simulator, budget = study.simulator, method.replication_cap(study)
+    simulator = study.simulator
+    budget = method.replication_cap(study)
+    cap = None if budget is None else simulator.total + budget
     refusal = (
         f"budget={budget or 0:,.0f} is too few for a method that sets its own sample sizes: raise it or leave it out."
     )
     simulator.account = "fit"
     try:
-        with simulator.capped(None if budget is None else simulator.total + budget, refusal):
+        with simulator.capped(cap, refusal):
             return method.fit(study)
     finally:
         simulator.account = "certify"
@@ -106,12 +202,13 @@ def _fit(study: Study, method: Method) -> Fit:
 def _fit_before_audit(study: Study, method: Method, error: float) -> Fit:
     """Fit, leaving under max_replications what an audit needs to give any bound."""
     simulator = study.simulator
-    reserve = audit.least_replications(study, error, float("inf"))
+    reserve = audit.least_replications(study, error, math.inf)
     refusal = (
         f"max_replications leaves {simulator.remaining:,.0f} replications, and the audit needs {reserve:,} of them at "
         "least. That is too few for the fit: raise max_replications, or lower budget."
     )
     if simulator.remaining <= reserve:
         raise BudgetError(refusal)
-    with simulator.capped(simulator.total + simulator.remaining - reserve, refusal):
+    overall_cap = simulator.total + simulator.remaining
+    with simulator.capped(overall_cap - reserve, refusal):
         return _fit(study, method)

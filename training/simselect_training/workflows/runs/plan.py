@@ -1,8 +1,9 @@
 """The runs to make, as a table."""
 
 import json
+import re
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,29 @@ import numpy as np
 from simselect_core.errors import OptionError
 from simselect_core.tables.writer import csv_text, unused_name
 from simselect_training.certification import leave_one_out
-from simselect_training.inputs.arguments import probability, whole_number
+from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.population import Population
 from simselect_training.sampling.table_population import population_to_fit
+from simselect_training.workflows.options import checked_alpha, checked_seed
 
-PLAN = "seed{}_points{}_each{}_alpha{}"
+_PLAN_TEXT = "seed{seed}_points{points}_each{replications}_alpha{alpha}"
+_WHOLE_NUMBER = r"(\d{1,20})"  # as many digits as 64 bits can need
+_FRACTION = r"(\d\.?\d*(?:e-\d+)?)"
+_PLAN_PATTERN = _PLAN_TEXT.format(seed=_WHOLE_NUMBER, points=_WHOLE_NUMBER, replications=_WHOLE_NUMBER, alpha=_FRACTION)
+
+_COLUMNS_BEFORE_COVARIATES = ("plan", "point")
+_COLUMNS_AFTER_COVARIATES = ("decision", "value", "replication", "seed", "output")
+_LEAST_REPLICATIONS = 2  # a variance needs two
+_SEED_LIMIT = 2**31 - 1  # so that another program can take a seed as a signed 32-bit integer
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Every row carries this, so that the filled-in table says which runs it should have."""
+    """`replications` runs of each decision at each of `points` covariates, which `seed` draws.
+
+    Every row carries this, so that the filled-in table says which runs it should have.
+    """
 
     seed: int
     points: int
@@ -29,39 +42,62 @@ class Plan:
 
     @classmethod
     def checked(cls, seed: int, points: int | None, replications: int, alpha: float) -> "Plan":
-        least = leave_one_out.least_design_size(probability("alpha", alpha, 0, 0.5, 0.05))
+        """A plan from a user's numbers, or `OptionError`. Without `points`, it has the least that `alpha` allows."""
+        least = leave_one_out.least_design_size(checked_alpha(alpha))
         if points is not None and points < least:
             raise OptionError(f"A design of {points} points is too small for alpha={alpha:g}: it needs {least}.")
-        return cls(whole_number("seed", seed, 0), points or least, whole_number("replications", replications, 2), alpha)
+        seed = checked_seed(seed)
+        replications = whole_number("replications", replications, _LEAST_REPLICATIONS)
+        return cls(seed, points or least, replications, alpha)
+
+    @classmethod
+    def from_text(cls, text: str) -> "Plan | None":
+        """The plan that `as_text` wrote, or None if `text` has another form."""
+        match = re.fullmatch(_PLAN_PATTERN, text)
+        if match is None:
+            return None
+        seed, points, replications, alpha = match.groups()
+        return cls.checked(int(seed), int(points), int(replications), float(alpha))
+
+    def as_text(self) -> str:
+        """The plan as it stands in a cell."""
+        return _PLAN_TEXT.format(seed=self.seed, points=self.points, replications=self.replications, alpha=self.alpha)
 
     def population(self, problem: Problem) -> Population:
-        return population_to_fit(problem.distribution, self.seed, self.points, 0)
+        """The covariates, whose first fit rows are the design."""
+        return population_to_fit(problem.distribution, self.seed, self.points, audit_rows=0)
 
 
 def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str]:
     """The table of runs as CSV, a design point at a time. With `crn`, a replication's decisions share a seed."""
-    population, own = plan.population(checked(problem)), own_columns(problem)
+    population = plan.population(checked(problem))
+    headings = column_headings(problem)
     values = shown_values(problem)
-    heads = [own["plan"], own["point"], *problem.schema.names]
-    yield csv_text([[*heads, *(own[name] for name in ("decision", "value", "replication", "seed", "output"))]])
-    for i, row in enumerate(population.fit_rows(plan.points)):
-        start = [PLAN.format(*astuple(plan)), i + 1, *problem.schema.decode(row).values()]
-        rng = np.random.default_rng([plan.seed, i])
-        seeds = rng.integers(1, 2**31 - 1, (plan.replications, len(values))).tolist()
-        yield csv_text(
-            [*start, label, value, r + 1, seeds[r][0 if crn else j], ""]
-            for j, (label, value) in enumerate(zip(problem.labels, values))
-            for r in range(plan.replications)
-        )
+    before = [headings[role] for role in _COLUMNS_BEFORE_COVARIATES]
+    after = [headings[role] for role in _COLUMNS_AFTER_COVARIATES]
+    yield csv_text([[*before, *problem.schema.names, *after]])
+
+    for point, row in enumerate(population.fit_rows(plan.points)):
+        point_cells = [plan.as_text(), point + 1, *problem.schema.decode(row).values()]
+        rng = np.random.default_rng([plan.seed, point])
+        seeds = rng.integers(1, _SEED_LIMIT, (plan.replications, len(values)))
+        runs = []
+        for decision, (label, value) in enumerate(zip(problem.labels, values)):
+            its_seeds = seeds[:, 0] if crn else seeds[:, decision]
+            for replication, seed in enumerate(its_seeds.tolist(), start=1):
+                runs.append([*point_cells, label, value, replication, seed, ""])
+        yield csv_text(runs)
 
 
-def own_columns(problem: Problem) -> dict[str, str]:
-    names = ("plan", "point", "decision", "value", "replication", "seed", "output")
-    return {name: unused_name(name, problem.schema.names) for name in names}
+def column_headings(problem: Problem) -> dict[str, str]:
+    """The heading of each column that is not a covariate, by its role: the role itself, unless a covariate has it."""
+    roles = _COLUMNS_BEFORE_COVARIATES + _COLUMNS_AFTER_COVARIATES
+    return {role: unused_name(role, problem.schema.names) for role in roles}
 
 
 def shown_values(problem: Problem) -> list[Any]:
     """Each decision's value as it stands in a cell."""
     return [
-        v if isinstance(v, str | int | float | None) else json.dumps(v) for v in problem.stored_decisions().values()
+        value if isinstance(value, str | int | float | None) else json.dumps(value)
+        for value in problem.stored_decisions().values()
     ]

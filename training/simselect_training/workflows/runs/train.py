@@ -3,12 +3,13 @@
 import dataclasses
 import math
 import os
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Floats, Indices
 from simselect_core.model import Model
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
@@ -17,7 +18,8 @@ from simselect_training.certification import leave_one_out
 from simselect_training.methods.rcs import SCALES_SAW_DESIGN
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.procedures.first_stage import nearly_constant, rounding
-from simselect_training.study import Certified, Fit
+from simselect_training.sampling.population import Population
+from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.runs.plan import Plan
@@ -27,58 +29,86 @@ from simselect_training.workflows.runs.results import read_results
 def train_from_results(
     problem: Problem, results: str | os.PathLike[str], hints: Hints | None = None, alpha: float | None = None
 ) -> Model:
-    """An R&CS model with its leave-one-out certificate, from a table of runs with every output filled in."""
-    plan, outputs = read_results(checked(problem), results, hints)
-    plan = Plan.checked(plan.seed, plan.points, plan.replications, plan.alpha if alpha is None else alpha)
-    population = plan.population(problem)
-    rows, apart = population.fit_rows(plan.points), population.metric_apart_from(plan.points)
-    features = apart or population.features
-    database = Neighbours(features(rows), outputs.mean(axis=2).argmax(axis=1))
-    borrowed = leave_one_out.left_out_decisions(database)
-    scores = leave_one_out.scores_of(outputs.mean(axis=2), borrowed)
-    warnings = _doubts(outputs, database.selected, borrowed, problem.delta, plan.alpha) + [SCALES_SAW_DESIGN] * (
-        apart is None
-    )
-    certificate = leave_one_out.certificate_of(
-        scores, plan.alpha, population.assumption, plan.points * plan.replications, warnings
-    )
+    """An R&CS model with its leave-one-out certificate, from a table of runs with every output filled in.
 
-    recorded = dataclasses.replace(problem, simulate=_never_called, simulate_batch=None)
-    recorded.source = problem.source
-    with open_study(recorded, population, plan.alpha, True, Execution(progress=False)) as study:
+    `hints` say how to read the table at `results`. `alpha` defaults to the one that the runs were planned for.
+    """
+    plan, outputs = read_results(checked(problem), results, hints)
+    if alpha is not None:
+        plan = Plan.checked(plan.seed, plan.points, plan.replications, alpha)
+    population = plan.population(problem)
+    rows = population.fit_rows(plan.points)
+    independent_features = population.metric_apart_from(plan.points)
+    features = independent_features or population.features
+
+    means = outputs.mean(axis=2)
+    database = Neighbours(features(rows), means.argmax(axis=1))
+    borrowed = leave_one_out.left_out_decisions(database)
+    scores = leave_one_out.scores_of(means, borrowed)
+    warnings = _warnings(outputs, database.selected, borrowed, problem.delta, plan.alpha)
+    if independent_features is None:
+        warnings.append(SCALES_SAW_DESIGN)
+    runs_per_decision = plan.points * plan.replications
+    certificate = leave_one_out.certificate_of(scores, plan.alpha, population.assumption, runs_per_decision, warnings)
+
+    with _study_without_simulator(problem, population, plan.alpha) as study:
+        # The outputs pass through the simulator, so that they are counted and kept as in any other run.
         points = study.simulator.points("design", rows)
         for point, known in zip(points, outputs):
             point.known = list(known)
         study.simulator.fill(points, plan.replications)
         fit = Fit(Policy(features, database), points, findings={"design_size": plan.points})
-        return assemble(
-            study, fit, Certified(certificate, rows, scores), "rcs", {"results": str(results), "alpha": plan.alpha}
-        )
+        options = {"results": str(results), "alpha": plan.alpha}
+        return assemble(study, fit, Certified(certificate, rows, scores), "rcs", options)
+
+
+def _study_without_simulator(problem: Problem, population: Population, alpha: float) -> AbstractContextManager[Study]:
+    stand_in = dataclasses.replace(problem, simulate=_never_called, simulate_batch=None)
+    stand_in.source = problem.source
+    return open_study(stand_in, population, alpha, crn=True, execution=Execution(progress=False))
 
 
 def _never_called(*_: Any) -> float:
     raise AssertionError("every output is known")
 
 
-def _doubts(outputs: Floats, selected: np.ndarray, borrowed: np.ndarray, delta: float, alpha: float) -> list[str]:
+def _warnings(outputs: Floats, selected: Indices, borrowed: Indices, delta: float, alpha: float) -> list[str]:
     """With a callable simulator these would be settled by more replications. Here they can only be pointed out."""
-    n, every = outputs.shape[2], np.arange(len(outputs))
-    differences = outputs[every, selected] - outputs[every, borrowed]
-    needed = math.ceil(special.stdtrit(n - 1, 1 - alpha / 2) ** 2 * differences.var(axis=1, ddof=1).max() / delta**2)
-    doubts = []
-    if needed > n:
-        doubts.append(
-            f"With {n} replications, some gaps behind the bound are not known to within delta, so the bound is "
+    warnings = []
+    made = outputs.shape[2]
+    needed = _replications_needed(outputs, selected, borrowed, delta, alpha)
+    if needed > made:
+        warnings.append(
+            f"With {made} replications, some gaps behind the bound are not known to within delta, so the bound is "
             f"uncertain. About {needed:,} would do."
         )
-    reach = np.ptp(outputs, axis=2).max() or np.inf  # a rival farther behind than any output has moved is no threat
-    flat = [
-        np.delete(nearly_constant(y - y[own], rounding(y)) & ((y[own] - y).mean(axis=1) < reach), own).any()
-        for y, own in zip(outputs, selected)
-    ]
-    if any(flat):
-        doubts.append(
+    if _may_hide_rare_event(outputs, selected):
+        warnings.append(
             "At some design points, the difference between two decisions is constant or nearly so. Unless it truly "
             "is, a rare event may have been missed, and the bound is not to be trusted."
         )
-    return doubts
+    return warnings
+
+
+def _replications_needed(outputs: Floats, selected: Indices, borrowed: Indices, delta: float, alpha: float) -> int:
+    """The sample size at which the t interval of the noisiest left-out gap has a half-width of `delta`."""
+    points = np.arange(len(outputs))
+    differences = outputs[points, selected] - outputs[points, borrowed]
+    largest_variance = differences.var(axis=1, ddof=1).max()
+    degrees_of_freedom = outputs.shape[2] - 1
+    t_quantile = special.stdtrit(degrees_of_freedom, 1 - alpha / 2)
+    return math.ceil(t_quantile**2 * largest_variance / delta**2)
+
+
+def _may_hide_rare_event(outputs: Floats, selected: Indices) -> bool:
+    """Whether, at some point, a close rival's difference from the selected decision has hardly ever varied."""
+    # A rival farther behind than any output has moved is no threat. If none has moved, every rival is.
+    largest_move = np.ptp(outputs, axis=2).max() or np.inf
+    for at_point, decision in zip(outputs, selected):
+        differences = at_point - at_point[decision]
+        deficits = -differences.mean(axis=1)
+        suspect = nearly_constant(differences, rounding(at_point)) & (deficits < largest_move)
+        suspect[decision] = False
+        if suspect.any():
+            return True
+    return False

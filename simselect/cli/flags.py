@@ -26,3 +26,8 @@ Encoding = Annotated[str | None, Option(help="The table's encoding, if it is mis
 Decimal = Annotated[str | None, Option(help="The table's decimal mark, if it is ambiguous: . or ,")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several fit.")]
 ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]
+
+
+def problem_file(spec: str) -> str:
+    """The file that a PROBLEM argument such as `file.py:name` names, if it names one."""
+    return spec.partition(":")[0]

@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,46 +16,63 @@ from simselect_core.errors import ModelFileError, OptionError, listed
 if TYPE_CHECKING:
     from simselect_core.model import Model
 
+_LINE_WIDTH = 110  # for wrapped sentences; a matter of taste
+_LABEL_WIDTH = len("Replications: ")  # the longest label
+_STDOUT = 1  # the file descriptor, which child processes inherit
+_STDERR = 2  # likewise
+
 
 def print_json(content: Any) -> None:
+    """Print JSON data, indented."""
     print(json.dumps(content, indent=2))
 
 
 def print_model(model: "Model") -> None:
+    """Print what a model is, what its certificate promises, and any assumptions, warnings and notes."""
+    for label, fact in _facts(model).items():
+        print(f"{label}:".ljust(_LABEL_WIDTH) + fact)
+    print(f"\n{model.certificate.promise}")
+    _print_section("Assumptions", model.certificate.assumptions)
+    _print_section("Warnings", model.certificate.warnings)
+    _print_section("Notes", model.provenance.notes)
+
+
+def _facts(model: "Model") -> dict[str, str]:
     from simselect_core.certificate import rounded_up
 
-    certificate, spent = model.certificate, model.replications
+    certificate = model.certificate
+    spent = model.replications
     facts = {
         "Model": f"{model.name}, version {model.version}",
         "Method": f"{model.provenance.method}, seed {model.provenance.seed}",
         "Covariates": listed(model.schema.names),
         "Decisions": f"{listed(model.labels)} (goal {model.goal}, delta {model.delta:g})",
         "Replications": f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)",
-        "Certificate": certificate.kind
-        + ("" if certificate.gap_bound is None else f", gap bound {rounded_up(certificate.gap_bound)}"),
+        "Certificate": certificate.kind,
     }
+    if certificate.gap_bound is not None:
+        facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
     if certificate.target_gap is not None:
-        facts["Target"] = f"{certificate.target_gap:g}, {'met' if certificate.target_met else 'not met'}"
-    for name, fact in facts.items():
-        print(f"{name + ':':<14}{fact}")
-    print(f"\n{certificate.promise}")
-    sections = {
-        "Assumptions": certificate.assumptions,
-        "Warnings": certificate.warnings,
-        "Notes": model.provenance.notes,
-    }
-    for title, sentences in sections.items():
-        if sentences:
-            print(f"\n{title}:")
-        for sentence in sentences:
-            print(textwrap.fill(sentence, 110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False))
+        outcome = "met" if certificate.target_met else "not met"
+        facts["Target"] = f"{certificate.target_gap:g}, {outcome}"
+    return facts
+
+
+def _print_section(title: str, sentences: Sequence[str]) -> None:
+    if not sentences:
+        return
+    print(f"\n{title}:")
+    bullets = textwrap.TextWrapper(_LINE_WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
+    for sentence in sentences:
+        print(bullets.fill(sentence))
 
 
 def write_csv(parts: Iterable[str], path: Path | None) -> None:
-    """UTF-8, to standard output or to a file that appears only once it is whole."""
+    """Write `parts` as UTF-8, to standard output or to a file that appears only once it is whole."""
     if path is not None and path.suffix.lower() in (".xlsx", ".xls"):
         raise OptionError(f"The table is written as CSV: name it {path.stem}.csv.")
-    with nullcontext(sys.stdout.buffer) if path is None else replacing(path) as file:
+    destination = nullcontext(sys.stdout.buffer) if path is None else replacing(path)
+    with destination as file:
         for part in parts:
             file.write(part.encode(errors="replace"))
 
@@ -64,14 +81,14 @@ def write_csv(parts: Iterable[str], path: Path | None) -> None:
 def user_prints_to_stderr() -> Iterator[None]:
     """Keep standard output for results while the user's code runs, here or in a child process."""
     sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    real_stdout = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        os.dup2(real_stdout, _STDOUT)
+        os.close(real_stdout)
 
 
 def check_destination(path: Path, *inputs: Path | str | None) -> None:
@@ -81,12 +98,22 @@ def check_destination(path: Path, *inputs: Path | str | None) -> None:
     for source in inputs:
         if source is not None and Path(source).resolve() == path.resolve():
             raise OptionError(f"{path} is an input of this command. Write to another file.")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    nearest_folder = next(parent for parent in path.resolve().parents if parent.exists())
     try:
-        if path.is_file() or not path.exists():
-            tempfile.TemporaryFile(dir=folder).close()
+        if path.is_file() or not path.exists():  # a device or a pipe needs no new file beside it
+            tempfile.TemporaryFile(dir=nearest_folder).close()
     except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror} ({folder}).") from None
+        raise OptionError(f"Cannot write {path}: {error.strerror} ({nearest_folder}).") from None
+
+
+def save_and_print_model(model: "Model", path: Path, as_json: bool) -> None:
+    """Save a new model at `path`, then describe it in words or as JSON."""
+    save_model(model, path)
+    if as_json:
+        print_json(model.describe() | {"path": str(path)})
+    else:
+        print_model(model)
+        print(f"\nSaved to {path}")
 
 
 def save_model(model: "Model", path: Path) -> None:
@@ -95,6 +122,7 @@ def save_model(model: "Model", path: Path) -> None:
         model.save(path)
     except ModelFileError as error:
         with suppress(ModelFileError, OSError):
-            model.save(refuge := Path(tempfile.mkdtemp(prefix="simselect-")) / path.name)
-            error.add_note(f"The model was saved to {refuge} instead.")
+            fallback = Path(tempfile.mkdtemp(prefix="simselect-")) / path.name
+            model.save(fallback)
+            error.add_note(f"The model was saved to {fallback} instead.")
         raise

@@ -18,19 +18,21 @@ from simselect_training.problem.problem import Problem
 def load_problem(spec: str) -> Problem:
     """Load `file.py`, `file.py:name`, `package.module:name`, `example:name` or `example:name,size=2`."""
     if spec.startswith("example:"):
-        name, *pairs = spec.removeprefix("example:").split(",")
-        problem = examples.load(name, **dict(map(parse_setting, pairs)))
+        name, *settings = spec.removeprefix("example:").split(",")
+        parameters = dict(parse_setting(setting) for setting in settings)
+        problem = examples.load(name, **parameters)
     else:
         location, _, name = spec.rpartition(":")
-        if not location or not name.isidentifier():
-            location, name = spec, "problem"
-        problem = _member(_import(location), name, location)
+        if not location or not name.isidentifier():  # there is no colon, or it is part of a path
+            location = spec
+            name = "problem"
+        problem = _problem_in(_import(location), name, location)
     problem.source = spec
     return problem
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    """`name=value`, where a value that is JSON is read as JSON."""
+    """The name and the value of `name=value`. A value that is JSON is read as JSON, and any other as text."""
     name, _, value = text.partition("=")
     try:
         return name, json.loads(value)
@@ -39,23 +41,43 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _import(location: str) -> ModuleType:
+    """Import a file or a dotted module name, with any failure turned into an error for the user."""
     path = Path(location)
-    is_file = path.suffix == ".py" or not all(part.isidentifier() for part in location.split("."))
+    is_dotted_name = all(part.isidentifier() for part in location.split("."))
+    is_file = path.suffix == ".py" or not is_dotted_name
     if is_file and not (path.is_file() and path.suffix == ".py"):
         raise ProblemError(f"There is no Python problem file at {location}. `simselect init` writes a starter.")
-    # After the standard library, so that a user's queue.py or random.py breaks nothing; before installed packages.
-    place = next((k for k, entry in enumerate(sys.path) if entry.endswith("-packages")), len(sys.path))
-    sys.path.insert(place, str(path.resolve().parent if is_file else Path.cwd()))
+    _add_to_import_path(path.resolve().parent if is_file else Path.cwd())
     try:
-        return _import_file(path.resolve()) if is_file else importlib.import_module(location)
+        if is_file:
+            return _import_file(path.resolve())
+        return importlib.import_module(location)
     except (Exception, SystemExit) as error:
-        if not is_file and isinstance(error, ModuleNotFoundError) and location.startswith(error.name or "?"):
-            hint = (
-                f"example:{location}" if location in examples.NAMES else "file.py, package.module:name or example:NAME"
-            )
-            raise ProblemError(f"There is no module {location!r}. Name the problem as {hint}.") from None
-        kind = type(error) if isinstance(error, Error) else ProblemError
-        raise kind(f"Loading {location} {describe_failure(error)}") from error
+        if not is_file and _is_itself_missing(location, error):
+            raise _no_such_module(location) from None
+        error_class = type(error) if isinstance(error, Error) else ProblemError
+        raise error_class(f"Loading {location} {describe_failure(error)}") from error
+
+
+def _add_to_import_path(folder: Path) -> None:
+    """After the standard library, so that a user's queue.py or random.py breaks nothing; before installed packages."""
+    for position, entry in enumerate(sys.path):
+        if entry.endswith("-packages"):
+            sys.path.insert(position, str(folder))
+            return
+    sys.path.append(str(folder))
+
+
+def _is_itself_missing(module_name: str, error: BaseException) -> bool:
+    """Whether what could not be found is the module or its package, rather than something that it imports."""
+    if not isinstance(error, ModuleNotFoundError) or not error.name:
+        return False
+    return module_name.startswith(error.name)
+
+
+def _no_such_module(name: str) -> ProblemError:
+    hint = f"example:{name}" if name in examples.NAMES else "file.py, package.module:name or example:NAME"
+    return ProblemError(f"There is no module {name!r}. Name the problem as {hint}.")
 
 
 def _import_file(path: Path) -> ModuleType:
@@ -65,16 +87,20 @@ def _import_file(path: Path) -> ModuleType:
         name = f"_simselect_problem_{name}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))  # no cached bytecode: it can miss a quick edit
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    code = compile(path.read_bytes(), str(path), "exec")  # no cached bytecode: it can miss a quick edit
+    exec(code, vars(module))
     return module
 
 
-def _member(module: ModuleType, name: str, location: str) -> Problem:
-    if isinstance(found := getattr(module, name, None), Problem):
+def _problem_in(module: ModuleType, name: str, location: str) -> Problem:
+    found = getattr(module, name, None)
+    if isinstance(found, Problem):
         return found
-    others = [key for key, value in vars(module).items() if isinstance(value, Problem)]
-    remedy = (
-        f"It has {listed(others)}: use {location}:{others[0]}." if others else f"Add `{name} = simselect.Problem(...)`."
-    )
+    other_names = [other for other, value in vars(module).items() if isinstance(value, Problem)]
+    if other_names:
+        remedy = f"It has {listed(other_names)}: use {location}:{other_names[0]}."
+    else:
+        remedy = f"Add `{name} = simselect.Problem(...)`."
     raise ProblemError(f"{location} has no simselect.Problem named {name!r}. {remedy}")

@@ -1,0 +1,59 @@
+"""The `simselect` program: its commands, and how it reports an error."""
+
+import io
+import logging
+import sys
+
+import typer
+
+import simselect
+from simselect.cli import certify, check, compare, design, init, inspect, report, select, serve, train
+from simselect_core.errors import Error
+
+app = typer.Typer(
+    help="Simulate offline, select online.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+# `--help` lists the commands in this order.
+app.command()(init.init)
+app.command(context_settings={"ignore_unknown_options": True})(train.train)  # those are the method's options
+app.command()(check.check)
+app.command()(design.design)
+app.command()(certify.certify)
+app.command()(compare.compare)
+app.command()(inspect.inspect)
+app.command()(select.select)
+app.command()(report.report)
+app.command()(serve.serve)
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        print(simselect.__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    """Run the command in `sys.argv`. A user's mistake ends in a short message and exit code 1, with no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that cannot show it
+    _log_to_stderr()
+    try:
+        app(prog_name="simselect")
+    except Error as error:
+        notes = getattr(error, "__notes__", [])
+        sys.exit("\n".join([f"Error: {error}", *notes]))
+    except OSError as error:
+        reason = error.strerror or error
+        where = f": {error.filename}" if error.filename else ""
+        sys.exit(f"Error: {reason}{where}.")
+
+
+def _log_to_stderr() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    logging.getLogger("simselect").addHandler(handler)

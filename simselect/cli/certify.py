@@ -1,0 +1,46 @@
+"""`simselect certify`: audit a saved model afresh."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import simselect
+from simselect.cli import flags, output
+
+
+def certify(
+    path: flags.ModelPath,
+    spec: flags.ProblemSpec,
+    out: Annotated[Path, Option("--output", "-o", help="Where to save the audited model; it may be MODEL.")],
+    seed: flags.Seed = 0,
+    alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: the model's]")] = None,
+    confidence: flags.Confidence = 0.95,
+    max_replications: flags.MaxReplications = None,
+    crn: flags.Crn = True,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    checkpoint: flags.Checkpoint = None,
+    progress: flags.ShowProgress = True,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Audit a saved model afresh, on this problem's simulator and covariates."""
+    from simselect.cli.problems import load_problem
+
+    model = simselect.load(path)
+    output.check_destination(out, flags.problem_file(spec))
+    with output.user_prints_to_stderr():
+        audited = simselect.certify(
+            model,
+            load_problem(spec),
+            seed=seed,
+            alpha=alpha,
+            confidence=confidence,
+            max_replications=max_replications,
+            crn=crn,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    output.save_and_print_model(audited, out, as_json)

@@ -1,0 +1,30 @@
+"""`simselect design`: write the runs to make, for a simulator that cannot be called."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from simselect.cli import flags, output
+from simselect_core.errors import OptionError
+
+
+def design(
+    spec: flags.ProblemSpec,
+    out: Annotated[Path | None, Option("--output", "-o", help="[default: standard output]")] = None,
+    design_size: Annotated[int | None, Option(help="Design points.  [default: the least that alpha allows]")] = None,
+    replications: Annotated[int, Option(help="For each decision at each point.")] = 20,
+    seed: flags.Seed = 0,
+    alpha: flags.Alpha = 0.05,
+    crn: flags.Crn = True,
+) -> None:
+    """Write the table of runs for a simulator that cannot be called. Fill in its outputs for `train --results`."""
+    from simselect.cli.problems import load_problem
+    from simselect_training.workflows.runs.plan import Plan, design_lines
+
+    if out is not None and out.is_file() and out.stat().st_size:
+        raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
+    with output.user_prints_to_stderr():
+        problem = load_problem(spec)
+    plan = Plan.checked(seed, design_size, replications, alpha)
+    output.write_csv(design_lines(problem, plan, crn), out)

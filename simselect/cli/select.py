@@ -1,0 +1,119 @@
+"""`simselect select`: choose decisions with a saved model."""
+
+import dataclasses
+import itertools
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import simselect
+from simselect.cli import flags, output
+from simselect_core.errors import OptionError
+
+if TYPE_CHECKING:
+    from simselect_core.model import Model
+    from simselect_core.tables.reader import TableReader
+
+_CELLS_AT_ONCE = 20_000  # a rule of thumb, which bounds the memory that a large table takes
+
+
+def select(
+    path: flags.ModelPath,
+    pairs: Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One row of covariates.")] = None,
+    rows: Annotated[Path | None, Option("--input", help="A CSV, TSV or xlsx table; - for standard input.")] = None,
+    out: Annotated[Path | None, Option("--output", "-o", help="For --input.  [default: standard output]")] = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Choose a decision for one row of covariates, or for every row of a table."""
+    model = simselect.load(path)
+    if rows is None and out is None:
+        _select_one(model, pairs or [], as_json)
+        return
+    if rows is None or pairs or as_json:
+        raise OptionError("Give either name=value pairs, or a table with --input, whose answer is CSV.")
+    from simselect_core.tables.reader import Hints, TableReader
+
+    if out is not None:
+        output.check_destination(out, path, rows)
+    with _rereadable(rows) as source:
+        table = TableReader(source, model.schema.covariates, Hints(encoding, decimal, sheet))
+        output.write_csv(_answered_csv(model, table), out)
+
+
+def _select_one(model: "Model", pairs: list[str], as_json: bool) -> None:
+    choice = model.select(_parse_row(model, pairs))
+    if as_json:
+        content = dataclasses.asdict(choice)
+        content["certificate"] = model.certificate.model_dump()
+        content["model"] = {"name": model.name, "version": model.version}
+        output.print_json(content)
+    else:
+        print(choice.decision)
+        _warn(choice.warnings)
+        _warn(model.certificate.warnings)
+
+
+def _parse_row(model: "Model", pairs: list[str]) -> dict[str, Any]:
+    covariates = {covariate.name: covariate for covariate in model.schema.covariates}
+    row = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise OptionError(f"Write each covariate as name=value, not {pair!r}.")
+        if name in row:
+            raise OptionError(f"Covariate {name!r} is given twice.")
+        # An unknown name is passed on, for the model to refuse with a suggestion.
+        row[name] = covariates[name].from_text(text) if name in covariates else text
+    return row
+
+
+@contextmanager
+def _rereadable(path: Path) -> Iterator[Path]:
+    """The reader makes several passes, so a pipe is copied to disk first."""
+    is_stdin = str(path) == "-"
+    is_pipe = is_stdin or (path.exists() and not path.is_file() and not path.is_dir())
+    if not is_pipe:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "input")
+        source = nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb")
+        with source as pipe, copy.open("wb") as file:
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+def _answered_csv(model: "Model", table: "TableReader") -> Iterator[str]:
+    """The table with its decisions, a part at a time. Warnings follow on standard error."""
+    from simselect_core.tables.answers import answered_lines, header_line
+
+    rows = table.rows()
+    rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
+    unwritten_header = header_line(table)  # held back, so that a fault in the first part leaves no output at all
+    n_outside = 0
+    while part := list(itertools.islice(rows, rows_at_once)):
+        encoded = table.encode(part)
+        inside = model.region.contains(encoded)
+        yield unwritten_header + answered_lines(model, part, model.choose(encoded), inside)
+        unwritten_header = ""
+        n_outside += len(part) - int(inside.sum())
+    yield unwritten_header
+
+    _warn(table.notes)
+    if n_outside:
+        _warn([f"The certificate does not speak for {n_outside:,} of the rows: see the column in_distribution."])
+    _warn(model.certificate.warnings)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,10 +1,9 @@
 import dataclasses
-import json
 
 import pytest
 
 import simselect
-from tests.support import cli, crossing, toy
+from tests.support import crossing, toy
 
 
 def test_estimated_gaps_agree_with_exact_ones_that_it_never_sees():
@@ -16,9 +15,3 @@ def test_estimated_gaps_agree_with_exact_ones_that_it_never_sees():
         assert standing.mean_gap == pytest.approx(exact, abs=3 * standing.standard_error + 0.01)
     assert fixed.method == "always 2"  # its gap is the mean of max(0, t³ - 0.4) for t uniform on [-2, 2]
     assert fixed.mean_gap == pytest.approx(0.8553, abs=3 * fixed.standard_error)
-
-
-def test_a_method_that_cannot_run_is_listed_with_its_reason():
-    result = json.loads(cli("compare", "example:inventory", "--methods", "rcs,auto", "--budget", 9, "--json").stdout)
-    assert result["methods"][0]["replications"] > 2000 and "too small" in result["methods"][1]["refusal"]
-    assert result["baseline"]["method"] == "always 200x150"

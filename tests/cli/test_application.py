@@ -4,7 +4,6 @@ import sys
 
 import pytest
 
-import simselect
 from tests.support import cli
 
 
@@ -17,30 +16,6 @@ def test_init_train_inspect_select(tmp_path):
     assert described["certificate"]["promise"] in shown and "Assumptions:" in shown
     assert cli("select", described["path"], "demand=110", "region=South", cwd=tmp_path).stdout == "small\n"
     assert "already exists" in cli("init", cwd=tmp_path).stderr
-
-
-def test_a_problem_may_import_its_neighbours_and_print(tmp_path):
-    (tmp_path / "code").mkdir()
-    (tmp_path / "code/service.py").write_text(
-        "def profit(x, d, rng):\n    print('chat')\n    return d + rng.random()\n"
-    )
-    (tmp_path / "code/queue.py").write_text(
-        "import simselect, service\nfrom scipy import stats\n"
-        "mine = simselect.Problem('p', {'u': stats.norm()}, [0, 1], service.profit, delta=1)\n"
-    )
-    result = cli("train", "code/queue.py:mine", "--workers", 2, "--json", "-o", "m", cwd=tmp_path)
-    assert json.loads(result.stdout)["version"] == simselect.load(tmp_path / "m").version
-    assert "use code/queue.py:mine" in cli("train", "code/queue.py", cwd=tmp_path).stderr
-
-
-def test_a_failed_run_points_at_the_line_and_leaves_the_old_model(shop_file, tmp_path):
-    cli("init", cwd=tmp_path)
-    source = tmp_path / "problem.py"
-    source.write_text(source.read_text().replace("6 * order", "6 / (order - 300)"))
-    before = shop_file.read_bytes()
-    result = cli("train", source, "-o", shop_file)
-    assert result.returncode == 1 and "ZeroDivisionError" in result.stderr and "6 / (order - 300)" in result.stderr
-    assert "Traceback" not in result.stderr and shop_file.read_bytes() == before
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,14 @@ from simselect_core.errors import CovariateError, ProblemError, listed, shown
 from simselect_core.schema import Category, Covariate, Schema
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure
+from simselect_training.problem.scipy_marginal import ScipyMarginal
 
-_MOST_LISTED_VALUES = 1000
+_PROBE_ROWS = 256  # drawn to see whether a Joint's sampler follows its rng; a rule of thumb
 
 
 class Distribution(ABC):
+    """What a problem's covariates become, however they were stated. `schema` names them and encodes their rows."""
+
     schema: Schema
 
     @abstractmethod
@@ -25,7 +28,31 @@ class Distribution(ABC):
 
 
 class Categorical:
-    """A covariate that takes one of a few values: a mapping of value to weight, or a list of equally likely ones."""
+    """A covariate that takes one of a few values.
+
+    Parameters
+    ----------
+    weights : mapping or iterable
+        A mapping of value to weight, or a list of equally likely values. A value is text, a number or a boolean.
+        Weights are zero or more, and need not sum to one.
+
+    Attributes
+    ----------
+    categories : tuple
+        The values, in the order given. A set is sorted.
+    probabilities : ndarray
+        The probability of each.
+
+    Raises
+    ------
+    ProblemError
+        If the values are not distinct, a weight is negative, or no weight is positive.
+
+    Examples
+    --------
+    >>> simselect.Categorical({"north": 3, "south": 1})
+    Categorical({'north': 0.75, 'south': 0.25})
+    """
 
     def __init__(self, weights: Mapping[Category, float] | Iterable[Category]) -> None:
         if isinstance(weights, str) or not isinstance(weights, Iterable):
@@ -44,9 +71,29 @@ class Categorical:
 
 
 class Joint(Distribution):
-    """Dependent covariates: `sample(n, rng)` returns n rows, with one column for each of `names`.
+    """Covariates that depend on each other, drawn by a function of yours.
 
-    A covariate named in `categories` takes one of the values listed there; the others are numbers.
+    Parameters
+    ----------
+    names : sequence of str
+        The covariates' names, in the order of the sample's columns.
+    sample : callable
+        `sample(n, rng)` returns n independent rows, with one column for each of `names`. It must draw all its
+        randomness from `rng`, a `numpy.random.Generator`.
+    categories : mapping of str to iterable, optional
+        The values that each categorical covariate can take. Covariates that are not named here are numbers.
+
+    Raises
+    ------
+    ProblemError
+        If a name is repeated, or `categories` has one that `names` lacks. Also, once rows are drawn, if `sample`
+        fails, returns the wrong shape or ignores `rng`.
+
+    Examples
+    --------
+    >>> def demands(n, rng):
+    ...     return rng.multivariate_normal([195, 195], [[1600, 900], [900, 1600]], n)
+    >>> covariates = simselect.Joint(["demand_1", "demand_2"], demands)
     """
 
     def __init__(
@@ -55,21 +102,38 @@ class Joint(Distribution):
         sample: Callable[[int, np.random.Generator], Any],
         categories: Mapping[str, Iterable[Category]] | None = None,
     ) -> None:
-        self.names, self.sample = checked_names(names), sample
+        self.names = checked_names(names)
+        self.sample = sample
         if not callable(sample):
             raise ProblemError(f"Joint needs a function sample(n, rng), not {shown(sample)}.")
         levels = {name: _categories(values) for name, values in (categories or {}).items()}
-        if strangers := [name for name in levels if name not in self.names]:
-            raise ProblemError(f"Joint has categories for {listed(strangers)}, which is not among its names.")
-        self.schema = Schema(
-            Covariate(name=name, kind="categorical", categories=levels[name])
-            if name in levels
-            else Covariate(name=name)
-            for name in self.names
-        )
+        unknown = [name for name in levels if name not in self.names]
+        if unknown:
+            raise ProblemError(f"Joint has categories for {listed(unknown)}, which is not among its names.")
+        covariates = []
+        for name in self.names:
+            if name in levels:
+                covariates.append(Covariate(name=name, kind="categorical", categories=levels[name]))
+            else:
+                covariates.append(Covariate(name=name))
+        self.schema = Schema(covariates)
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        """Shuffled, since callers take prefixes and a mixture's sampler may return its rows grouped."""
+        """Draw rows with `sample`, and check them.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+        rng : numpy.random.Generator
+            The source of all randomness.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows, in which a category is its position among the covariate's values. They are shuffled, since
+            callers take prefixes and a mixture's sampler may return its rows grouped.
+        """
         rows = self._sampled(n, rng)
         if not self._follows_rng:
             raise ProblemError(
@@ -80,8 +144,14 @@ class Joint(Distribution):
 
     @cached_property
     def _follows_rng(self) -> bool:
-        first, again, other = (self._sampled(256, np.random.default_rng(seed)) for seed in (0, 0, 1))
-        return np.array_equal(first, again) and not (np.array_equal(first, other) and np.ptp(first, axis=0).any())
+        """Whether the same seed gives the same rows, and another seed gives others."""
+        first = self._sampled(_PROBE_ROWS, np.random.default_rng(0))
+        same_seed = self._sampled(_PROBE_ROWS, np.random.default_rng(0))
+        other_seed = self._sampled(_PROBE_ROWS, np.random.default_rng(1))
+        if not np.array_equal(first, same_seed):
+            return False
+        is_constant = not np.ptp(first, axis=0).any()
+        return is_constant or not np.array_equal(first, other_seed)
 
     def _sampled(self, n: int, rng: np.random.Generator) -> Floats:
         try:
@@ -90,7 +160,8 @@ class Joint(Distribution):
             raise ProblemError(f"Joint's sample({n}, rng) {describe_failure(error)}") from error
         wanted = f"Joint's sample({n}, rng) must return {n} rows of {len(self.names)} ({listed(self.names)})"
         if isinstance(rows, np.ndarray):
-            rows = rows[:, None] if rows.ndim == 1 and len(self.names) == 1 else rows
+            if rows.ndim == 1 and len(self.names) == 1:
+                rows = rows[:, None]
             if rows.shape != (n, len(self.names)):
                 raise ProblemError(f"{wanted}, but its shape was {rows.shape}.")
         try:
@@ -102,67 +173,29 @@ class Joint(Distribution):
         return encoded
 
 
-class Marginal:
-    """One independent covariate, from a `Categorical` or either generation of scipy distribution."""
+class CategoricalMarginal:
+    """The covariate `name`, drawn from `given`. `values` holds the codes of the categories that can occur."""
 
-    def __init__(self, name: str, given: Any) -> None:
-        self._given = given
-        if isinstance(given, Categorical):
-            self.covariate = Covariate(name=name, kind="categorical", categories=given.categories)
-            return
-        if not (hasattr(given, "ppf") or hasattr(given, "icdf")) or _is_unfrozen(given):
-            raise ProblemError(
-                f"Covariate {name!r} must be a frozen scipy distribution, such as stats.norm(195, 40), "
-                f"or a simselect.Categorical, not {shown(given)}."
-            )
-        with np.errstate(all="ignore"):
-            support = np.asarray(given.support(), dtype=float)
-        if support.shape != (2,) or np.isnan(support).any():
-            raise ProblemError(f"Covariate {name!r} has invalid parameters: it must describe one number. Check them.")
-        low, high = (float(end) if np.isfinite(end) else None for end in support)
-        discrete = hasattr(given, "pmf") and given.pmf(self.quantile(np.array([0.5]))[0]) > 0
-        whole = discrete and not (self.quantile(np.linspace(0.001, 0.999, 50)) % 1).any()
-        self.covariate = Covariate(name=name, kind="integer" if whole else "continuous", low=low, high=high)
+    def __init__(self, name: str, given: Categorical) -> None:
+        self.covariate = Covariate(name=name, kind="categorical", categories=given.categories)
+        self.values: Floats = np.flatnonzero(given.probabilities).astype(float)
+        self._cumulative = np.cumsum(given.probabilities)
 
     def quantile(self, shares: Floats) -> Floats:
-        if isinstance(self._given, Categorical):
-            codes = np.searchsorted(np.cumsum(self._given.probabilities), shares, side="right")
-            return np.minimum(codes, np.flatnonzero(self._given.probabilities)[-1]).astype(float)
-        inverse = self._given.ppf if hasattr(self._given, "ppf") else self._given.icdf
-        return np.asarray(inverse(shares), dtype=float)
+        """The code of the category at each of `shares`."""
+        codes = np.searchsorted(self._cumulative, shares, side="right")
+        return np.minimum(codes, self.values[-1])  # rounding can leave the probabilities' sum just under one
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        if isinstance(self._given, Categorical):
-            return self.quantile(rng.random(n))
-        values = (
-            self._given.rvs(size=n, random_state=rng) if hasattr(self._given, "rvs") else self._given.sample(n, rng=rng)
-        )
-        if not np.isfinite(values).all():
-            raise ProblemError(
-                f"Covariate {self.covariate.name!r} drew a value that is not finite. Check its parameters."
-            )
-        return np.asarray(values, dtype=float)
-
-    @cached_property
-    def values(self) -> Floats | None:
-        """Every value that the covariate can take, when there are few enough to list."""
-        if isinstance(self._given, Categorical):
-            return np.flatnonzero(self._given.probabilities).astype(float)
-        low, high = self.covariate.low, self.covariate.high
-        if low is None or high is None:
-            return None
-        if hasattr(family := getattr(self._given, "dist", self._given), "xk"):
-            return (family.xk[family.pk > 0] + (low - family.xk[0])).astype(float)
-        if self.covariate.kind == "integer" and high - low < _MOST_LISTED_VALUES:
-            return np.arange(low, high + 1)
-        return None
+        """`n` independent codes."""
+        return self.quantile(rng.random(n))
 
 
 class Independent(Distribution):
-    """Independent covariates, one distribution each."""
+    """Independent covariates, from a mapping of name to `Categorical` or scipy distribution."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.marginals = [Marginal(name, given[name]) for name in checked_names(given)]
+        self.marginals = [_marginal(name, given[name]) for name in checked_names(given)]
         self.schema = Schema(marginal.covariate for marginal in self.marginals)
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
@@ -170,6 +203,7 @@ class Independent(Distribution):
 
 
 def as_distribution(covariates: Any) -> Distribution:
+    """The `covariates` argument of a `Problem`, in any of its forms, as a `Distribution`."""
     if isinstance(covariates, Distribution):
         return covariates
     if isinstance(covariates, Mapping):
@@ -180,8 +214,11 @@ def as_distribution(covariates: Any) -> Distribution:
     )
 
 
-def checked_names(names: Any) -> list[str]:
-    if isinstance(names, str) or not isinstance(names, Iterable) or not (names := list(names)):
+def checked_names(given: Any) -> list[str]:
+    """`given` as a list of covariate names: at least one, all text, and no two the same."""
+    is_collection = isinstance(given, Iterable) and not isinstance(given, str)
+    names = list(given) if is_collection else []
+    if not names:
         raise ProblemError("A problem needs a list or mapping of at least one named covariate.")
     seen = set()
     for name in names:
@@ -193,6 +230,12 @@ def checked_names(names: Any) -> list[str]:
     return [str(name) for name in names]
 
 
+def _marginal(name: str, given: Any) -> CategoricalMarginal | ScipyMarginal:
+    if isinstance(given, Categorical):
+        return CategoricalMarginal(name, given)
+    return ScipyMarginal(name, given)
+
+
 def _categories(given: Iterable[Any]) -> tuple[Category, ...]:
     if isinstance(given, set | frozenset):
         given = sorted(given, key=str)  # a set's own order changes from one process to the next
@@ -200,12 +243,8 @@ def _categories(given: Iterable[Any]) -> tuple[Category, ...]:
     for category in categories:
         if not (isinstance(category, str | bool) or is_number(category)):
             raise ProblemError(f"A category must be text, a number or a boolean, not {shown(category)}.")
-    if not categories or min(len(set(categories)), len(set(map(str, categories)))) < len(categories):
+    equal_values = len(set(categories)) < len(categories)  # such as 1 and True
+    equal_texts = len(set(map(str, categories))) < len(categories)  # such as 1 and "1"
+    if not categories or equal_values or equal_texts:
         raise ProblemError(f"Categories must be distinct, and at least one: got {shown(categories)}.")
     return categories
-
-
-def _is_unfrozen(given: Any) -> bool:
-    from scipy import stats
-
-    return isinstance(given, type) or getattr(stats, str(getattr(given, "name", "")), None) is given

@@ -27,14 +27,63 @@ _SIGNATURES = {
 class Problem:
     """A ranking-and-selection problem with covariates. It keeps its arguments as attributes.
 
-    covariates: a mapping of name to frozen scipy distribution or `Categorical`; or a `Joint`; or a `Table`.
-    decisions: a mapping of label to value, or a list of values, each labelled str(value).
-    simulate: `simulate(x, decision, rng)` returns one output, drawing all its randomness from `rng`.
-    simulate_batch: `simulate_batch(x, decision, n, rng)` returns n outputs; used when both are given.
-    delta: the smallest gap worth caring about, in output units.
-    true_mean: `true_mean(x, decision)`, for `evaluate` only. Training never reads it.
-    output_range: (low, high) that no output leaves. It makes the audit distribution-free.
-    cost: `cost(x, decision)` of one replication, for `ikg`.
+    In each function below, `x` is a dictionary of covariate name to value, and `decision` is a decision's value.
+
+    Parameters
+    ----------
+    name : str, default "problem"
+        What models and reports call the problem.
+    covariates : mapping, Joint or Table
+        What is known at the moment of decision, and how it varies. A mapping of name to frozen scipy distribution or
+        `Categorical` states independent covariates.
+    decisions : mapping or iterable
+        At least two: a mapping of label to value, or a list of values, each labelled `str(value)`.
+    simulate : callable, optional
+        `simulate(x, decision, rng)` returns one output, drawing all its randomness from `rng`, a
+        `numpy.random.Generator`. A `Command` runs a program in its place.
+    delta : float
+        The smallest gap worth caring about, in output units. Required.
+    goal : {"max", "min"}, default "max"
+        Whether a larger or a smaller mean output is better.
+    simulate_batch : callable, optional
+        `simulate_batch(x, decision, n, rng)` returns n outputs. It is the one used when both are given.
+    true_mean : callable, optional
+        `true_mean(x, decision)` returns the exact mean output, for `evaluate` only. Training never reads it.
+    output_range : (float, float), optional
+        A low and a high that no output passes. It makes the audit distribution-free.
+    cost : callable, optional
+        `cost(x, decision)` returns the positive cost of one replication, for the method `ikg`.
+
+    Attributes
+    ----------
+    labels : list of str
+        The decisions' labels, in the order given.
+    values : list
+        The decisions' values, in the same order.
+    distribution : Distribution
+        The covariates, ready to be drawn from.
+    source : str or None
+        How the command line named the problem, if it loaded it and no argument has been changed since.
+
+    Raises
+    ------
+    ProblemError
+        If an argument is missing or unusable. The message says which.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> def profit(x, order, rng):
+    ...     return 10 * min(rng.normal(x["demand"], 20), order) - 6 * order
+    >>> problem = simselect.Problem(
+    ...     name="shop",
+    ...     covariates={"demand": stats.norm(195, 40)},
+    ...     decisions={"small": 150, "large": 300},
+    ...     simulate=profit,
+    ...     delta=50,
+    ... )
+    >>> problem.labels
+    ['small', 'large']
     """
 
     name: str = "problem"
@@ -58,7 +107,13 @@ class Problem:
         super().__setattr__(name, value)
 
     def validate(self) -> None:
-        """Check the attributes as they now stand, and derive `distribution`, `labels` and `values` from them."""
+        """Check the attributes as they now stand, and derive `distribution`, `labels` and `values` from them.
+
+        Raises
+        ------
+        ProblemError
+            If an attribute is unusable.
+        """
         if not isinstance(self.name, str) or not self.name.strip():
             raise ProblemError(f"A problem's name must be text, not {shown(self.name)}.")
         if not is_number(self.delta) or self.delta <= 0:
@@ -81,6 +136,7 @@ class Problem:
 
     @property
     def schema(self) -> Schema:
+        """The covariates' names and kinds, which turn rows into arrays of numbers and back."""
         return self.distribution.schema
 
     @property
@@ -89,7 +145,13 @@ class Problem:
         return 1.0 if self.goal == "max" else -1.0
 
     def stored_decisions(self) -> dict[str, Any]:
-        """Each label with its value as JSON data, or with None when the value is not JSON data."""
+        """The decisions as a model file keeps them.
+
+        Returns
+        -------
+        dict
+            Each label with its value as JSON data, or with None when the value is not JSON data.
+        """
         return {label: as_json(value) for label, value in zip(self.labels, self.values)}
 
     def tabulate(
@@ -99,7 +161,29 @@ class Problem:
         decisions: Iterable[int] | None = None,
         function: Callable[..., float] | None = None,
     ) -> Floats:
-        """The user's `function(x, decision)`, by default the attribute `name`, as encoded rows by decisions."""
+        """Call one of the user's functions of `(x, decision)` at every row and decision.
+
+        Parameters
+        ----------
+        name : str
+            What the function gives, such as "true_mean" or "cost". Errors call it by this name.
+        rows : ndarray of shape (rows, covariates)
+            Encoded covariates.
+        decisions : iterable of int, optional
+            Positions in `labels`; by default, all.
+        function : callable, optional
+            The function; by default, the attribute `name`.
+
+        Returns
+        -------
+        ndarray of shape (rows, decisions)
+            The values in the user's own units, whatever the goal.
+
+        Raises
+        ------
+        ProblemError
+            If the function fails or its value is not finite. Only a true mean may be negative, and no cost zero.
+        """
         function = function or getattr(self, name)
         columns = list(range(len(self.labels)) if decisions is None else decisions)
         table = np.empty((len(rows), len(columns)))
@@ -108,7 +192,7 @@ class Problem:
             for k, j in enumerate(columns):
                 try:
                     value = float(function(dict(x), self.values[j]))
-                    if not is_number(value) or (name == "cost" and value <= 0) or (name != "true_mean" and value < 0):
+                    if not _is_usable(name, value):
                         raise ProblemError(f"It returned {value}, which is not a usable {name}.")
                 except Exception as error:
                     where = f" for decision {self.labels[j]!r} at {self.schema.describe(row)}"
@@ -125,14 +209,31 @@ def checked(problem: Any) -> Problem:
     return problem
 
 
+def _is_usable(name: str, value: float) -> bool:
+    if not is_number(value):
+        return False
+    if name == "true_mean":
+        return True
+    if name == "cost":
+        return value > 0
+    return value >= 0  # a variance
+
+
 def _labelled(decisions: Any) -> tuple[list[str], list[Any]]:
+    """The decisions' labels, and their values."""
     if isinstance(decisions, Mapping):
-        labels, values = [str(label) for label in decisions], list(decisions.values())
+        labels = [str(label) for label in decisions]
+        values = list(decisions.values())
     elif isinstance(decisions, Iterable) and not isinstance(decisions, str | bytes | set | frozenset):
         values = list(decisions)
         labels = [str(value) for value in values]
     else:
         raise ProblemError(f"decisions must be a list, or a mapping of label to value, not {shown(decisions)}.")
+    _check_labels(labels)
+    return labels, values
+
+
+def _check_labels(labels: list[str]) -> None:
     if len(labels) < 2:
         raise ProblemError(f"A problem needs at least two decisions to choose between; it has {len(labels)}. Add more.")
     seen = set()
@@ -141,16 +242,16 @@ def _labelled(decisions: Any) -> tuple[list[str], list[Any]]:
             raise ProblemError(
                 f"Duplicate decision label {label!r}. Remove one, or give decisions as a mapping with distinct labels."
             )
-        if " at 0x" in label:
+        if " at 0x" in label:  # a default repr, which holds a memory address
             raise ProblemError(
                 f"The label {label} changes from run to run. Give decisions as a mapping of label to value."
             )
         seen.add(label)
-    return labels, values
 
 
 def _is_range(ends: Any) -> bool:
-    return hasattr(ends, "__len__") and len(ends) == 2 and all(map(is_number, ends)) and ends[0] < ends[1]
+    is_pair = hasattr(ends, "__len__") and len(ends) == 2
+    return is_pair and all(map(is_number, ends)) and ends[0] < ends[1]
 
 
 def _check_signature(name: str, function: Any) -> None:

@@ -1,34 +1,54 @@
 """Observed rows as the covariate distribution."""
 
-import itertools
-import logging
 import os
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.errors import CovariateError, TableError, listed, shown, suggestion
+from simselect_core.errors import TableError, listed, shown
 from simselect_core.schema import Covariate, Schema, folded
-from simselect_core.tables.numerals import readings
-from simselect_core.tables.reader import Hints, TableReader
-from simselect_training.inputs.arguments import is_number
-from simselect_training.problem.covariates import Categorical, Distribution, checked_names
-
-_MANY_CATEGORIES = 30
-_MISSING = {"", "nan", "n/a", "#n/a", "null"}
-log = logging.getLogger("simselect")
+from simselect_core.tables.reader import Hints
+from simselect_training.problem.covariates import Distribution, checked_names
+from simselect_training.problem.table_columns import Column, columns_of_file, columns_of_frame
 
 
 class Table(Distribution):
-    """Covariates from a CSV, TSV or xlsx file, or a DataFrame. Rows must be independent draws of future covariates.
+    """Covariates given by observed rows, which must be independent draws of the covariates to come.
 
-    columns: the covariates' names, matched whatever the header's case and spacing; by default every column.
-    categorical: columns to take as categories although they hold numbers. Text always is.
-    encoding, decimal, sheet: only for a file that leaves them open.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A CSV, TSV or xlsx file with a header, or a DataFrame.
+    columns : sequence of str, optional
+        The covariates' names, matched whatever the header's case and spacing. By default, every named column.
+    categorical : iterable of str, optional
+        Columns to take as categories although they hold numbers. Text always is.
+    encoding : str, optional
+        A text file's encoding, such as "cp1252". Like the next two, it is only for a file that leaves it open.
+    decimal : {".", ","}, optional
+        The file's decimal mark.
+    sheet : str, optional
+        The name of the workbook's sheet to read.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (rows, covariates)
+        The encoded rows, in which a category is its position among the covariate's values.
+    schema : Schema
+        The covariates' names and kinds. A column of whole numbers is an integer covariate.
+
+    Raises
+    ------
+    TableError
+        If the table cannot be read, has no rows, lacks a column, or has a missing or faulty value.
+    ProblemError
+        If the columns' names are not distinct texts.
+
+    Examples
+    --------
+    >>> covariates = simselect.Table("visits.csv", ["demand", "store"], categorical=["store"])
     """
 
     def __init__(
@@ -42,97 +62,43 @@ class Table(Distribution):
         sheet: str | None = None,
     ) -> None:
         names = None if columns is None else checked_names(columns)
-        forced = {folded(name) for name in ([categorical] if isinstance(categorical, str) else categorical)}
+        if isinstance(categorical, str):
+            categorical = [categorical]
+        declared = {folded(name) for name in categorical}
         if isinstance(source, str | os.PathLike):
-            read = _from_file(source, names, forced, Hints(encoding, decimal, sheet))
+            read = columns_of_file(source, names, declared, Hints(encoding, decimal, sheet))
         elif hasattr(source, "columns"):
-            read = _from_frame(source, names, forced)
+            read = columns_of_frame(source, names, declared)
         else:
             raise TableError(f"Table takes the path of a CSV, TSV or xlsx file, or a DataFrame, not {shown(source)}.")
-        if strangers := forced - {folded(covariate.name) for covariate, _ in read}:
-            raise TableError(f"categorical names {listed(sorted(strangers))}, which the table does not have.")
-        self.rows: Floats = np.column_stack([column for _, column in read])
-        self.schema = Schema(
-            covariate if covariate.categories or (column % 1).any() else Covariate(name=covariate.name, kind="integer")
-            for covariate, column in read
-        )
+        unknown = declared - {folded(column.covariate.name) for column in read}
+        if unknown:
+            raise TableError(f"categorical names {listed(sorted(unknown))}, which the table does not have.")
+        self.rows: Floats = np.column_stack([column.values for column in read])
+        self.schema = Schema(_integer_if_whole(column) for column in read)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draw rows with replacement.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+        rng : numpy.random.Generator
+            The source of all randomness.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows.
+        """
         return self.rows[rng.integers(len(self.rows), size=n)]
 
 
-def _from_file(path: Any, names: list[str] | None, forced: set[str], hints: Hints) -> list[tuple[Covariate, Floats]]:
-    table = TableReader(path, [Covariate(name=name) for name in names or ()], hints)
-    rows = list(table.rows())
-    if not rows:
-        raise TableError(f"{path} has a header and no rows.")
-    for note in table.notes:
-        log.warning(note)
-    if names is None and all(readings(name) for name in table.header):
-        raise TableError(f"{path} has no header: its first row must name the covariates.")
-    read = []
-    for name in names or checked_names(filter(None, table.header)):  # a column with no name is a row index
-        j = table.column(name)
-        spellings = Counter(unicodedata.normalize("NFC", str(cells[j]).strip()) for _, cells in rows)
-        numeric = sum(bool(readings(cells[j])) for _, cells in itertools.islice(rows, 200))
-        if folded(name) not in forced and numeric > 0.3 * min(200, len(rows)):
-            covariate = Covariate(name=name)
-        else:
-            if gap := next(((n, cells[j]) for n, cells in rows if str(cells[j]).strip().casefold() in _MISSING), None):
-                raise table.fault(gap[0], j, f"the value is missing ({shown(gap[1])}).")
-            commonest = {folded(spelling): spelling for spelling, _ in reversed(spellings.most_common())}
-            if merged := spellings.keys() - commonest.values():
-                log.warning(
-                    "In column %r, %s were read as another case or spacing of a category.", name, listed(sorted(merged))
-                )
-            covariate = _categorical(name, _typed(commonest), len(rows), folded(name) in forced)
-        read.append((covariate, table.encode_column(rows, covariate, j)))
-    return read
-
-
-def _typed(spellings: dict[str, str]) -> list[Any]:
-    """Categories as a DataFrame would hold them: booleans or whole numbers if all are, and else text."""
-    if spellings.keys() <= {"true", "false"}:
-        return [word == "true" for word in spellings]
-    if all(word.isdecimal() and str(int(word)) == word for word in spellings):
-        return [int(word) for word in spellings]
-    return list(spellings.values())
-
-
-def _from_frame(frame: Any, names: list[str] | None, forced: set[str]) -> list[tuple[Covariate, Floats]]:
-    if not len(frame):
-        raise TableError("The DataFrame has no rows.")
-    own = checked_names([str(column) for column in frame.columns])
-    read = []
-    for name in names or own:
-        matches = [name] if name in own else [column for column in own if folded(column) == folded(name)]
-        if len(matches) != 1:
-            raise TableError(f"The DataFrame has no one column {name!r}. {suggestion(name, own)}")
-        series = frame[list(frame.columns)[own.index(matches[0])]]
-        values = series.to_list()
-        for row, value in enumerate(values):
-            if not (isinstance(value, str | bool) or is_number(value)):
-                raise TableError(f"Row {row} (counting from 0), column {name!r}: {shown(value)} is not usable.")
-        numeric = any(map(is_number, values)) and str(series.dtype) != "category" and folded(name) not in forced
-        covariate = (
-            Covariate(name=name) if numeric else _categorical(name, set(values), len(values), folded(name) in forced)
-        )
-        try:
-            read.append((covariate, covariate.encode_column(values)))
-        except CovariateError as error:
-            raise TableError(str(error)) from None
-    return read
-
-
-def _categorical(name: str, values: Iterable[Any], n_rows: int, forced: bool) -> Covariate:
-    categories = Categorical(set(values)).categories
-    if len(categories) > max(_MANY_CATEGORIES, n_rows / 2) and not forced:
-        raise TableError(
-            f"Column {name!r} has {len(categories):,} different texts in {n_rows:,} rows, such as "
-            f"{shown(categories[0])}: an identifier, a date, or numbers with a unit. "
-            "Correct it, or name the covariates with columns=[...]."
-        )
-    return Covariate(name=name, kind="categorical", categories=categories)
+def _integer_if_whole(column: Column) -> Covariate:
+    if column.covariate.categories or (column.values % 1).any():
+        return column.covariate
+    return Covariate(name=column.covariate.name, kind="integer")

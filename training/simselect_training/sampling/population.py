@@ -10,31 +10,119 @@ from simselect_core.schema import Covariate
 from simselect_training.problem.covariates import Distribution, Independent
 from simselect_training.simulation.streams import generator
 
-_FIRST_BLOCK = 64
+_FIRST_BLOCK = 64  # rows; any size would do, but another would change every design and void every checkpoint
+
+# The size of the reference sample. All three are rules of thumb.
+_REFERENCE_NUMBERS = 2_000_000  # rows times covariates: 16 MB
+_FEWEST_REFERENCE_ROWS = 2000  # however many covariates there are
+_MOST_REFERENCE_ROWS = 10_000  # however few
 
 
 class Population:
-    """Independent draws from F, each purpose from its own stream."""
+    """Independent draws from the covariate distribution F, each purpose from its own stream.
+
+    A method finds the run's own at `study.population`. Rows are encoded: an array of rows by covariates, in which a
+    category is its position among the covariate's values.
+
+    Parameters
+    ----------
+    distribution : Distribution
+        The problem's covariates.
+    seed : int
+        The run's seed.
+
+    Attributes
+    ----------
+    schema : Schema
+        The covariates' names and kinds.
+    doubts : list of str
+        Warnings that an audit on these rows must carry.
+
+    Examples
+    --------
+    >>> rows = study.population.fit_rows(100)
+    >>> scaled = study.population.features(rows)
+    """
 
     def __init__(self, distribution: Distribution, seed: int) -> None:
-        self.distribution, self.schema, self.seed = distribution, distribution.schema, seed
-        self.doubts: list[str] = []  # warnings for an audit on these rows
+        self.distribution = distribution
+        self.schema = distribution.schema
+        self.seed = seed
+        self.doubts: list[str] = []
         self._drawn: dict[str, Floats] = {}
 
     def fit_rows(self, n: int) -> Floats:
-        """The first `n` independent rows for a design. Asking for more later leaves these as they are."""
+        """The first independent rows for a design. Asking for more later leaves these as they are.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows.
+
+        Raises
+        ------
+        TableError
+            If the covariates are a table with fewer than `n` rows to fit on.
+        """
         return self._first("design", n)
 
     def pooled_rows(self, n: int) -> Floats:
-        """Rows for a method that needs no independence, and so can take a row twice when rows are scarce."""
+        """Rows for a method that needs no independence, and so can take a row twice when rows are scarce.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows.
+        """
         return self.fit_rows(n)
 
     def audit_rows(self, audit: str, n: int) -> Floats:
-        """The first `n` rows of the named audit. They are independent of every other row."""
+        """The first rows of an audit. They are independent of every other row.
+
+        Parameters
+        ----------
+        audit : str
+            The audit's name. Each name has its own rows.
+        n : int
+            How many rows; at most `audit_room`.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows.
+        """
         return self._first(audit, n)
 
     def audit_room(self, audit: str, least: int) -> float:
-        """How many rows the named audit can have; an error if that is under `least`."""
+        """How many rows an audit can have.
+
+        Parameters
+        ----------
+        audit : str
+            The audit's name.
+        least : int
+            How many it needs.
+
+        Returns
+        -------
+        float
+            Infinity, unless the covariates are a table.
+
+        Raises
+        ------
+        TableError
+            If that is under `least`.
+        """
         return np.inf
 
     @cached_property
@@ -49,26 +137,63 @@ class Population:
 
     @property
     def _reference_size(self) -> int:
-        return int(np.clip(2_000_000 // len(self.schema), 2000, 10_000))
+        affordable = _REFERENCE_NUMBERS // len(self.schema)
+        return int(np.clip(affordable, _FEWEST_REFERENCE_ROWS, _MOST_REFERENCE_ROWS))
 
     @cached_property
     def features(self) -> Features:
+        """The map from encoded rows to what a policy works on: numbers scaled by `reference`, categories one-hot."""
         return Features.standardised(self.schema, self.reference)
 
     def metric_apart_from(self, design_size: int) -> Features | None:
-        """Scales that were set without looking at the first `design_size` fit rows, if there are such."""
+        """Scales that were set without looking at the design.
+
+        Parameters
+        ----------
+        design_size : int
+            How many of the first fit rows the design has.
+
+        Returns
+        -------
+        Features or None
+            None if the covariates are a table with too few other rows to set scales by.
+        """
         return self.features
 
     def quantiles(self, shares: Floats) -> Floats:
-        """Each covariate's own quantile at the share in its column."""
+        """Each covariate's own quantiles: exact for independent covariates, and otherwise those of `reference`.
+
+        Parameters
+        ----------
+        shares : ndarray of shape (n, covariates)
+            Probabilities, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows, with each covariate at the share in its column.
+        """
         if isinstance(self.distribution, Independent):
-            return np.column_stack([m.quantile(column) for m, column in zip(self.distribution.marginals, shares.T)])
-        return np.column_stack(
-            [np.quantile(sample, column, method="inverted_cdf") for sample, column in zip(self.reference.T, shares.T)]
-        )
+            marginals = self.distribution.marginals
+            columns = [marginal.quantile(column) for marginal, column in zip(marginals, shares.T)]
+        else:
+            samples = self.reference.T
+            columns = [np.quantile(sample, column, method="inverted_cdf") for sample, column in zip(samples, shares.T)]
+        return np.column_stack(columns)
 
     def values(self, j: int) -> Floats | None:
-        """Every value that covariate `j` can take, when they can be listed."""
+        """Every value that one covariate can take.
+
+        Parameters
+        ----------
+        j : int
+            The covariate's position in `schema`.
+
+        Returns
+        -------
+        ndarray or None
+            The encoded values in rising order, or None when they cannot be listed.
+        """
         if isinstance(self.distribution, Independent):
             return self.distribution.marginals[j].values
         categories = self.schema.covariates[j].categories
@@ -76,7 +201,8 @@ class Population:
 
     def unbounded(self) -> list[Covariate]:
         """The covariates whose support is unbounded or unknown."""
-        return [c for c in self.schema.covariates if not c.categories and (c.low is None or c.high is None)]
+        numeric = [covariate for covariate in self.schema.covariates if not covariate.categories]
+        return [covariate for covariate in numeric if covariate.low is None or covariate.high is None]
 
     def seen_rows(self) -> Array:
         """Digests of the observed rows that a policy may depend on."""
@@ -88,11 +214,14 @@ class Population:
 
     @property
     def assumption(self) -> str:
+        """The sentence in which a certificate says what it assumes of future covariates."""
         return "Future covariates are independent draws from the problem's covariate distribution."
 
     def _first(self, purpose: str, n: int) -> Floats:
         rows = self._drawn.get(purpose, np.empty((0, len(self.schema))))
         while len(rows) < n:  # blocks of fixed sizes, so that a row does not depend on how many were asked for
-            block = self.distribution.draw(max(_FIRST_BLOCK, len(rows)), generator(self.seed, f"{purpose} {len(rows)}"))
-            rows = self._drawn[purpose] = np.concatenate([rows, block])
+            block_size = max(_FIRST_BLOCK, len(rows))
+            block = self.distribution.draw(block_size, generator(self.seed, f"{purpose} {len(rows)}"))
+            rows = np.concatenate([rows, block])
+            self._drawn[purpose] = rows
         return rows[:n]

@@ -11,46 +11,94 @@ from simselect_training.problem.covariates import Independent
 from simselect_training.sampling.population import Population
 
 _TAIL = 0.001  # the share of F that each of the two tests, limits and nearness, may turn away
-_ANCHORS = 256
-_MOST_WHITENED = 100
+
+# The rest are rules of thumb. A sample's margins shrink as it grows, since its extremes then say more about F's.
+_ANCHORS = 256  # rows that nearness is measured from; each costs time in every `in_distribution`
+_INDEPENDENT_SLACK = 1.2  # the radius of nearness is widened by this factor for independent covariates
+_SAMPLED_SLACK = 1.3  # and by this one for the others,
+_SAMPLED_SLACK_ROWS = 40  # plus this over the sample's size
+_ROUNDING_ROOM = 1e-9  # keeps a row inside when its distance is zero but for rounding
+_CLOSE_SHARE = 0.25  # the end of a support is close by within this share of the limits' width
+_TAIL_QUANTILE = 0.1  # a sample's tail is its outer tenth
+_LIMIT_MARGIN = 0.05  # sampled limits move out by this many more tail lengths,
+_LIMIT_MARGIN_ROWS = 100  # plus this over the sample's size
+_MOST_WHITENED = 100  # features; the whitening matrix grows as their square
+_ROWS_PER_WHITENED = 10  # rows for each feature, for a covariance worth inverting
+_NEIGHBOUR_SHARE = 0.25  # of the anchors, that count as near one of them
+_LEAST_OVERALL_VARIANCE = 1e-6  # keeps the whitening finite when features are collinear
+_LEAST_LOCAL_VARIANCE = 0.01  # lets the local whitening stretch no direction more than tenfold
 
 
 def fit_region(population: Population) -> Region:
-    sample, distribution = population.description, population.distribution
-    features = (
-        population.features if sample is population.reference else Features.standardised(population.schema, sample)
-    )
-    listed = [(j, population.values(j)) for j in range(len(population.schema))]
-    allowed = np.array([(j, value) for j, values in listed if values is not None for value in values]).reshape(-1, 2)
-    whole = np.array([covariate.kind != "continuous" for covariate in population.schema.covariates])
-    if isinstance(distribution, Independent):
-        low, high = _exact_limits(population)
-        whitening = (features.level == NUMERIC).astype(float)
-        anchors, held_out, slack = np.zeros((1, len(features))), sample, 1.2
+    """The region that holds nearly all of the population's distribution, and little that is far from it."""
+    sample = population.description
+    if sample is population.reference:
+        features = population.features
     else:
-        low, high = _sampled_limits(sample)
-        z = features(sample)
-        whitening = _whitening(z, features.level == NUMERIC)
-        count = min(_ANCHORS, (len(sample) + 1) // 2)
-        anchors = z[:count] @ whitening if whitening.ndim == 2 else z[:count] * whitening
-        held_out, slack = sample[count:] if len(sample) > 1 else sample, 1.3 + 40 / len(sample)
-    for j, values in listed:
+        features = Features.standardised(population.schema, sample)
+    if isinstance(population.distribution, Independent):
+        return _around_centre(population, features)
+    return _around_sample(population, features)
+
+
+def _around_centre(population: Population, features: Features) -> Region:
+    """For independent covariates: exact limits, and a ball around the centre of the numeric features."""
+    whitening = (features.level == NUMERIC).astype(float)
+    centre = np.zeros((1, len(features)))
+    region = _without_reach(population, _exact_limits(population), features, whitening, centre)
+    farthest = _far_distance(region, population.description)
+    # A covariate within its own limits is not far when the others are central.
+    above_centre = region.high[features.source] - features.centre
+    below_centre = features.centre - region.low[features.source]
+    extents = np.maximum(above_centre, below_centre) / features.scale * whitening
+    return _with_reach(region, max(farthest, extents.max() ** 2), _INDEPENDENT_SLACK)
+
+
+def _around_sample(population: Population, features: Features) -> Region:
+    """For other covariates: sampled limits, and balls around some rows, wide enough to hold the other rows."""
+    sample = population.description
+    scaled = features(sample)
+    whitening = _whitening(scaled, features.level == NUMERIC)
+    n_anchors = min(_ANCHORS, (len(sample) + 1) // 2)
+    anchors = scaled[:n_anchors] @ whitening if whitening.ndim == 2 else scaled[:n_anchors] * whitening
+    held_out = sample[n_anchors:] if len(sample) > 1 else sample
+    region = _without_reach(population, _sampled_limits(sample), features, whitening, anchors)
+    slack = _SAMPLED_SLACK + _SAMPLED_SLACK_ROWS / len(sample)
+    return _with_reach(region, _far_distance(region, held_out), slack)
+
+
+def _without_reach(
+    population: Population, limits: tuple[Floats, Floats], features: Features, whitening: Floats, anchors: Floats
+) -> Region:
+    """A region that can measure distances, in which a covariate whose values can be listed is held to them."""
+    low, high = limits
+    allowed = []
+    for j in range(len(population.schema)):
+        values = population.values(j)
         if values is not None:
-            low[j], high[j] = values.min(), values.max()
-    region = Region(low, high, whole, allowed, features, whitening, anchors, reach=0.0)
-    farthest = np.quantile(region.distances(held_out), 1 - _TAIL, method="higher")
-    if isinstance(distribution, Independent):  # what passes its own limits is not far when the others are central
-        extent = np.maximum(high[features.source] - features.centre, features.centre - low[features.source])
-        farthest = max(farthest, (extent / features.scale * whitening).max() ** 2)
-    return replace(region, reach=float(farthest * slack**2 + 1e-9))
+            low[j] = values.min()
+            high[j] = values.max()
+            allowed += [(j, value) for value in values]
+    whole = np.array([covariate.kind != "continuous" for covariate in population.schema.covariates])
+    return Region(low, high, whole, np.array(allowed).reshape(-1, 2), features, whitening, anchors, reach=0.0)
+
+
+def _far_distance(region: Region, rows: Floats) -> float:
+    """The squared distance from the anchors that all but a tail of `rows` are within."""
+    return float(np.quantile(region.distances(rows), 1 - _TAIL, method="higher"))
+
+
+def _with_reach(region: Region, squared_distance: float, slack: float) -> Region:
+    return replace(region, reach=float(squared_distance * slack**2 + _ROUNDING_ROOM))
 
 
 def _exact_limits(population: Population) -> tuple[Floats, Floats]:
     """Far quantiles of each covariate, moved out to the end of its support where that is close by."""
-    tail = _TAIL / (2 * len(population.schema))
-    low, high = population.quantiles(np.repeat([[tail], [1 - tail]], len(population.schema), axis=1))
+    n_covariates = len(population.schema)
+    tail = _TAIL / (2 * n_covariates)  # shared among both ends of every covariate
+    low, high = population.quantiles(np.repeat([[tail], [1 - tail]], n_covariates, axis=1))
     for j, covariate in enumerate(population.schema.covariates):
-        close = (high[j] - low[j]) / 4
+        close = (high[j] - low[j]) * _CLOSE_SHARE
         if covariate.low is not None and low[j] - covariate.low <= close:
             low[j] = covariate.low
         if covariate.high is not None and covariate.high - high[j] <= close:
@@ -60,35 +108,55 @@ def _exact_limits(population: Population) -> tuple[Floats, Floats]:
 
 def _sampled_limits(sample: Floats) -> tuple[Floats, Floats]:
     """The sample's range, widened by a multiple of each tail's length: the multiple that half the sample needs."""
-
-    def tails(rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        least, lower, upper, most = np.quantile(rows, [0, 0.1, 0.9, 1], axis=0)
-        return least, most, lower - least, most - upper
-
-    least, most, below, above = tails(sample[::2])
-    rest = sample[1::2] if len(sample) > 1 else sample
-    beyond = np.maximum((least - rest) / np.where(below, below, np.inf), (rest - most) / np.where(above, above, np.inf))
-    multiple = max(0.0, float(np.quantile(beyond.max(axis=1), 1 - 2 * _TAIL))) + 0.05 + 100 / len(sample)
-    least, most, below, above = tails(sample)
-    return least - multiple * below, most + multiple * above
+    half = sample[::2]
+    other_half = sample[1::2] if len(sample) > 1 else sample
+    needed = np.quantile(_tail_lengths_outside(half, other_half), 1 - 2 * _TAIL)
+    multiple = max(0.0, float(needed)) + _LIMIT_MARGIN + _LIMIT_MARGIN_ROWS / len(sample)
+    least, most, lower_tail, upper_tail = _range_and_tails(sample)
+    return least - multiple * lower_tail, most + multiple * upper_tail
 
 
-def _whitening(z: Floats, numeric: Flags) -> Floats:
+def _tail_lengths_outside(sample: Floats, rows: Floats) -> Floats:
+    """How far each of `rows` is outside the range of `sample`, in tail lengths, by its worst covariate."""
+    least, most, lower_tail, upper_tail = _range_and_tails(sample)
+    # No multiple widens a tail of no length, so such a tail asks for none.
+    below = (least - rows) / np.where(lower_tail, lower_tail, np.inf)
+    above = (rows - most) / np.where(upper_tail, upper_tail, np.inf)
+    return np.maximum(below, above).max(axis=1)
+
+
+def _range_and_tails(rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each covariate's least and greatest value, and the lengths of its lower and upper tail."""
+    least, lower, upper, most = np.quantile(rows, [0, _TAIL_QUANTILE, 1 - _TAIL_QUANTILE, 1], axis=0)
+    return least, most, lower - least, most - upper
+
+
+def _whitening(scaled: Floats, numeric: Flags) -> Floats:
     """A map that makes the numeric features round about each row, and leaves categories at their own distances.
 
     Whitening the whole sample alone would shrink the empty space between clusters.
     """
-    if not 1 < numeric.sum() <= min(_MOST_WHITENED, len(z) // 10):
-        return np.ones(z.shape[1])
-
-    def rounding(offsets: Floats, least_variance: float) -> Floats:
-        variances, axes = np.linalg.eigh(np.cov(offsets, rowvar=False))
-        return axes / np.sqrt(np.maximum(variances, least_variance))
-
-    overall = rounding(z[:, numeric], 1e-6)
-    rows = z[:_ANCHORS, numeric] @ overall
-    nearest = ((rows**2).sum(axis=1) - 2 * rows @ rows.T).argsort(axis=1)[:, 1 : 2 + len(rows) // 4]
-    local = rounding((rows[nearest] - rows[:, None]).reshape(-1, rows.shape[1]), 0.01)
-    whitening = np.eye(z.shape[1])
+    n_rows, n_features = scaled.shape
+    if not 1 < numeric.sum() <= min(_MOST_WHITENED, n_rows // _ROWS_PER_WHITENED):
+        return np.ones(n_features)
+    overall = _whitening_matrix(scaled[:, numeric], _LEAST_OVERALL_VARIANCE)
+    whitened = scaled[:_ANCHORS, numeric] @ overall
+    local = _whitening_matrix(_offsets_to_neighbours(whitened), _LEAST_LOCAL_VARIANCE)
+    whitening = np.eye(n_features)
     whitening[np.ix_(numeric, numeric)] = overall @ local
     return whitening
+
+
+def _whitening_matrix(rows: Floats, least_variance: float) -> Floats:
+    """The matrix that gives `rows` unit covariance, taking no direction's variance as under `least_variance`."""
+    variances, axes = np.linalg.eigh(np.cov(rows, rowvar=False))
+    return axes / np.sqrt(np.maximum(variances, least_variance))
+
+
+def _offsets_to_neighbours(rows: Floats) -> Floats:
+    """The vectors from each row to each of its nearest others, one under another."""
+    n_neighbours = 1 + int(_NEIGHBOUR_SHARE * len(rows))
+    distances = (rows**2).sum(axis=1) - 2 * rows @ rows.T  # squared, less a term that does not change their order
+    nearest = distances.argsort(axis=1)[:, 1 : 1 + n_neighbours]  # the nearest of all is the row itself
+    offsets = rows[nearest] - rows[:, None]
+    return offsets.reshape(-1, rows.shape[1])

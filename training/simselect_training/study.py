@@ -18,6 +18,27 @@ from simselect_training.simulation.streams import generator
 
 @dataclass(frozen=True)
 class Study:
+    """One run: all that a method's `fit` is given.
+
+    Attributes
+    ----------
+    problem : Problem
+        The decisions, `delta` and the rest of what the user stated.
+    population : Population
+        The source of covariate rows.
+    simulator : Simulator
+        The source of outputs. Never call the problem's own functions for them.
+    seed : int
+        The run's seed.
+    alpha : float
+        One minus the confidence that the certificate is to have.
+
+    Examples
+    --------
+    >>> points = study.simulator.points("design", study.population.fit_rows(50))
+    >>> study.simulator.fill(points, 10, "Simulating")
+    """
+
     problem: Problem
     population: Population
     simulator: Simulator
@@ -25,12 +46,34 @@ class Study:
     alpha: float
 
     def rng(self, purpose: str) -> np.random.Generator:
+        """A generator for a method's own randomness.
+
+        Parameters
+        ----------
+        purpose : str
+            A name for the stream. Different names give independent streams.
+
+        Returns
+        -------
+        numpy.random.Generator
+            At the start of the stream that the seed and `purpose` fix, so a second call repeats the first one's draws.
+        """
         return generator(self.seed, purpose)
 
 
 @dataclass(frozen=True)
 class Certified:
-    """A certificate, with the rows where it looked and the score or bound at each."""
+    """A certificate, with the evidence behind it.
+
+    Attributes
+    ----------
+    certificate : Certificate
+        The guarantee.
+    rows : ndarray of shape (rows, covariates)
+        The encoded covariates where it looked; empty if it looked at none.
+    gaps : ndarray of shape (rows,)
+        The score, or the bound on the gap, at each.
+    """
 
     certificate: Certificate
     rows: Floats = field(default_factory=lambda: np.empty((0, 0)))
@@ -39,11 +82,27 @@ class Certified:
 
 @dataclass(frozen=True)
 class Fit:
-    """A method's result. `certify` makes the method's own certificate, where its conditions are met."""
+    """What a method's `fit` returns.
+
+    Attributes
+    ----------
+    policy : Policy
+        The map from covariates to decisions.
+    points : sequence of Point
+        The design: the points that the policy was fitted on.
+    certify : callable, optional
+        `certify()` makes the method's own certificate, as a `Certified`. None where its conditions are not met.
+    findings : dict, optional
+        JSON data for the model's provenance.
+    budget : float, optional
+        What a fixed-budget method was given, or chose. It lets the method take part in `target_gap` rounds.
+    state : object, optional
+        The method's own, for `Method.doubled` to go on from.
+    """
 
     policy: Policy
     points: Sequence[Point]
     certify: Callable[[], Certified] | None = None
-    findings: dict[str, Any] = field(default_factory=dict)  # JSON data for the provenance
-    budget: float | None = None  # what a fixed-budget method was given, or chose
-    state: Any = None  # the method's own, for `doubled` to go on from
+    findings: dict[str, Any] = field(default_factory=dict)
+    budget: float | None = None
+    state: Any = None

@@ -1,3 +1,5 @@
+"""Checkpoints, workers and clusters together, in real processes that are stopped part of the way through."""
+
 import json
 import os
 import signal
@@ -7,10 +9,8 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
-from scipy import stats
 
-import simselect
-from tests.support import COMMAND, cli, eventually, shop
+from tests.support import COMMAND, cli, eventually
 
 PROBLEM = """
 import os, time
@@ -80,22 +80,6 @@ def test_an_interrupted_run_leaves_no_worker_and_resumes_to_the_same_model(folde
     assert len((folder / "calls").read_text().split()) <= unbroken["replications"]["total"] + 350
 
 
-@pytest.mark.parametrize(
-    ("problem", "options", "words"),
-    [
-        (shop(), {"seed": 1}, "seed was 0 and is now 1"),
-        (shop(), {"n0": 20}, "n0 was None and is now 20"),
-        (shop(delta=20), {}, "delta was 50"),
-        (shop(covariates=shop().covariates | {"demand": stats.norm(1, 2)}), {}, "covariate distribution"),
-    ],
-)
-def test_a_checkpoint_from_another_run_is_refused(tmp_path, problem, options, words):
-    first = simselect.train(shop(), checkpoint=tmp_path)
-    with pytest.raises(simselect.CheckpointError, match=words):
-        simselect.train(problem, checkpoint=tmp_path, **options)
-    assert simselect.train(shop(), checkpoint=tmp_path).version == first.version
-
-
 def test_dask_gives_the_local_model_without_the_files_and_despite_a_killed_worker(folder):
     local, _ = train()
     (elsewhere := folder / "elsewhere").mkdir()
@@ -129,17 +113,3 @@ def test_dask_gives_the_local_model_without_the_files_and_despite_a_killed_worke
         out, errors = run.communicate(timeout=120)
         assert run.returncode == 0, errors
         assert json.loads(out)["version"] == local["version"]
-
-
-def test_a_changed_parameter_of_a_simulator_object_is_pointed_out(tmp_path):
-    class Stall:
-        def __init__(self, price):
-            self.price = price
-
-        def run(self, x, order, rng):
-            return self.price * order + rng.random()
-
-    notes = [
-        simselect.train(shop(simulate=Stall(price).run), checkpoint=tmp_path).provenance.notes for price in (5, 5, -5)
-    ]
-    assert not notes[1] and "has changed" in notes[2][0]

@@ -21,7 +21,10 @@ from simselect_training.simulation.point import Point
 
 FORMAT_VERSION = 1
 FILE_NAME = "outputs.sqlite"
-_MOST_UNSAVED, _MOST_SECONDS = 20, 0.05  # tiny, quick points share a commit; a kill loses no more than this
+# Tiny, quick points share a commit, and a kill loses no more than this. Both are rules of thumb.
+_MOST_UNSAVED = 20  # outputs
+_MOST_SECONDS = 0.05  # since the last commit
+_ROW_DIGEST_BYTES = 7  # the most that always fit in SQLite's signed 64-bit integer
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE;
 PRAGMA journal_mode = WAL;
@@ -36,12 +39,18 @@ log = logging.getLogger("simselect")
 
 
 class Checkpoint:
-    """`identity` is the JSON data that must match for outputs to be reused; `source` a digest of the user's code."""
+    """The outputs kept in `folder`, which no other run can use until `close`.
+
+    `identity` is the JSON data that must match for outputs to be reused. `source` is a digest of the user's code: if
+    that has changed, outputs are still reused, and `notes` has a warning for the model.
+    """
 
     def __init__(self, folder: Path, identity: dict[str, Any], source: str) -> None:
-        self.folder, self.notes = folder, list[str]()
-        self._unsaved, self._saved_at = 0, time.monotonic()
-        self._stored: dict[tuple[str, int, int], int] = {}
+        self.folder = folder
+        self.notes: list[str] = []
+        self._unsaved = 0
+        self._saved_at = time.monotonic()
+        self._stored: dict[tuple[str, int, int], int] = {}  # how many outputs of each point are in the file
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(folder / FILE_NAME, timeout=0, isolation_level=None)
@@ -53,6 +62,7 @@ class Checkpoint:
                 raise
 
     def restore(self, point: Point) -> None:
+        """Give `point` the outputs that are kept for it, if any."""
         if self._is_new:
             return
         query = "SELECT drew, outputs, crc FROM points WHERE stage = ? AND point = ? AND site = ?"
@@ -66,51 +76,51 @@ class Checkpoint:
             return
         lengths = np.frombuffer(data, "<i8", len(point.counts))
         point.unpack(lengths.tolist(), np.frombuffer(data, "<f8", offset=lengths.nbytes))
-        point.drew, self._stored[_key(point)] = bool(drew), int(lengths.sum())
+        point.drew = bool(drew)
+        self._stored[_key(point)] = int(lengths.sum())
 
     def store(self, point: Point) -> None:
+        """Keep the outputs of `point`, if it has new ones."""
+        key = _key(point)
         lengths, outputs = point.packed()
-        if len(outputs) > self._stored.get(key := _key(point), 0):
-            data = np.array(lengths, "<i8").tobytes() + outputs.astype("<f8").tobytes()
-            self._unsaved += len(outputs) - self._stored.get(key, 0)
-            with self._explained():
-                if not self._db.in_transaction:
-                    self._db.execute("BEGIN")
-                self._db.execute(
-                    "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.drew, data, zlib.crc32(data))
-                )
-            self._stored[key] = len(outputs)
-            if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:
-                self._save()
+        n_new = len(outputs) - self._stored.get(key, 0)
+        if n_new <= 0:
+            return
+        data = np.array(lengths, "<i8").tobytes() + outputs.astype("<f8").tobytes()
+        self._unsaved += n_new
+        with self._explained():
+            if not self._db.in_transaction:
+                self._db.execute("BEGIN")
+            self._db.execute(
+                "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.drew, data, zlib.crc32(data))
+            )
+        self._stored[key] = len(outputs)
+        if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:
+            self._save()
 
     def close(self) -> None:
+        """Commit what is unsaved, and free the folder."""
         with closing(self._db):
             self._save()
 
     def _save(self) -> None:
         with self._explained():
             self._db.commit()
-        self._unsaved, self._saved_at = 0, time.monotonic()
+        self._unsaved = 0
+        self._saved_at = time.monotonic()
 
     def _admit(self, identity: dict[str, Any], source: str) -> None:
+        """Record this run in a checkpoint with no outputs yet; otherwise check that it is the run on record."""
         run = {name: json.loads(value) for name, value in self._db.execute("SELECT name, value FROM run")}
         if run.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise CheckpointError(f"The checkpoint {self.folder} is from a newer simselect. Upgrade to resume it.")
         self._is_new = self._db.execute("SELECT 1 FROM points LIMIT 1").fetchone() is None
         if self._is_new:
             fields = {"format_version": FORMAT_VERSION, "identity": identity, "source": source}
-            self._db.executemany("REPLACE INTO run VALUES (?, ?)", [(k, json.dumps(v)) for k, v in fields.items()])
+            records = [(name, json.dumps(value)) for name, value in fields.items()]
+            self._db.executemany("REPLACE INTO run VALUES (?, ?)", records)
             return
-        changes = [
-            f"{name} was {shown(run['identity'].get(name))} and is now {shown(identity.get(name))}"
-            for name in run["identity"] | identity
-            if run["identity"].get(name) != identity.get(name)
-        ]
-        if changes:
-            raise CheckpointError(
-                f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
-                "Run as before to resume it, or name another folder."
-            )
+        self._require_same(run["identity"], identity)
         if run["source"] != source:
             self.notes.append(
                 "The simulator's source has changed since the checkpoint was begun, and outputs from before were kept. "
@@ -118,8 +128,21 @@ class Checkpoint:
             )
             log.warning(self.notes[0])
 
+    def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        changes = [
+            f"{name} was {shown(before.get(name))} and is now {shown(now.get(name))}"
+            for name in before | now
+            if before.get(name) != now.get(name)
+        ]
+        if changes:
+            raise CheckpointError(
+                f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
+                "Run as before to resume it, or name another folder."
+            )
+
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn a failure of the file or the database into a CheckpointError."""
         try:
             yield
         except (sqlite3.Error, OSError, ValueError, KeyError) as error:
@@ -129,4 +152,6 @@ class Checkpoint:
 
 
 def _key(point: Point) -> tuple[str, int, int]:
-    return point.stage, point.index, int.from_bytes(hashlib.sha256(point.row.tobytes()).digest()[:7])
+    """The columns `stage`, `point` and `site`, which is a digest of the covariates."""
+    digest = hashlib.sha256(point.row.tobytes()).digest()
+    return point.stage, point.index, int.from_bytes(digest[:_ROW_DIGEST_BYTES])

@@ -11,7 +11,7 @@ from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job
 from simselect_training.simulation.workers import Pool
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # a rule of thumb: enough for a busy scheduler, yet a wrong address is soon reported
 
 
 class DaskPool(Pool):
@@ -25,10 +25,10 @@ class DaskPool(Pool):
         if not isinstance(scheduler, str | Client):
             raise OptionError(f"scheduler must be an address or a dask.distributed.Client, not {shown(scheduler)}.")
         super().__init__(engine)
-        self._owned = isinstance(scheduler, str)
+        self._owns_client = isinstance(scheduler, str)
         self._client = cast(Any, scheduler)
         try:
-            if self._owned:
+            if self._owns_client:
                 self._client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
@@ -46,7 +46,7 @@ class DaskPool(Pool):
         with suppress(Exception):  # the scheduler may be gone, and that must not hide the run's own outcome
             self._executor.shutdown(wait=False)
             self._client.run(shipping.release, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
-        if self._owned:
+        if self._owns_client:
             self._client.close()
 
 

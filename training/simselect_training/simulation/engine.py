@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Array, Floats
 from simselect_core.errors import SimulatorError, shown
 from simselect_core.schema import Schema
 from simselect_training.inputs.json_data import as_json
@@ -17,11 +17,21 @@ from simselect_training.simulation.point import Point
 from simselect_training.simulation.streams import Streams, stream_key
 
 LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
+_ONE_NUMBER = "It must return one finite number."
+_Address = tuple[tuple[int, int], int, int, int]  # the arguments of Streams.seek
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """What is wrong with an output."""
+
+    returned: str  # completes "The simulator returned ..."
+    remedy: str
 
 
 @dataclass
 class Engine:
-    """All that a worker needs of a problem."""
+    """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`."""
 
     function: Callable[..., Any]
     is_batch: bool
@@ -40,70 +50,93 @@ class Engine:
         return Streams()
 
     @cached_property
-    def _pristine(self) -> list[bytes | None]:
+    def _pickled_values(self) -> list[bytes | None]:
         """Lists, dictionaries and arrays of plain data, from which each call gets a copy that it may change."""
-        changeable = [isinstance(v, list | dict | np.ndarray) and as_json(v) is not None for v in self.values]
-        return [pickle.dumps(value) if copied else None for value, copied in zip(self.values, changeable)]
+        return [pickle.dumps(value) if _is_mutable_data(value) else None for value in self.values]
 
     def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
         """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed."""
-        streams, function, value = self._streams, self.function, self.values[decision]
-        key, lane, rng = stream_key(self.seed, point.stage), 0 if point.common else decision + 1, streams.rng
-        size = (stop - start,) if self.is_batch else ()
-        pristine = self._pristine[decision]
+        # The loop runs once for every replication, so what it needs is looked up beforehand.
+        streams = self._streams
+        rng = streams.rng
+        function = self.function
+        value = self.values[decision]
+        pickled_value = self._pickled_values[decision]
+        key = stream_key(self.seed, point.stage)
+        lane = 0 if point.common else decision + 1
+        # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
+        shape = (stop - start,) if self.is_batch else ()
+        calls = (start,) if self.is_batch else range(start, stop)
         outputs: Any = []
-        for replication in (start,) if self.is_batch else range(start, stop):
+        for replication in calls:
             streams.seek(key, point.index, lane, replication)
             try:
-                output = function(x.copy(), pickle.loads(pristine) if pristine else value, *size, rng)
+                own_value = pickle.loads(pickled_value) if pickled_value else value
+                output = function(x.copy(), own_value, *shape, rng)
             except (Exception, SystemExit) as error:
-                where = self._where(point, decision, replication, *size)
+                where = self._where(point, decision, replication, shape)
                 raise SimulatorError(f"The simulator {describe_failure(error, where)}") from error
             if replication == 0 and not point.drew and streams.was_used:
                 point.drew = True
-            plainly_good = isinstance(output, float) and not size and self._low <= output <= self._high
-            if not plainly_good and (fault := self._fault(output, size)):
-
-                def call_again(replication: int = replication) -> bool:
-                    streams.seek(key, point.index, lane, replication)
-                    return bool(self._fault(function(x.copy(), value, *size, rng), size))
-
-                where = self._where(point, decision, replication, *size)
-                raise SimulatorError(
-                    f"The simulator returned {fault[0]}{where}. {fault[1]}{returning_line(function, call_again)}"
-                )
+            plainly_good = isinstance(output, float) and not shape and self._low <= output <= self._high
+            if not plainly_good:
+                fault = self._fault(output, shape)
+                if fault is not None:
+                    where = self._where(point, decision, replication, shape)
+                    line = self._faulty_line(x, value, shape, (key, point.index, lane, replication))
+                    raise SimulatorError(f"The simulator returned {fault.returned}{where}. {fault.remedy}{line}")
             outputs.append(output)
         signed = np.array(outputs[0] if self.is_batch else outputs, dtype=float)
         return signed if self.sign > 0 else -signed
 
     def close(self) -> None:
         """End what the simulator keeps running between calls, if it is of a kind that does."""
-        getattr(self.function, "end_process", lambda: None)()
+        if hasattr(self.function, "end_process"):
+            self.function.end_process()
 
-    def _fault(self, output: Any, shape: tuple[int, ...]) -> tuple[str, str] | None:
-        """What is wrong with an output, and what is wanted instead."""
-        wanted = f"It must return {f'an array of {shape[0]} finite numbers' if shape else 'one finite number'}."
+    def _fault(self, output: Any, shape: tuple[int, ...]) -> _Fault | None:
+        """What is wrong with an output that should have `shape`, if anything."""
+        wanted = f"It must return an array of {shape[0]} finite numbers." if shape else _ONE_NUMBER
         try:
             array = np.asarray(output)
         except (ValueError, TypeError):
-            return shown(output), wanted
-        if array.dtype.kind not in "fiub" or (isinstance(output, np.ma.MaskedArray) and output.mask.any()):
-            return shown(output), wanted
+            return _Fault(shown(output), wanted)
+        is_numeric = array.dtype.kind in "fiub"  # float, integer, unsigned or boolean
+        if not is_numeric or (isinstance(output, np.ma.MaskedArray) and output.mask.any()):
+            return _Fault(shown(output), wanted)
         if array.shape != shape:
-            return f"the wrong shape, {array.shape},", wanted
-        if (array.dtype.kind == "b" and self._low <= 0 and self._high >= 1) or (
-            self._low <= float(array.min()) and float(array.max()) <= self._high
-        ):
+            return _Fault(f"the wrong shape, {array.shape},", wanted)
+        if self._is_in_range(array):
             return None
         bad = next(value for value in array.ravel().tolist() if not self._low <= value <= self._high)
         if not np.isfinite(bad):
-            return str(bad), wanted
+            return _Fault(str(bad), wanted)
         if self.output_range:
-            return str(
-                bad
-            ), f"That is outside the problem's output_range {tuple(self.output_range)}; correct one of them."
-        return str(bad), f"Outputs must be smaller than {LARGEST_OUTPUT:g}; rescale them."
+            remedy = f"That is outside the problem's output_range {tuple(self.output_range)}; correct one of them."
+        else:
+            remedy = f"Outputs must be smaller than {LARGEST_OUTPUT:g}; rescale them."
+        return _Fault(str(bad), remedy)
 
-    def _where(self, point: Point, decision: int, start: int, size: int = 1) -> str:
+    def _is_in_range(self, array: Array) -> bool:
+        if array.dtype.kind == "b" and self._low <= 0 and self._high >= 1:
+            return True
+        return self._low <= float(array.min()) and float(array.max()) <= self._high
+
+    def _faulty_line(self, x: dict[str, Any], value: Any, shape: tuple[int, ...], address: _Address) -> str:
+        """The user's line that returned a faulty output, found by making the call again on the same stream."""
+
+        def call_again() -> bool:
+            self._streams.seek(*address)
+            output = self.function(x.copy(), value, *shape, self._streams.rng)
+            return self._fault(output, shape) is not None
+
+        return returning_line(self.function, call_again)
+
+    def _where(self, point: Point, decision: int, start: int, shape: tuple[int, ...]) -> str:
+        size = shape[0] if shape else 1
         which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
         return f' for decision "{self.labels[decision]}" at {self.schema.describe(point.row)} ({which})'
+
+
+def _is_mutable_data(value: Any) -> bool:
+    return isinstance(value, list | dict | np.ndarray) and as_json(value) is not None

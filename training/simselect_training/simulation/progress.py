@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+_REFRESHES_PER_SECOND = 4  # a rule of thumb: it looks alive, and takes little time from the simulator
+
 
 class Progress:
-    """With no `bar`, it shows nothing."""
+    """Shows a run's progress on `bar`, a `rich.progress.Progress`. With no `bar`, it shows nothing."""
 
     def __init__(self, bar: Any = None) -> None:
-        self._bar, self._label = bar, ""
+        self._bar = bar
+        self._label = ""
         self._task = bar.add_task("Starting", total=None, replications=0) if bar else None
 
     def begin(self, label: str, steps: int) -> None:
+        """Start the bar afresh, for work of `steps` steps that is called `label`."""
         if self._bar:
             self._bar.update(self._task, description=label, total=steps, completed=0)
             if label != self._label and not self._bar.console.is_interactive:  # a log gets a line, not a bar
@@ -21,10 +25,12 @@ class Progress:
             self._label = label
 
     def advance(self, replications: int, steps: float = 1) -> None:
+        """Move the bar on by `steps`, and show `replications` as the run's total so far."""
         if self._bar:
             self._bar.update(self._task, advance=steps, replications=replications)
 
     def say(self, notice: str) -> None:
+        """Print a line above the bar."""
         if self._bar:
             self._bar.console.print(notice, markup=False, highlight=False, soft_wrap=True)
 
@@ -32,7 +38,9 @@ class Progress:
 @contextmanager
 def showing(wanted: bool | None) -> Iterator[Progress]:
     """Progress that is shown if `wanted`; by default, if standard error is a terminal."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
+    if wanted is None:
+        wanted = sys.stderr.isatty()
+    if not wanted:
         yield Progress()
         return
     from rich import console, progress
@@ -45,7 +53,7 @@ def showing(wanted: bool | None) -> Iterator[Progress]:
         progress.TextColumn("{task.fields[replications]:,} replications"),
         console=terminal,
         transient=True,
-        refresh_per_second=4,
+        refresh_per_second=_REFRESHES_PER_SECOND,
         redirect_stdout=False,
     )
     with bar if terminal.is_interactive else nullcontext():

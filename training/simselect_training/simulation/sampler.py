@@ -12,7 +12,7 @@ from simselect_core.errors import Error
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.point import Point
 
-_LARGEST_BATCH = 2**16
+_LARGEST_BATCH = 2**16  # bounds the memory of one call of a batch simulator; a rule of thumb, but outputs depend on it
 
 
 class _OutOfAllowance(BaseException):
@@ -20,16 +20,23 @@ class _OutOfAllowance(BaseException):
 
 
 class Sampler:
-    """Gives outputs at one point, simulating only those that are not yet known."""
+    """Gives signed outputs at `point`, simulating only those that are not yet known.
+
+    A request that would take its new replications past `allowance` ends the task, which `Simulator.run` may repeat.
+    """
 
     def __init__(self, engine: Engine, point: Point, allowance: float) -> None:
-        self.point, self.n_decisions = point, len(point.counts)
-        self._engine, self._allowance = engine, allowance
+        self.point = point
+        self.n_decisions = len(point.counts)
+        self._engine = engine
+        self._allowance = allowance
         self._x = engine.schema.decode(point.row)
 
     def first(self, n: int, decisions: Sequence[int] | None = None) -> Floats:
         """Decisions (all, by default) by their first `n` replications."""
-        return self.block(range(self.n_decisions) if decisions is None else decisions, 0, n)
+        if decisions is None:
+            decisions = range(self.n_decisions)
+        return self.block(decisions, 0, n)
 
     def block(self, decisions: Sequence[int], start: int, stop: int) -> Floats:
         """Decisions by replications `start` to `stop`."""
@@ -39,34 +46,40 @@ class Sampler:
 
     def extend(self, orders: Iterable[tuple[int, int]]) -> None:
         """Bring each (decision, count) up to that many replications."""
-        point, counts = self.point, self.point.counts
+        point = self.point
+        counts = point.counts
         orders = [(j, stop) for j, stop in orders if stop > counts[j]]
         self._allowance -= sum([stop - counts[j] for j, stop in orders])
         if self._allowance < 0:
             raise _OutOfAllowance
         for j, stop in orders:
-            for end in self._batch_ends(counts[j], stop) if self._engine.is_batch else (stop,):
-                if (have := len(point.known[j])) < end:
-                    new = self._engine.replicate(point, self._x, j, have, end)
-                    point.known[j] = np.concatenate((point.known[j], new)) if have else new
+            ends = self._batch_ends(counts[j], stop) if self._engine.is_batch else (stop,)
+            for end in ends:
+                n_known = len(point.known[j])
+                if n_known < end:
+                    new = self._engine.replicate(point, self._x, j, n_known, end)
+                    point.known[j] = np.concatenate((point.known[j], new)) if n_known else new
             counts[j] = stop
 
     def _batch_ends(self, start: int, stop: int) -> list[int]:
         """A decision that catches up repeats the batch sizes of those ahead, or it would not share their numbers."""
         edges = self.point.edges
-        while (last := edges[-1] if edges else 0) < stop:
-            edges.append(min(stop, last + _LARGEST_BATCH))
-        return [*edges[bisect.bisect_right(edges, start) : bisect.bisect_left(edges, stop)], stop]
+        last_edge = edges[-1] if edges else 0
+        while last_edge < stop:
+            last_edge = min(stop, last_edge + _LARGEST_BATCH)
+            edges.append(last_edge)
+        between = edges[bisect.bisect_right(edges, start) : bisect.bisect_left(edges, stop)]
+        return [*between, stop]
 
 
 @dataclass
 class Job:
     """One task's work at one point, and then what came of it."""
 
-    position: int
+    position: int  # of the point, among those that the task was given
     point: Point
     arguments: tuple[Any, ...]
-    allowance: float
+    allowance: float  # the most replications that it may add
     finished: bool = False
     result: Any = None
     error: Error | None = None

@@ -16,7 +16,7 @@ from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.sampler import Job
 
 _one_at_a_time = threading.Lock()  # simulators may keep global state, and a Dask worker may have threads
-_unpacked: dict[bytes, Engine] = {}
+_unpacked: dict[bytes, Engine] = {}  # in a worker: the current run's engine, by its pickle
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -32,18 +32,22 @@ def _dumps(item: Any) -> bytes:
     return buffer.getvalue()
 
 
+def _dumps_with_user_code(item: Any) -> bytes:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in user_modules() if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return _dumps(item)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
 def pack(item: Any) -> bytes:
     """Pickle `item`, with the code itself for all that comes from the user's own modules."""
-    already = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in user_modules() if module.__name__ not in already]
     try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return _dumps(item)
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+        return _dumps_with_user_code(item)
     except Exception:
         pass  # a module that holds a lock or an open file can still be imported by name, where workers have it
     try:
@@ -56,11 +60,14 @@ def pack(item: Any) -> bytes:
 
 
 def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], float]:
-    """In a worker: the jobs up to the first failure, and the seconds that they took."""
+    """In a worker: the jobs up to the first failure, and the seconds that they took.
+
+    `shipment` is the packed engine, and `task` the packed function to run at each job's point.
+    """
     with _one_at_a_time:
         try:
             if shipment not in _unpacked:
-                _let_go()
+                _close_engines()
                 _unpacked[shipment] = pickle.loads(shipment)
             function = pickle.loads(task)
         except Exception as error:
@@ -68,7 +75,8 @@ def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], f
                 f"A worker cannot load the simulator: it {describe_failure(error)}\n"
                 "Install the same libraries on every worker."
             ) from None
-        start, done = time.perf_counter(), []
+        start = time.perf_counter()
+        done = []
         for job in jobs:
             done.append(job.perform(_unpacked[shipment], function))
             if job.error is not None:
@@ -81,11 +89,12 @@ def release() -> None:
 
     def when_idle() -> None:
         with _one_at_a_time:
-            _let_go()
+            _close_engines()
 
     threading.Thread(target=when_idle, daemon=True).start()
 
 
-def _let_go() -> None:
+def _close_engines() -> None:
     while _unpacked:
-        _unpacked.popitem()[1].close()
+        _, engine = _unpacked.popitem()
+        engine.close()

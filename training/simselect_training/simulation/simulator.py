@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -15,65 +16,159 @@ from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job, Sampler
 from simselect_training.simulation.workers import Workers
 
-_WORTH_SAYING, _MOST_AT_ONCE = 10**6, 2 * 10**9  # outputs are held in memory, at eight bytes each
+_WORTH_SAYING = 10**6  # replications in one step; a rule of thumb for a wait that the user should hear of
+_MOST_AT_ONCE = 2 * 10**9  # replications in one step; outputs are held in memory, and these would take 16 GB
 Result = TypeVar("Result")
 Account = Literal["fit", "certify"]
 
 
+@dataclass(frozen=True)
+class _Cap:
+    replications: float
+    refusal: str
+
+
 class Simulator:
+    """A method's only way to outputs. It finds the run's own at `study.simulator`.
+
+    Parameters
+    ----------
+    workers : Workers
+        Where the user's simulator runs.
+    n_decisions : int
+        How many decisions the problem has.
+    crn : bool
+        Whether the decisions at a point share random numbers.
+    progress : Progress
+        Where to show how the work is going.
+    checkpoint : Checkpoint, optional
+        Where outputs are kept, and found again.
+
+    Attributes
+    ----------
+    total : int
+        The replications asked for so far, including any that a checkpoint supplied.
+    spent : dict of str to ndarray
+        The same by account, "fit" or "certify", and then by decision.
+    account : {"fit", "certify"}
+        The account that new replications are charged to.
+
+    Examples
+    --------
+    >>> points = study.simulator.points("design", rows)
+    >>> study.simulator.fill(points, 10, "Simulating")
+    >>> means = study.simulator.run(lambda sampler: sampler.first(20).mean(axis=1), points, "Simulating more")
+    """
+
     def __init__(
         self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Checkpoint | None = None
     ) -> None:
-        self.n_decisions, self.crn, self.progress = n_decisions, crn, progress
+        self.n_decisions = n_decisions
+        self.crn = crn
+        self.progress = progress
+        self.checkpoint = checkpoint
         self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
         self.total = 0
         self.account: Account = "fit"
-        self._workers, self.checkpoint = workers, checkpoint
-        self._limit, self._refusal = math.inf, ""
+        self._workers = workers
+        self._cap = _Cap(math.inf, "")
         self._points: dict[tuple[str, int, bytes], Point] = {}
 
     @property
     def remaining(self) -> float:
-        return self._limit - self.total
+        """How many more replications the cap allows; infinity when there is none."""
+        return self._cap.replications - self.total
 
     @contextmanager
     def capped(self, replications: float | None, refusal: str) -> Iterator[None]:
-        """Within the block, work that would take the total past `replications` raises BudgetError(refusal)."""
-        outer = self._limit, self._refusal
-        if replications is not None and replications < self._limit:
-            self._limit, self._refusal = replications, refusal
+        """Limit `total` within a `with` block. A tighter cap that is already in force stays so.
+
+        Parameters
+        ----------
+        replications : float or None
+            The most that `total` may reach; None adds no limit.
+        refusal : str
+            The first sentence of the BudgetError that work past the limit raises.
+        """
+        outer = self._cap
+        if replications is not None and replications < outer.replications:
+            self._cap = _Cap(replications, refusal)
         try:
             yield
         finally:
-            self._limit, self._refusal = outer
+            self._cap = outer
 
     def points(self, stage: str, rows: Floats, start: int = 0, *, independent: bool = False) -> list[Point]:
-        """Points `start` onwards of a stage. Each has its own streams; one asked for again is the same point."""
+        """A point for each row, with its own random streams. Nothing is simulated yet.
+
+        Parameters
+        ----------
+        stage : str
+            A name for this part of the run. Different stages have independent streams.
+        rows : ndarray of shape (n, covariates)
+            Encoded covariates.
+        start : int, default 0
+            The index of the first point, for adding to a stage.
+        independent : bool, default False
+            Whether to give each decision its own random numbers, even in a run with common ones.
+
+        Returns
+        -------
+        list of Point
+            One asked for again, by the same stage, index and row, is the same point, with its outputs.
+        """
+        common = self.crn and not independent
         points = []
         for index, row in enumerate(rows, start):
             key = (stage, index, row.tobytes())
             if key not in self._points:
-                self._points[key] = Point.fresh(stage, index, row, self.crn and not independent, self.n_decisions)
+                self._points[key] = Point.fresh(stage, index, row, common, self.n_decisions)
                 if self.checkpoint is not None:
                     self.checkpoint.restore(self._points[key])
             points.append(self._points[key])
         return points
 
     def forget(self, stage: str) -> None:
-        """Free the outputs of a stage that will not be visited again."""
-        self._points = {key: point for key, point in self._points.items() if key[0] != stage}
+        """Free the outputs of a stage that will not be visited again. They stay counted.
+
+        Parameters
+        ----------
+        stage : str
+            The name that `points` was given.
+        """
+        self._points = {key: point for key, point in self._points.items() if point.stage != stage}
 
     def fill(self, points: Sequence[Point], counts: int | Indices, label: str | None = None) -> None:
-        """Bring each point's decisions up to `counts` (points by decisions), or do nothing if that is unaffordable."""
+        """Simulate until every decision at every point has a given number of replications.
+
+        Parameters
+        ----------
+        points : sequence of Point
+            Where to simulate. They hold the outputs afterwards.
+        counts : int or ndarray
+            The replications wanted in all, counting those already made. It is broadcast to points by decisions.
+        label : str, optional
+            What the progress bar calls this step. Without one, the bar's current step goes on.
+
+        Raises
+        ------
+        BudgetError
+            If the whole step is unaffordable. Nothing is simulated then.
+        SimulatorError
+            If the user's simulator fails or returns an unusable output.
+        """
         wanted = np.broadcast_to(counts, (len(points), self.n_decisions))
-        extra = np.maximum(0, wanted - np.array([point.counts for point in points]).reshape(wanted.shape)).sum(axis=1)
+        made = np.array([point.counts for point in points]).reshape(wanted.shape)
+        extra = np.maximum(0, wanted - made).sum(axis=1)
         if extra.sum() > self.remaining:
-            raise BudgetError(f"{self._refusal} The next step alone needs {extra.sum():,}, after {self.total:,}.")
-        if (size := extra.sum(dtype=float)) > _MOST_AT_ONCE:
+            raise BudgetError(f"{self._cap.refusal} The next step alone needs {extra.sum():,}, after {self.total:,}.")
+        size = extra.sum(dtype=float)
+        if size > _MOST_AT_ONCE:
             raise BudgetError(f"The next step needs {size:.3g} replications. Is delta in the outputs' own units?")
         if size >= _WORTH_SAYING:
             self.progress.say(f"The next step is {size:,.0f} replications.")
-        jobs = [Job(i, points[i], (wanted[i].tolist(),), math.inf) for i in np.flatnonzero(extra).tolist()]
+        unfilled = np.flatnonzero(extra).tolist()
+        jobs = [Job(i, points[i], arguments=(wanted[i].tolist(),), allowance=math.inf) for i in unfilled]
         self._perform(_fill, jobs, points, label)
 
     def run(
@@ -83,28 +178,56 @@ class Simulator:
         label: str,
         arguments: Sequence[tuple[Any, ...]] | None = None,
     ) -> list[Result]:
-        """`task(sampler, *arguments[i])` at each point, on the workers.
+        """Run a task at each point, on the workers: for work that decides as it goes how much to simulate.
 
         Under a cap, points get equal allowances; those that run out are run again, from their known outputs, on
         what the others left. So the cap is never passed, and the outcome does not depend on the workers.
+
+        Parameters
+        ----------
+        task : callable
+            `task(sampler, *arguments[i])` takes the outputs at point i from a `Sampler`. It may be run more than once,
+            and in another process, so it must act only through its result.
+        points : sequence of Point
+            Where to run it. They hold the outputs afterwards.
+        label : str
+            What the progress bar calls this step.
+        arguments : sequence of tuple, optional
+            The task's further arguments at each point.
+
+        Returns
+        -------
+        list
+            The task's result at each point, in order.
+
+        Raises
+        ------
+        BudgetError
+            If the cap is reached before every point is finished.
+        SimulatorError
+            If the user's simulator fails or returns an unusable output.
         """
         results: dict[int, Result] = {}
-        stalled = False
-        while pending := [i for i in range(len(points)) if i not in results]:
+        pending = list(range(len(points)))
+        stalled = False  # whether equal allowances were too small for any point to take a step
+        while pending:
             batch = pending[:1] if stalled else pending
-            allowance, before = self.remaining / len(batch), self.total
+            allowance = self.remaining / len(batch)
+            total_before = self.total
             jobs = [Job(i, points[i], arguments[i] if arguments else (), allowance) for i in batch]
             finished = self._perform(task, jobs, points, label)
             if not finished and len(batch) == 1:
-                raise BudgetError(f"{self._refusal} After {self.total:,}, {len(pending)} points are unfinished.")
+                raise BudgetError(f"{self._cap.refusal} After {self.total:,}, {len(pending)} points are unfinished.")
             results |= finished
-            stalled = not finished and self.total == before
+            pending = [i for i in pending if i not in finished]
+            stalled = not finished and self.total == total_before
         return [results[i] for i in range(len(points))]
 
     def _perform(
         self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], label: str | None
     ) -> dict[int, Any]:
-        before = {job.position: list(job.point.counts) for job in jobs}
+        """Do the jobs, and return the result of each that finished, by its position in `points`."""
+        counts_before = {job.position: list(job.point.counts) for job in jobs}
         results = {}
         if label is not None:
             self.progress.begin(label, len(jobs))
@@ -112,17 +235,21 @@ class Simulator:
             for job in done:
                 point = points[job.position]
                 vars(point).update(vars(job.point))  # a worker sends back a copy
-                added = np.subtract(point.counts, before[job.position])
-                self.spent[self.account] += added
-                self.total += int(added.sum())
-                if self.checkpoint is not None:
-                    self.checkpoint.store(point)
+                self._record(point, counts_before[job.position])
                 if job.error is not None:
                     raise job.error
                 if job.finished:
                     results[job.position] = job.result
-                self.progress.advance(self.total, steps=label is not None)
+                self.progress.advance(self.total, steps=0 if label is None else 1)
         return results
+
+    def _record(self, point: Point, counts_before: list[int]) -> None:
+        """Count the point's new replications, and keep them in the checkpoint."""
+        added = np.subtract(point.counts, counts_before)
+        self.spent[self.account] += added
+        self.total += int(added.sum())
+        if self.checkpoint is not None:
+            self.checkpoint.store(point)
 
     @contextmanager
     def _keeping_on_interrupt(self, jobs: list[Job]) -> Iterator[None]:
@@ -137,4 +264,5 @@ class Simulator:
 
 
 def _fill(sampler: Sampler, counts: list[int]) -> None:
-    sampler.extend(sorted(enumerate(counts), key=lambda order: order[1]))  # shortest first: the rest share its batch
+    shortest_first = sorted(enumerate(counts), key=lambda order: order[1])  # so that the rest share its batch
+    sampler.extend(shortest_first)

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+_CACHED_KEYS = 256  # a rule of thumb: more than the stages that a run works on at once
 
-@functools.lru_cache(maxsize=256)
+
+@functools.lru_cache(maxsize=_CACHED_KEYS)
 def stream_key(seed: int, purpose: str) -> tuple[int, int]:
+    """The two 64-bit words of the Philox key for one purpose in a run."""
     digest = hashlib.sha256(f"{seed}/{purpose}".encode()).digest()
     return int.from_bytes(digest[:8], "little"), int.from_bytes(digest[8:16], "little")
 
@@ -33,7 +36,7 @@ class Streams(ISpawnableSeedSequence):
             "bit_generator": "Philox",
             "state": self._address,
             "buffer": (0, 0, 0, 0),
-            "buffer_pos": 4,
+            "buffer_pos": 4,  # past the buffer's end, so that the next draw comes from the counter
             "has_uint32": 0,
             "uinteger": 0,
         }
@@ -42,27 +45,34 @@ class Streams(ISpawnableSeedSequence):
         self.rng = np.random.Generator(self._bits)
 
     def seek(self, key: tuple[int, int], point: int, lane: int, replication: int) -> None:
+        """Move `rng` to the start of a stream. `lane` is 0 if decisions share it, and else the decision plus one."""
         self._address["key"] = key
-        self._address["counter"] = (0, replication, lane, point)
+        self._address["counter"] = (0, replication, lane, point)  # draws advance the first word
         self._bits.state = self._state
         self._sequence = None
 
     @property
     def was_used(self) -> bool:
         """Whether anything was drawn or spawned since the last `seek`."""
-        return self._sequence is not None or bool(self._bits.state["state"]["counter"][0])
+        if self._sequence is not None:
+            return True
+        blocks_drawn = self._bits.state["state"]["counter"][0]
+        return bool(blocks_drawn)
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return self._here().generate_state(n_words, dtype)
+        """As `SeedSequence.generate_state`, for the current address."""
+        return self._seed_sequence().generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
-        return self._here().spawn(n_children)
+        """As `SeedSequence.spawn`, for the current address."""
+        return self._seed_sequence().spawn(n_children)
 
     def __reduce__(self) -> Any:
         """A copy of the user's generator keeps an ordinary seed sequence."""
-        return np.random.SeedSequence, ([*self._address["key"], *self._address["counter"]],)
+        entropy = list(self._address["key"] + self._address["counter"])
+        return np.random.SeedSequence, (entropy,)
 
-    def _here(self) -> np.random.SeedSequence:
+    def _seed_sequence(self) -> np.random.SeedSequence:
         if self._sequence is None:
             self._sequence = np.random.SeedSequence(self._address["key"], spawn_key=self._address["counter"])
         return self._sequence

@@ -1,6 +1,7 @@
 """Where jobs run: in this process, or spread over worker processes."""
 
 import os
+import signal
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -13,7 +14,12 @@ from simselect_training.simulation import shipping
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.sampler import Job
 
+# A parcel is the jobs that go to a worker together. These numbers are rules of thumb.
 _PARCEL_SECONDS = 0.25  # long enough to hide the cost of sending, short enough that a crash loses little
+_PARCELS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
+_PARCEL_GROWTH = 4  # the most that one parcel's timing may multiply the size by, since a few quick jobs prove little
+_SHORTEST_SECONDS = 1e-6  # stands in for a time that the clock gave as zero
+_PARENT_CHECK_SECONDS = 0.25  # how long a worker may outlive a killed run
 _CRASHED = (
     "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
     "memory. Run with one worker to see which."
@@ -21,6 +27,8 @@ _CRASHED = (
 
 
 class Workers(ABC):
+    """Somewhere to run jobs with `engine`."""
+
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
 
@@ -29,10 +37,13 @@ class Workers(ABC):
         """Yield each job once it is over, in any order."""
 
     def close(self) -> None:
+        """End whatever was started for this run."""
         self.engine.close()
 
 
 class InProcess(Workers):
+    """Runs jobs one after another, in this process."""
+
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
         for job in jobs:
             yield job.perform(self.engine, task)
@@ -50,31 +61,36 @@ class Pool(Workers):
         """How many parcels can be worked on at once."""
 
     @abstractmethod
-    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]": ...
+    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]":
+        """Have a worker call `shipping.perform` on a parcel of jobs, with the packed `task`."""
 
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
-        packed_task, size = shipping.pack(task), self.size()
+        packed_task = shipping.pack(task)
+        most_running = _PARCELS_PER_WORKER * self.size()
         running: set[futures.Future[tuple[list[Job], float]]] = set()
-        sent, parcel = 0, 1
+        sent = 0
+        parcel_size = 1
         while sent < len(jobs) or running:
             try:
-                while sent < len(jobs) and len(running) < 2 * size:
-                    count = max(1, min(parcel, (len(jobs) - sent) // (2 * size)))
+                while sent < len(jobs) and len(running) < most_running:
+                    even_share = (len(jobs) - sent) // most_running  # so that the workers finish together
+                    count = max(1, min(parcel_size, even_share))
                     running.add(self.submit(packed_task, jobs[sent : sent + count]))
                     sent += count
-                future = next(iter(futures.wait(running, return_when=futures.FIRST_COMPLETED).done))
+                completed, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+                future = completed.pop()
                 running.remove(future)
                 done, seconds = future.result()
             except Error:
                 raise
             except Exception as error:
                 raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error
-            parcel = min(4 * len(done), int(_PARCEL_SECONDS * len(done) / max(seconds, 1e-6)))
+            parcel_size = _next_parcel_size(len(done), seconds)
             yield from done
 
 
 class LocalPool(Pool):
-    """joblib's worker processes, for this run only."""
+    """`count` of joblib's worker processes, for this run only."""
 
     def __init__(self, engine: Engine, count: int) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -94,13 +110,17 @@ class LocalPool(Pool):
         self._executor.shutdown(wait=True, kill_workers=True)
 
 
+def _next_parcel_size(n_done: int, seconds: float) -> int:
+    jobs_in_time = int(_PARCEL_SECONDS * n_done / max(seconds, _SHORTEST_SECONDS))
+    return min(_PARCEL_GROWTH * n_done, jobs_in_time)
+
+
 def _end_with(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and exit once it is gone, even if it was killed outright."""
-    import signal
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.25)
+            time.sleep(_PARENT_CHECK_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

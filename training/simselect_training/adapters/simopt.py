@@ -14,6 +14,11 @@ from simselect_training.problem.problem import Problem
 
 @dataclass(frozen=True)
 class _Replicator:
+    """A SimOpt model as `simulate`. Each of its MRG32k3a generators takes a seed of six positive 31-bit integers.
+
+    A checkpoint digests the bytecode of `__call__`, so after any edit there, resumed runs report a changed source.
+    """
+
     model: Any
     response: str
     fixed: dict[str, Any]
@@ -41,12 +46,60 @@ def from_simopt(
     name: str | None = None,
     **problem_arguments: Any,
 ) -> Problem:
-    """`model` is a SimOpt model class, or its short name such as "CNTNEWS".
+    """State a problem whose simulator is a model of the SimOpt library. It needs simselect's `simopt` extra.
 
-    covariates: as for a `Problem`, named for factors.
-    decisions: factor -> its values. With several factors, every combination is a decision.
-    fixed: other factors that are not to keep their defaults.
+    Parameters
+    ----------
+    model : type or str
+        A SimOpt model class, or its short name, such as "CNTNEWS".
+    covariates : mapping, Joint or Table
+        As for a `Problem`, each named for a factor of the model.
+    decisions : mapping of str to sequence
+        Each deciding factor, with its values. With several factors, every combination is a decision.
+    response : str
+        The response of the model that is the output.
+    delta : float
+        The smallest gap worth caring about, in the response's units.
+    fixed : mapping, optional
+        Values for other factors that are not to keep their defaults.
+    name : str, optional
+        The problem's name; by default, that of the model's class.
+    **problem_arguments
+        Passed on to `Problem`, such as `goal` and `output_range`.
+
+    Returns
+    -------
+    Problem
+        Its decisions have labels such as "order_quantity=0.2".
+
+    Raises
+    ------
+    ProblemError
+        If SimOpt is not installed, the model or a factor is unknown, or a factor has two roles. An unknown `response`
+        shows only at the first replication.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> problem = simselect.from_simopt(
+    ...     "CNTNEWS",
+    ...     covariates={"purchase_price": stats.uniform(2, 5)},
+    ...     decisions={"order_quantity": [0.1, 0.2, 0.3]},
+    ...     response="profit",
+    ...     delta=0.1,
+    ... )
     """
+    model = _model_class(model)
+    if not isinstance(decisions, Mapping) or not all(isinstance(v, Sequence | np.ndarray) for v in decisions.values()):
+        raise ProblemError('decisions must map each deciding factor to its values, such as {"order_quantity": [1, 2]}.')
+    fixed = dict(fixed or {})
+    covariate_names = as_distribution(covariates).schema.names
+    _check_factors(model, [*covariate_names, *decisions, *fixed])
+    simulate = _Replicator(model, response, fixed)
+    return Problem(name or model.__name__, covariates, _combinations(decisions), simulate, delta, **problem_arguments)
+
+
+def _model_class(model: Any) -> Any:
     try:
         from simopt.base import Model
     except ImportError:
@@ -59,16 +112,23 @@ def from_simopt(
         model = model_directory[model]
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise ProblemError(f"from_simopt takes a SimOpt model class or its short name, not {shown(model)}.")
-    if not isinstance(decisions, Mapping) or not all(isinstance(v, Sequence | np.ndarray) for v in decisions.values()):
-        raise ProblemError('decisions must map each deciding factor to its values, such as {"order_quantity": [1, 2]}.')
-    fixed, factors = dict(fixed or {}), list(model.specifications)  # type: ignore[attr-defined]
-    named = [*as_distribution(covariates).schema.names, *decisions, *fixed]
+    return model
+
+
+def _check_factors(model: Any, named: list[str]) -> None:
+    factors = list(model.specifications)
     for factor in named:
         if factor not in factors:
             raise ProblemError(f"{model.__name__} has no factor {factor!r}. {suggestion(factor, factors)}")
         if named.count(factor) > 1:
             raise ProblemError(f"The factor {factor!r} can be a covariate, a decision or fixed, but only one of them.")
-    settings = [dict(zip(decisions, values)) for values in itertools.product(*decisions.values())]
-    labelled = {", ".join(f"{factor}={value}" for factor, value in setting.items()): setting for setting in settings}
-    simulate = _Replicator(model, response, fixed)
-    return Problem(name or model.__name__, covariates, labelled, simulate, delta, **problem_arguments)
+
+
+def _combinations(decisions: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:
+    """Every setting of the deciding factors, by its label."""
+    settings = {}
+    for values in itertools.product(*decisions.values()):
+        setting = dict(zip(decisions, values))
+        label = ", ".join(f"{factor}={value}" for factor, value in setting.items())
+        settings[label] = setting
+    return settings

@@ -16,6 +16,11 @@ from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Certified, Study
 
+# Coordinates searched for at once. It only limits memory; any size gives the same neighbours.
+_COORDINATES_PER_SEARCH = 2**20
+# A top-up adds at least the replications so far over this, so that it does not creep up one at a time. A rule of thumb.
+_LEAST_STEP_DIVISOR = 20
+
 ASSUMPTIONS = [
     "The coverage is an average over training runs: this one model may cover less. An audit speaks for this model.",
     "Gaps at the design points are estimated from simulation, so the bound is exact only as that noise vanishes.",
@@ -23,12 +28,13 @@ ASSUMPTIONS = [
 
 
 def least_design_size(alpha: float) -> int:
+    """The fewest design points for which Theorem 2 gives a bound at level `alpha`."""
     return math.ceil(2 / Fraction(repr(alpha))) - 1
 
 
 def theorem_2_rank(m: int, alpha: float) -> int | None:
     """Rank of the leave-one-out gap that bounds a new gap with probability 1 - alpha; None if `m` is too small."""
-    a = Fraction(repr(alpha)) * (m + 1)
+    a = Fraction(repr(alpha)) * (m + 1)  # in exact decimals, so that rounding cannot move a rank
     if a < 2:
         return None
     if a < 4:
@@ -41,31 +47,41 @@ def theorem_2_rank(m: int, alpha: float) -> int | None:
 
 def left_out_decisions(database: Neighbours) -> Indices:
     """The decision that each design point would get from the database without it."""
-    own = np.arange(len(database.points))
-    parts = np.array_split(database.points, 1 + len(own) * database.width // 2**20)
-    nearest = np.concatenate([database.nearest(part, 2) for part in parts])
-    return database.selected[np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])]
+    size = len(database.points)
+    searches = 1 + size * database.width // _COORDINATES_PER_SEARCH
+    parts = np.array_split(database.points, searches)
+    nearest, second_nearest = np.concatenate([database.nearest(part, 2) for part in parts]).T
+    is_itself = nearest == np.arange(size)  # not always so, where design points coincide
+    return database.selected[np.where(is_itself, second_nearest, nearest)]
 
 
 def leave_one_out(study: Study, points: Sequence[Point], database: Neighbours, survey: Survey) -> Certified:
     """Top up each point's pair of decisions, and take Theorem 2's order statistic of the scores."""
     borrowed = left_out_decisions(database)
     task = partial(top_up, survey=survey, delta=study.problem.delta, alpha=study.alpha)
-    study.simulator.run(task, points, "Neighbour pairs", list(zip(database.selected.tolist(), borrowed.tolist())))
-    scores = scores_of(np.array([point.paired_means() for point in points]), borrowed)
-    each = int(np.sum([point.counts for point in points], axis=0).min())
+    pairs = list(zip(database.selected.tolist(), borrowed.tolist()))
+    study.simulator.run(task, points, "Neighbour pairs", pairs)
+
+    means = np.array([point.paired_means() for point in points])
+    scores = scores_of(means, borrowed)
+    replications_by_decision = np.sum([point.counts for point in points], axis=0)
+    fewest = int(replications_by_decision.min())
+    certificate = certificate_of(scores, study.alpha, study.population.assumption, fewest, survey.warnings)
     rows = np.array([point.row for point in points])
-    return Certified(
-        certificate_of(scores, study.alpha, study.population.assumption, each, survey.warnings), rows, scores
-    )
+    return Certified(certificate, rows, scores)
 
 
 def scores_of(means: Floats, borrowed: Indices) -> Floats:
+    """Each point's estimated gap under its `borrowed` decision, from `means` of points by decisions."""
     return means.max(axis=1) - means[np.arange(len(means)), borrowed]
 
 
 def certificate_of(scores: Floats, alpha: float, covariates: str, each: int, warnings: list[str]) -> Certificate:
-    """`each` is the fewest replications that any decision had, over all points."""
+    """The certificate whose bound is Theorem 2's order statistic of `scores`.
+
+    `covariates` is the assumption about their distribution. `each` is the fewest replications that any decision had,
+    over all points.
+    """
     rank = theorem_2_rank(len(scores), alpha)
     assert rank is not None, "the design size is checked before any simulation"
     return Certificate(
@@ -82,10 +98,14 @@ def top_up(sampler: Sampler, own: int, borrowed: int, *, survey: Survey, delta: 
     size = extended_size(sampler, survey, delta, alpha)  # what KN did already; others may not have
     if own == borrowed:
         return
-    n = max(size, min(sampler.point.counts[own], sampler.point.counts[borrowed]))
+    shared = min(sampler.point.counts[own], sampler.point.counts[borrowed])
+    size = max(size, shared)
     while True:
-        differences = np.subtract(*sampler.first(n, [own, borrowed]))
-        needed = special.stdtrit(n - 1, 1 - alpha / 2) ** 2 * differences.var(ddof=1) / delta**2
-        if needed <= n:
+        own_outputs, borrowed_outputs = sampler.first(size, [own, borrowed])
+        variance = (own_outputs - borrowed_outputs).var(ddof=1)
+        critical_value = special.stdtrit(size - 1, 1 - alpha / 2)
+        needed = critical_value**2 * variance / delta**2
+        if needed <= size:
             return
-        n = min(2 * n, max(math.ceil(needed), n + n // 20))
+        wanted = max(math.ceil(needed), size + size // _LEAST_STEP_DIVISOR)
+        size = min(2 * size, wanted)

@@ -11,6 +11,13 @@ from simselect_training.procedures.kn import difference_variances
 from simselect_training.simulation.point import Point
 from simselect_training.study import Certified, Study
 
+# How many times the average pair's variance one pair's may truly be, without a warning. A rule of thumb.
+_TOLERATED_VARIANCE_RATIO = 1.2
+# Allowance for sampling error. A rule of thumb, and wide, because the largest of many pairs is tested.
+_STANDARD_ERRORS = 4
+# A variance this small is taken for floating-point error, so that constant differences raise no warning.
+_NEGLIGIBLE_VARIANCE = 1e-20
+
 _NOT_SPHERICAL = (
     "Some differences between decisions are much noisier than others, which the NM procedure assumes they are not, "
     'so the bound is not to be trusted. Use certificate="audit".'
@@ -18,6 +25,10 @@ _NOT_SPHERICAL = (
 
 
 def lipschitz_certificate(study: Study, points: Sequence[Point], constant: float, first: Survey) -> Certified:
+    """The certificate for a covering design whose `points` ran NM, given the means' Lipschitz `constant`."""
+    warnings = list(first.warnings)
+    if not _looks_spherical(points):
+        warnings.append(_NOT_SPHERICAL)
     certificate = Certificate(
         kind="lipschitz",
         gap_bound=study.problem.delta,
@@ -29,13 +40,20 @@ def lipschitz_certificate(study: Study, points: Sequence[Point], constant: float
             "Outputs are normal, and at each point the differences between decisions all have one variance.",
             "The probability is over training runs: this one model may miss at some covariates.",
         ],
-        warnings=first.warnings + ([] if _looks_spherical(points) else [_NOT_SPHERICAL]),
+        warnings=warnings,
     )
     return Certified(certificate)
 
 
 def _looks_spherical(points: Sequence[Point]) -> bool:
-    """Whether no pair's variance is over 1.2 times the average pair's, allowing four standard errors."""
-    pairs, sizes = np.triu_indices(len(points[0].counts), 1), [min(point.counts) for point in points]
-    variances = sum((n - 1) * difference_variances(point.first(n))[pairs] for point, n in zip(points, sizes))
-    return bool(np.max(variances) <= np.mean(variances) * (1.2 + 4 * math.sqrt(2 / (sum(sizes) - len(sizes)))) + 1e-20)
+    """Whether no pair's variance of differences, pooled over the points, is clearly above the average pair's."""
+    pairs = np.triu_indices(len(points[0].counts), 1)
+    sums_of_squares = np.zeros(len(pairs[0]))
+    freedom = 0
+    for point in points:
+        size = min(point.counts)
+        sums_of_squares += (size - 1) * difference_variances(point.first(size))[pairs]
+        freedom += size - 1
+    relative_error = math.sqrt(2 / freedom)  # of a normal sample's variance
+    largest_ratio = _TOLERATED_VARIANCE_RATIO + _STANDARD_ERRORS * relative_error
+    return bool(sums_of_squares.max() <= sums_of_squares.mean() * largest_ratio + _NEGLIGIBLE_VARIANCE)

@@ -27,7 +27,8 @@ def custom(sampler: Sampler, procedure: Callable[..., Any], delta: float, alpha:
         return int(decision)
 
     def sample(decisions: int | Sequence[int], n: int) -> Floats:
-        n, rows = whole_number("n", n, 1), []
+        n = whole_number("n", n, 1)
+        rows = []
         for decision in np.atleast_1d(decisions).tolist():
             j = position(decision, "sample was asked for")
             rows.append(sampler.block([j], taken[j], taken[j] + n)[0])

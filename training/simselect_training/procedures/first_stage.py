@@ -15,10 +15,20 @@ from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
 
-ROUNDING = 1e-13  # of an output's size
+# Relative floating-point error of an output. A rule of thumb: a few hundred times a double's precision.
+ROUNDING = 1e-13
+# Values that must differ from the usual one before a sample variance is trusted. A rule of thumb.
 _ENOUGH_DEPARTURES = 5
+# Replications of each decision, over all points, after which outputs that never varied are accepted as constant.
+# A rule of thumb; it shows most events of probability 1 in 13,000.
 _POOLED_FOR_CONSTANT_OUTPUTS = 40_000
+# The same for differences. A rule of thumb, and lower, because common random numbers often make them truly constant.
 _POOLED_FOR_CONSTANT_DIFFERENCES = 2000
+# Differences whose range is this many times under the outputs' may be missing the event that moves those.
+# A rule of thumb.
+_SUSPICIOUSLY_CALM_RATIO = 30
+# An event unseen in n trials has probability under 3 / n, with 95% confidence.
+_RULE_OF_THREE = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Survey:
 
 
 def doubling(size: int) -> Iterator[int]:
+    """`size`, twice that, four times that, and so on without end."""
     return (size * 2**k for k in itertools.count())
 
 
@@ -44,30 +55,42 @@ def survey(
     """Run the first of `sizes` everywhere, then the next, for as long as an output or a comparison has never varied."""
     for size in sizes:
         simulator.fill(points, size, "First stage")
-        drew, pooled = any(point.drew for point in points), size * len(points)
-        spread, varied = 0.0, np.zeros(simulator.n_decisions, dtype=bool)
-        always_leads = ~varied
-        for point in points:
-            outputs = point.first(size)
-            leader = outputs.mean(axis=1).argmax()
-            spread = max(spread, float(np.ptp(outputs, axis=1).max()))
-            varied |= np.ptp(outputs - outputs[leader], axis=1) > rounding(outputs)
-            always_leads &= np.arange(len(outputs)) == leader
+        drew = any(point.drew for point in points)
+        pooled = size * len(points)
+        spread, comparisons_varied = _variation(points, size, simulator.n_decisions)
         if output_range is not None and (drew or spread):
-            return Survey(size, spread, output_range[1] - output_range[0], [])
+            low, high = output_range
+            return Survey(size, spread, jump=high - low, warnings=[])
         if not spread and (not drew or pooled >= _POOLED_FOR_CONSTANT_OUTPUTS):
             break
-        if spread and ((varied | always_leads).all() or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
+        if spread and (comparisons_varied or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
             break
-    return Survey(size, spread, spread, [] if spread else [constant_warning(drew, pooled)])
+    warnings = [] if spread else [constant_warning(drew, pooled)]
+    return Survey(size, spread, jump=spread, warnings=warnings)
+
+
+def _variation(points: Sequence[Point], size: int, n_decisions: int) -> tuple[float, bool]:
+    """The widest range of a decision's outputs at a point, and whether every rival's lag has varied at some point."""
+    spread = 0.0
+    varied = np.zeros(n_decisions, dtype=bool)
+    always_leads = np.ones(n_decisions, dtype=bool)
+    for point in points:
+        outputs = point.first(size)
+        leader = outputs.mean(axis=1).argmax()
+        spread = max(spread, float(np.ptp(outputs, axis=1).max()))
+        varied |= np.ptp(outputs - outputs[leader], axis=1) > rounding(outputs)
+        always_leads &= np.arange(n_decisions) == leader
+    return spread, bool((varied | always_leads).all())
 
 
 def detection_limit(replications: int) -> str:
     """What that many replications of each decision, over all points, may well have missed."""
-    return f"an event rarer than about 1 in {max(1, replications // 3):,} replications may not have appeared at all"
+    rarity = max(1, replications // _RULE_OF_THREE)
+    return f"an event rarer than about 1 in {rarity:,} replications may not have appeared at all"
 
 
 def constant_warning(drew: bool, replications: int) -> str:
+    """The warning for outputs that never varied. `drew` is whether the simulator drew from `rng`."""
     if not drew:
         return (
             "The simulator gave constant outputs and drew nothing from rng, so it was taken to be deterministic. "
@@ -88,12 +111,15 @@ def extended_size(sampler: Sampler, first: Survey, delta: float, alpha: float) -
     size = first.size
     while True:
         outputs = sampler.first(size)
-        differences = outputs - outputs[outputs.mean(axis=1).argmax()]
-        doubtful = nearly_constant(differences, rounding(outputs)) | (np.ptp(differences, axis=1) < first.spread / 30)
-        doubtful[outputs.mean(axis=1).argmax()] = False
+        leader = outputs.mean(axis=1).argmax()
+        differences = outputs - outputs[leader]
+        too_calm = np.ptp(differences, axis=1) < first.spread / _SUSPICIOUSLY_CALM_RATIO
+        doubtful = nearly_constant(differences, rounding(outputs)) | too_calm
+        doubtful[leader] = False
         if not doubtful.any():
             return size
-        needed = math.ceil(first.jump * math.log(1 / alpha) / (delta - differences[doubtful].mean(axis=1).max()))
+        shift_that_matters = delta - differences[doubtful].mean(axis=1).max()
+        needed = math.ceil(first.jump * math.log(1 / alpha) / shift_that_matters)
         if needed <= size:
             return size
         size = min(2 * size, needed)
@@ -106,7 +132,8 @@ def nearly_constant(values: Floats, tolerance: float) -> Flags:
 
 def departures(differences: Floats, tolerance: float) -> Indices:
     """How many entries of each row differ from the row's middle value."""
-    middle = np.partition(differences, differences.shape[1] // 2, axis=1)[:, differences.shape[1] // 2]
+    halfway = differences.shape[1] // 2
+    middle = np.partition(differences, halfway, axis=1)[:, halfway]
     return (np.abs(differences - middle[:, None]) > tolerance).sum(axis=1)
 
 

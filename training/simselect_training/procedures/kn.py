@@ -5,6 +5,12 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_training.simulation.sampler import Sampler
 
+# A block adds the replications so far over a divisor. Larger blocks mean fewer comparisons, but run further past
+# the replication at which the paper's procedure would stop. All three numbers are rules of thumb.
+_LEAST_BLOCK_DIVISOR = 20  # the largest blocks add 5%
+_MOST_BLOCK_DIVISOR = 60  # the smallest add under 2%
+_DIVISOR_TIMES_DECISIONS = 400  # between those, blocks grow with the decisions, as a comparison's cost does
+
 
 def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
     """Selects the best with probability 1 - alpha when outputs are normal and it leads by `delta`.
@@ -13,20 +19,27 @@ def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
     cheap, as little as a sixtieth. Exact ties go to the first of them.
     """
     first = sampler.first(n0)
-    reach = kn_constant(len(first), n0, alpha) * difference_variances(first) / (2 * delta)
-    alive, sums, r = list(range(len(first))), first.sum(axis=1), n0
-    fraction = min(60, max(20, 400 // len(first)))
+    n_decisions = len(first)
+    block_divisor = min(_MOST_BLOCK_DIVISOR, max(_LEAST_BLOCK_DIVISOR, _DIVISOR_TIMES_DECISIONS // n_decisions))
+    # A pair's allowance is how far one's sum may trail the other's. It shrinks to zero as replications are taken.
+    initial_allowance = kn_constant(n_decisions, n0, alpha) * difference_variances(first) / (2 * delta)
+    survivors = list(range(n_decisions))
+    sums = first.sum(axis=1)
+    taken = n0
     while True:
-        allowance = np.maximum(reach - r * delta / 2, 0)  # on the scale of sums, not means
+        allowance = np.maximum(initial_allowance - taken * delta / 2, 0)
         keep = sums >= (sums - allowance).max(axis=1)
         if not keep.all():
-            alive, sums = np.array(alive)[keep].tolist(), sums[keep]
-            reach, allowance = reach[np.ix_(keep, keep)], allowance[np.ix_(keep, keep)]
+            survivors = np.array(survivors)[keep].tolist()
+            sums = sums[keep]
+            kept_pairs = np.ix_(keep, keep)
+            initial_allowance = initial_allowance[kept_pairs]
+            allowance = allowance[kept_pairs]
         if not allowance.any():
-            return alive[sums.argmax()]
-        step = max(1, r // fraction)
-        sums = sums + sampler.block(alive, r, r + step).sum(axis=1)
-        r += step
+            return survivors[sums.argmax()]
+        step = max(1, taken // block_divisor)
+        sums = sums + sampler.block(survivors, taken, taken + step).sum(axis=1)
+        taken += step
 
 
 def kn_constant(n_decisions: int, n0: int, alpha: float) -> float:

@@ -14,9 +14,11 @@ NOISE_VARIANCE = 0.01
 
 
 def true_mean(x: dict[str, float], decision: int) -> float:
+    """The paper's revised Griewank function. Each decision has its own wavelength."""
     values = [x[f"x{j}"] for j in range(1, len(x) + 1)]
     waves = math.prod(math.cos(value / math.sqrt(decision * j)) for j, value in enumerate(values, 1))
-    return sum(value**2 for value in values) / 4000 - 1.5 ** (len(x) - 1) * waves
+    bowl = sum(value**2 for value in values) / 4000
+    return bowl - 1.5 ** (len(x) - 1) * waves
 
 
 def simulate_batch(x: dict[str, float], decision: int, n: int, rng: np.random.Generator) -> Floats:
@@ -24,7 +26,9 @@ def simulate_batch(x: dict[str, float], decision: int, n: int, rng: np.random.Ge
 
 
 def sampling_cost(x: dict[str, float], decision: int) -> float:
-    return 2.0 ** (3 - decision) * (1 + sum((value - 5) ** 2 for value in x.values()) / (10 * len(x)))
+    """The paper's cost of a replication: it halves with each decision, and grows away from the centre."""
+    squared_distance = sum((value - 5) ** 2 for value in x.values())
+    return 2.0 ** (3 - decision) * (1 + squared_distance / (10 * len(x)))
 
 
 def paper_prior(dimension: int) -> dict[str, Any]:
@@ -38,11 +42,13 @@ def paper_prior(dimension: int) -> dict[str, Any]:
 
 
 def build(dimension: int = 1, cost: bool = False) -> Problem:
+    """The problem in `dimension` covariates. With `cost`, replications cost `sampling_cost` and not all the same."""
     from scipy import stats
 
+    dimension = whole_number("dimension", dimension, 1)
     return Problem(
         name="griewank",
-        covariates={f"x{j + 1}": stats.uniform(0, 10) for j in range(whole_number("dimension", dimension, 1))},
+        covariates={f"x{j + 1}": stats.uniform(0, 10) for j in range(dimension)},
         decisions=[1, 2, 3, 4, 5],
         simulate_batch=simulate_batch,
         true_mean=true_mean,

@@ -3,6 +3,7 @@
 The paper prints a demand variance of 40, but its delta and n0 follow only from a standard deviation of 40.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -10,24 +11,39 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_training.problem.problem import Problem
 
-MEAN, DEVIATION, CORRELATION = 195, 40, 0.9
-PRICES, COSTS = (10, 15), (6, 7)
-CAPACITY = 600
-_REMAINING_DEVIATION = DEVIATION * math.sqrt(1 - CORRELATION**2)
+# The paper's values.
+MEAN = 195  # of a product's demand in one period
+DEVIATION = 40
+CORRELATION = 0.9  # between one period's demand and the next
+PRICES = (10, 15)
+COSTS = (6, 7)
+CAPACITY = 600  # for both products together
+LOT_SIZES = (100, 150)
+DELTA = 363
+
+_REMAINING_DEVIATION = DEVIATION * math.sqrt(1 - CORRELATION**2)  # once last period's demand is known
 
 
 def simulate_batch(x: dict[str, float], order: tuple[int, int], n: int, rng: np.random.Generator) -> Floats:
+    """The order's profit in each of `n` periods."""
     demand = rng.normal(_expected_demand(x), _REMAINING_DEVIATION, (n, 2))
-    return np.minimum(demand, order) @ PRICES - (COSTS[0] * order[0] + COSTS[1] * order[1])
+    revenue = np.minimum(demand, order) @ PRICES
+    cost = COSTS[0] * order[0] + COSTS[1] * order[1]
+    return revenue - cost
 
 
 def true_mean(x: dict[str, float], order: tuple[int, int]) -> float:
+    """The order's expected profit."""
     profit = 0.0
     for demand, quantity, price, cost in zip(_expected_demand(x), order, PRICES, COSTS):
-        z = (quantity - demand) / _REMAINING_DEVIATION
-        lost = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2
-        profit += price * (demand - _REMAINING_DEVIATION * lost) - cost * quantity
+        lost_sales = _REMAINING_DEVIATION * _normal_loss((quantity - demand) / _REMAINING_DEVIATION)
+        profit += price * (demand - lost_sales) - cost * quantity
     return profit
+
+
+def _normal_loss(z: float) -> float:
+    """The expected excess of a standard normal over `z`."""
+    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2
 
 
 def _expected_demand(x: dict[str, float]) -> list[float]:
@@ -35,14 +51,16 @@ def _expected_demand(x: dict[str, float]) -> list[float]:
 
 
 def build() -> Problem:
+    """The decisions are the eight orders of whole lots, at least one of each product, that fit the capacity."""
     from scipy import stats
 
-    orders = [(a, b) for a in range(100, CAPACITY, 100) for b in range(150, CAPACITY, 150) if a + b <= CAPACITY]
+    quantities = [range(lot, CAPACITY, lot) for lot in LOT_SIZES]
+    orders = [order for order in itertools.product(*quantities) if sum(order) <= CAPACITY]
     return Problem(
         name="inventory",
         covariates={"demand_1": stats.norm(MEAN, DEVIATION), "demand_2": stats.norm(MEAN, DEVIATION)},
-        decisions={f"{a}x{b}": (a, b) for a, b in orders},
+        decisions={f"{first}x{second}": (first, second) for first, second in orders},
         simulate_batch=simulate_batch,
         true_mean=true_mean,
-        delta=363,
+        delta=DELTA,
     )

@@ -13,10 +13,13 @@ from simselect_training.problem.problem import Problem
 
 _NOISES = ("equal", "increasing", "decreasing", "heteroscedastic")
 _MEANS = ("slippage", "random")
+_SEED = 2017  # for the random means: arbitrary, and fixed so that the problem is always the same
 
 
 @dataclass(frozen=True)
 class Planes:
+    """Means that are linear in the covariates, with independent normal noise."""
+
     coefficients: Floats  # decisions by (intercept, slopes)
     deviations: Floats | None  # None: ten times the mean
 
@@ -31,6 +34,7 @@ class Planes:
 
 
 def paper_design(dimension: int) -> list[tuple[float, ...]]:
+    """The paper's design points: every covariate at 0 and at 0.5."""
     return list(itertools.product((0.0, 0.5), repeat=dimension))
 
 
@@ -38,23 +42,37 @@ def build(decisions: int = 5, dimension: int = 3, noise: str = "equal", means: s
     """The defaults are the paper's benchmark case; changing one parameter at a time gives its other eight."""
     from scipy import stats
 
-    p, d = whole_number("decisions", decisions, 2), whole_number("dimension", dimension, 1)
+    decisions = whole_number("decisions", decisions, 2)
+    dimension = whole_number("dimension", dimension, 1)
     for name, value, known in (("noise", noise, _NOISES), ("means", means, _MEANS)):
         if value not in known:
             raise ProblemError(f"linear has no {name}={value!r}. {suggestion(value, known)}")
-    coefficients = np.ones((p, d + 1))
-    coefficients[1:, 0] = 0
-    if means == "random":
-        coefficients = np.random.default_rng(2017).uniform(0, 5, (p, d + 1))
-    rising = np.linspace(5, 15, p)
-    planes = Planes(
-        coefficients, {"equal": np.full(p, 10.0), "increasing": rising, "decreasing": rising[::-1]}.get(noise)
-    )
+    planes = Planes(_coefficients(means, decisions, dimension), _deviations(noise, decisions))
     return Problem(
         name="linear",
-        covariates={f"x{k}": stats.uniform() for k in range(1, d + 1)},
-        decisions=list(range(1, p + 1)),
+        covariates={f"x{k}": stats.uniform() for k in range(1, dimension + 1)},
+        decisions=list(range(1, decisions + 1)),
         simulate_batch=planes.simulate_batch,
         true_mean=planes.true_mean,
         delta=1,
     )
+
+
+def _coefficients(means: str, decisions: int, dimension: int) -> Floats:
+    """The paper's intercepts and slopes for this kind of means."""
+    shape = (decisions, dimension + 1)
+    if means == "random":
+        return np.random.default_rng(_SEED).uniform(0, 5, shape)
+    coefficients = np.ones(shape)
+    coefficients[1:, 0] = 0
+    return coefficients
+
+
+def _deviations(noise: str, decisions: int) -> Floats | None:
+    """The paper's standard deviation for each decision; None where it depends on the covariates."""
+    if noise == "equal":
+        return np.full(decisions, 10.0)
+    if noise == "heteroscedastic":
+        return None
+    increasing = np.linspace(5, 15, decisions)
+    return increasing if noise == "increasing" else increasing[::-1]

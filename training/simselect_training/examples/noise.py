@@ -6,4 +6,6 @@ from simselect_core.arrays import Floats
 
 
 def independent_normals(rng: np.random.Generator, decision: int, n: int) -> Floats:
-    return np.random.default_rng([rng.bit_generator.random_raw(), decision]).standard_normal(n)
+    """`n` standard normals, from a stream seeded by one draw from `rng` and by the decision."""
+    seed = [rng.bit_generator.random_raw(), decision]
+    return np.random.default_rng(seed).standard_normal(n)

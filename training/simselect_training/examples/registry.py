@@ -1,4 +1,4 @@
-"""Example problems. Each is an ordinary `Problem`, with a real simulator and exact means."""
+"""Loading an example problem by its name."""
 
 import importlib
 import inspect
@@ -13,7 +13,40 @@ NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "gr
 
 
 def load(name: str, **parameters: Any) -> Problem:
-    """The named example; `parameters` are those of its module's `build`."""
+    """An example problem, with a real simulator and exact means.
+
+    Parameters
+    ----------
+    name : str
+        One of `simselect.examples.NAMES`.
+    **parameters
+        The example's own, all optional. ``inventory`` and ``barrett`` take none.
+
+        - ``assortment``: `size`, the articles shown (2, the default, or 9), and `dimension`, the number of covariates
+          (2, the default, 4 or 8).
+        - ``linear``: `decisions` (5), `dimension` (3), `noise` ("equal", the default, "increasing", "decreasing" or
+          "heteroscedastic") and `means` ("slippage", the default, or "random").
+        - ``sparse``: `dimension` (1000), `sparsity`, the covariates that matter to a decision (10), and `seed`, which
+          picks them (2018).
+        - ``forest``: `seed`, which picks the trees (2018).
+        - ``griewank``: `dimension` (1), and `cost`, whether a replication's cost varies (False).
+
+    Returns
+    -------
+    Problem
+        It has `true_mean`, so `simselect.evaluate` can judge a model of it.
+
+    Raises
+    ------
+    Error
+        If the name or a parameter is unknown, or a parameter's value is not allowed.
+
+    Examples
+    --------
+    >>> import simselect
+    >>> problem = simselect.examples.load("linear", decisions=2)
+    >>> model = simselect.train(problem, "ts")
+    """
     if name not in NAMES:
         raise ProblemError(f"There is no example {name!r}. {suggestion(name, NAMES)}")
     build = importlib.import_module(f"{__package__}.{name}").build
@@ -23,13 +56,14 @@ def load(name: str, **parameters: Any) -> Problem:
             hint = suggestion(parameter, known) if known else "It takes none."
             raise ProblemError(f"Example {name!r} has no parameter {parameter!r}. {hint}")
     problem = build(**parameters)
-    problem.source = ",".join(
-        [
-            f"example:{name}",
-            *(
-                f"{key}={value if isinstance(value, str) else json.dumps(as_json(value))}"
-                for key, value in parameters.items()
-            ),
-        ]
-    )
+    problem.source = _source(name, parameters)
     return problem
+
+
+def _source(name: str, parameters: dict[str, Any]) -> str:
+    """How the command line names this example, such as `example:assortment,size=9`."""
+    parts = [f"example:{name}"]
+    for parameter, value in parameters.items():
+        text = value if isinstance(value, str) else json.dumps(as_json(value))
+        parts.append(f"{parameter}={text}")
+    return ",".join(parts)

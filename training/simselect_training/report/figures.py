@@ -4,32 +4,50 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from scipy import ndimage
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Floats
 from simselect_core.certificate import rounded_up
 from simselect_core.model import Model
+from simselect_training.report import regions
 from simselect_training.report.decision_map import Plane
 
-# Tints of Okabe and Ito's colours. They only tell neighbours apart: every region has an outline and a label.
-_TINTS = 0.5 + 0.5 * np.array(
-    [to_rgb(c) for c in ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7", "#999999")]
-)
 _STYLE = {
     "svg.fonttype": "none",
-    "svg.hashsalt": "simselect",
+    "svg.hashsalt": "simselect",  # the same element ids in every run
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 10,
 }
-_PIXELS, _MOST_DOTS, _LONGEST_NAME = 480, 400, 12
+_LABEL_BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+_INK = "#1c2430"  # the page's text colour
+_BLUE = "#0072b2"
+_LIGHT_BLUE = "#9fcbe8"
+_ORANGE = "#d55e00"
+
+# The layout is a matter of taste: nothing below is derived. A strip is the map of a single covariate.
+_FIGURE_INCHES_WIDE = 8
+_MAP_INCHES_HIGH = 5.4
+_STRIP_INCHES_HIGH = 1.9
+_HISTOGRAM_INCHES_HIGH = 3
+_MAP_PIXELS_WIDE = 480
+_MAP_PIXELS_HIGH = 300
+_STRIP_PIXELS_HIGH = 60
+_MOST_DOTS = 400  # design points are thinned to this many, so that they do not hide the map
+_CROWD_OF_DOTS = 100  # from this many on, dots are small
+_LARGE_DOT_AREA = 12
+_SMALL_DOT_AREA = 4
+_STRIP_DOT_LEVEL = 0.12  # as a share of the strip's height: below the labels
+_LONGEST_NAME = 12  # characters of a decision's label on the map
+_LONGEST_AXIS_TITLE = 60
+_LONGEST_TICK_LABEL = 20
+_MOST_UPRIGHT_TICK_LABELS = 5  # along the bottom; more are slanted, to keep them apart
+_HISTOGRAM_BINS = 40
+_HISTOGRAM_HEADROOM = 1.05  # keeps the last line off the plot's edge
 
 
 def short_names(labels: list[str]) -> list[str]:
@@ -40,47 +58,28 @@ def short_names(labels: list[str]) -> list[str]:
 
 
 def decision_map(model: Model, plane: Plane) -> str:
-    strip = len(plane.axes) == 1
-    (left, right), (bottom, top) = plane.axes[0].ends, (0.0, 1.0) if strip else plane.axes[1].ends
-    rows, columns = (
-        np.arange(size) * cells // size for size, cells in zip((60 if strip else 300, _PIXELS), plane.chosen.shape)
-    )
-    chosen = plane.chosen[np.ix_(rows, columns)]
-    xs, ys = np.linspace(left, right, chosen.shape[1]), np.linspace(bottom, top, chosen.shape[0])
-    with _drawing(1.9 if strip else 5.4) as (axes, svg):
-        axes.imshow(
-            _picture(chosen), origin="lower", extent=(left, right, bottom, top), aspect="auto", interpolation="none"
-        )
-        design = model.evidence.design[:: 1 + len(model.evidence.design) // _MOST_DOTS]
-        dots = [axis.positions(design[:, j]) for j, axis in zip(plane.covariates, plane.axes)]
-        size = 12 if len(design) < 100 else 4
-        axes.scatter(
-            dots[0], np.full(len(design), 0.12) if strip else dots[1], size, "#1c2430", alpha=0.7, linewidths=0
-        )
-        names = short_names(model.labels)
-        for decision, row, column in _label_places(chosen, 4 + 5 * max(map(len, names))):
-            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
-            axes.text(
-                xs[column], ys[row], names[decision], ha="center", va="center", fontsize=9, bbox=box, in_layout=False
-            )
-        axes.set(xlim=(left, right), ylim=(bottom, top), **({"yticks": []} if strip else {}))
-        for side, j, axis in zip((axes.xaxis, axes.yaxis), plane.covariates, plane.axes):
-            side.set_label_text(_fitted(model.schema.names[j], 60))
-            if axis.levels is not None:
-                slanted: dict[str, Any] = (
-                    {"rotation": 45, "ha": "right"} if side is axes.xaxis and len(axis.levels) > 5 else {}
-                )
-                side.set_ticks(range(len(axis.levels)), [_fitted(level, 20) for level in axis.levels], **slanted)
+    """The plane's labelled regions, with the design points as dots."""
+    is_strip = len(plane.axes) == 1
+    with _drawing(_STRIP_INCHES_HIGH if is_strip else _MAP_INCHES_HIGH) as (axes, svg):
+        if is_strip:
+            _draw_regions(axes, model, plane, (0.0, 1.0), _STRIP_PIXELS_HIGH)
+            axes.set_yticks([])
+        else:
+            _draw_regions(axes, model, plane, plane.axes[1].ends, _MAP_PIXELS_HIGH)
+        _draw_design_points(axes, model, plane)
+        _name_axes(axes, model, plane)
     return svg.getvalue()
 
 
 def gap_evidence(gaps: Floats, bound: float | None, delta: float) -> str:
-    top = 1.05 * max(gaps.max(), bound or 0, delta)
-    with _drawing(3) as (axes, svg):
-        axes.hist(gaps, np.linspace(0, top, 41).tolist(), color="#9fcbe8", edgecolor="#0072b2", linewidth=0.5)
+    """A histogram of the gaps, with lines at delta and at the bound if there is one."""
+    top = _HISTOGRAM_HEADROOM * max(gaps.max(), bound or 0, delta)
+    edges = np.linspace(0, top, _HISTOGRAM_BINS + 1).tolist()
+    with _drawing(_HISTOGRAM_INCHES_HIGH) as (axes, svg):
+        axes.hist(gaps, edges, color=_LIGHT_BLUE, edgecolor=_BLUE, linewidth=0.5)
         if bound is not None:
-            axes.axvline(bound, color="#1c2430", linewidth=2, label=f"bound {rounded_up(bound)}")
-        axes.axvline(delta, color="#d55e00", linewidth=2, linestyle="--", label=f"delta {delta:g}")
+            axes.axvline(bound, color=_INK, linewidth=2, label=f"bound {rounded_up(bound)}")
+        axes.axvline(delta, color=_ORANGE, linewidth=2, linestyle="--", label=f"delta {delta:g}")
         axes.set(xlabel="gap, in output units", ylabel="covariate values", xlim=(0, top))
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
@@ -88,46 +87,67 @@ def gap_evidence(gaps: Floats, bound: float | None, delta: float) -> str:
     return svg.getvalue()
 
 
+def _draw_regions(axes: Axes, model: Model, plane: Plane, vertical_ends: tuple[float, float], pixels_high: int) -> None:
+    """Fill the axes with the decisions' regions, and label those."""
+    left, right = plane.axes[0].ends
+    bottom, top = vertical_ends
+    cells_high, cells_wide = plane.chosen.shape
+    cell_rows = np.arange(pixels_high) * cells_high // pixels_high
+    cell_columns = np.arange(_MAP_PIXELS_WIDE) * cells_wide // _MAP_PIXELS_WIDE
+    chosen = plane.chosen[np.ix_(cell_rows, cell_columns)]
+    extent = (left, right, bottom, top)
+    axes.imshow(regions.picture(chosen), origin="lower", extent=extent, aspect="auto", interpolation="none")
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+
+    xs = np.linspace(left, right, _MAP_PIXELS_WIDE)
+    ys = np.linspace(bottom, top, pixels_high)
+    names = short_names(model.labels)
+    for decision, row, column in regions.label_places(chosen, max(map(len, names))):
+        axes.text(
+            xs[column], ys[row], names[decision], ha="center", va="center", fontsize=9, bbox=_LABEL_BOX, in_layout=False
+        )
+
+
+def _draw_design_points(axes: Axes, model: Model, plane: Plane) -> None:
+    stride = 1 + len(model.evidence.design) // _MOST_DOTS
+    design = model.evidence.design[::stride]
+    xs = plane.axes[0].positions(design[:, plane.covariates[0]])
+    if len(plane.axes) == 1:
+        ys = np.full(len(design), _STRIP_DOT_LEVEL)
+    else:
+        ys = plane.axes[1].positions(design[:, plane.covariates[1]])
+    area = _LARGE_DOT_AREA if len(design) < _CROWD_OF_DOTS else _SMALL_DOT_AREA
+    axes.scatter(xs, ys, area, _INK, alpha=0.7, linewidths=0)
+
+
+def _name_axes(axes: Axes, model: Model, plane: Plane) -> None:
+    """Title each axis with its covariate, and put a tick at each of its levels."""
+    for side, j, axis in zip((axes.xaxis, axes.yaxis), plane.covariates, plane.axes):
+        side.set_label_text(_shortened(model.schema.names[j], _LONGEST_AXIS_TITLE))
+        if axis.levels is None:
+            continue
+        labels = [_shortened(level, _LONGEST_TICK_LABEL) for level in axis.levels]
+        if side is axes.xaxis and len(labels) > _MOST_UPRIGHT_TICK_LABELS:
+            side.set_ticks(range(len(labels)), labels, rotation=45, ha="right")
+        else:
+            side.set_ticks(range(len(labels)), labels)
+
+
 @contextmanager
 def _drawing(height: float) -> Iterator[tuple[Axes, io.StringIO]]:
     """Axes to draw on, and the buffer that holds the SVG element once the block ends."""
-    svg, document = io.StringIO(), io.StringIO()
+    svg = io.StringIO()
+    document = io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser has the fonts
-        figure = Figure((8, height), layout="constrained")
+        figure = Figure((_FIGURE_INCHES_WIDE, height), layout="constrained")
         yield figure.subplots(), svg
         figure.savefig(document, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg.write(document.getvalue()[document.getvalue().index("<svg") :])
+    text = document.getvalue()
+    svg.write(text[text.index("<svg") :])  # without the XML prologue
 
 
-def _picture(chosen: Indices) -> Floats:
-    """Each decision in a tint that its neighbours lack where possible, with dark lines between decisions."""
-    left, right = np.r_[chosen[:, :-1].ravel(), chosen[:-1].ravel()], np.r_[chosen[:, 1:].ravel(), chosen[1:].ravel()]
-    tint_of, areas = np.full(chosen.max() + 1, -1), np.bincount(chosen.ravel())
-    for decision in np.argsort(-areas, kind="stable")[: np.count_nonzero(areas)]:
-        beside = tint_of[np.r_[right[left == decision], left[right == decision]]]
-        tint_of[decision] = min(range(len(_TINTS)), key=lambda t, b=beside: ((b == t).sum(), (tint_of == t).sum()))  # type: ignore[misc]
-    picture = _TINTS[tint_of[chosen]]
-    picture[(np.diff(chosen, axis=0, append=chosen[-1:]) != 0) | (np.diff(chosen, append=chosen[:, -1:]) != 0)] = 0.3
-    return picture
-
-
-def _label_places(chosen: Indices, label_width: int) -> list[tuple[int, int, int]]:
-    """(decision, row, column) deep inside each region that has room, and inside each decision's roomiest."""
-    candidates = []
-    for decision in np.unique(chosen).tolist():
-        depth = ndimage.distance_transform_edt(np.pad(chosen == decision, 1))[1:-1, 1:-1]
-        regions, count = ndimage.label(depth > 0)
-        depth = ndimage.gaussian_filter(depth, 8) * (depth > 0) / 100 + depth  # of equally deep pixels, a central one
-        places = sorted(ndimage.maximum_position(depth, regions, range(1, count + 1)), key=lambda place: -depth[place])
-        candidates += [(rank > 0, -depth[p], decision, *p) for rank, p in enumerate(places) if not rank or depth[p] > 7]
-    placed: list[tuple[int, int, int]] = []
-    for _, _, decision, row, column in sorted(candidates):
-        if all(abs(row - r) > 11 or abs(column - c) > label_width for _, r, c in placed):
-            placed.append((decision, row, column))
-    return placed
-
-
-def _fitted(text: str, most: int) -> str:
+def _shortened(text: str, most: int) -> str:
+    """The text on one line, in at most this many characters."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -1,29 +1,20 @@
-"""Mean coverage of the leave-one-out bound, with replications and EPGS beside a prototype's figures."""
+"""Mean coverage of the leave-one-out bound, with replications and EPGS."""
 
 import argparse
+import itertools
 
 import simselect
 from benchmarks.harness import estimate, header, named, repeat, row, run_parts, verdict
 from simselect_training.workflows.evaluate import Truth
 
-# A prototype's replications and EPGS at 39 design points, by (size, dimension).
-ASSORTMENT = {
-    (9, 2): "4.5e6, 0.98",
-    (9, 4): "5.4e6, 0.83",
-    (9, 8): "5.8e6, 0.63",
-    (2, 2): "1.4e6, 0.98",
-    (2, 4): "1.2e6, 0.85",
-    (2, 8): "1.3e6, 0.67",
-}
-
 
 def leave_one_out(arguments: argparse.Namespace) -> None:
-    cases = [("inventory", {}, 39, 9, 200, "2,800, 0.996"), ("barrett", {}, 39, 10, 100, "")]
-    for m in (39, 79):
-        for (size, dimension), prototype in ASSORTMENT.items():
-            cases.append(("assortment", {"size": size, "dimension": dimension}, m, 500, 20, prototype * (m == 39)))
-    header("problem", "m", "runs", "coverage", "≥ 0.95", "models under 0.95", "replications", "EPGS", "prototype")
-    for name, parameters, m, n0, runs, prototype in cases:
+    # Each case is an example, its parameters, the design size, the first-stage size and the number of runs.
+    cases = [("inventory", {}, 39, 9, 200), ("barrett", {}, 39, 10, 100)]
+    for m, size, dimension in itertools.product((39, 79), (9, 2), (2, 4, 8)):
+        cases.append(("assortment", {"size": size, "dimension": dimension}, m, 500, 20))
+    header("problem", "m", "runs", "coverage", "≥ 0.95", "models under 0.95", "replications", "EPGS")
+    for name, parameters, m, n0, runs in cases:
         truth = Truth(simselect.examples.load(name, **parameters), 4000, seed=0)
 
         def once(seed: int, truth: Truth = truth, m: int = m, n0: int = n0) -> list[float]:
@@ -35,17 +26,7 @@ def leave_one_out(arguments: argparse.Namespace) -> None:
         case = named(name, parameters.items())
         met = verdict(coverage.mean() >= 0.95, f"coverage of {case}, m={m}")
         under = f"{(coverage < 0.95).mean():.0%}"
-        row(
-            case,
-            m,
-            len(coverage),
-            estimate(coverage),
-            met,
-            under,
-            estimate(replications, ",.0f"),
-            estimate(epgs),
-            prototype,
-        )
+        row(case, m, len(coverage), estimate(coverage), met, under, estimate(replications, ",.0f"), estimate(epgs))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ def throughput(arguments: argparse.Namespace) -> None:
         ("bare", "bare uvicorn", None),
     ):
         ratio = rates["simselect"] / rates[name]
-        outcome = (f"≥ {target}", verdict(ratio >= target, title)) if target else ("aim: 0.5", "")
+        outcome = (f"≥ {target}", verdict(ratio >= target, title)) if target else ("", "")
         row(title, f"{rates[name]:,.0f}", f"{ratio:.2f}", *outcome)
 
 

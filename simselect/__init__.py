@@ -12,7 +12,7 @@ _PUBLIC = {
         *("ProblemError", "ServiceError", "SimulatorError", "TableError"),
     ],
     "simselect_core.model": ["Choice", "Model"],
-    "simselect_core.model_file": ["load"],
+    "simselect_core.loading": ["load"],
     "simselect_training.workflows.certify": ["certify"],
     "simselect_training.workflows.compare": ["compare"],
     "simselect_training.workflows.check": ["check"],

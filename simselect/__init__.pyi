@@ -11,9 +11,9 @@ from simselect_core.errors import ProblemError as ProblemError
 from simselect_core.errors import ServiceError as ServiceError
 from simselect_core.errors import SimulatorError as SimulatorError
 from simselect_core.errors import TableError as TableError
+from simselect_core.loading import load as load
 from simselect_core.model import Choice as Choice
 from simselect_core.model import Model as Model
-from simselect_core.model_file import load as load
 from simselect_training.adapters.command import Command as Command
 from simselect_training.adapters.simopt import from_simopt as from_simopt
 from simselect_training.methods.sample_sizes import lasso_sample_size as lasso_sample_size

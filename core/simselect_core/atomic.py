@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+_DRAFT_NAME_CHARACTERS = 100  # file systems limit a name's length, and the draft adds to it
+_DRAFT_RANDOM_BYTES = 4  # enough that two writers do not pick the same draft
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
@@ -17,7 +20,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = path.with_name(f".{path.name[:_DRAFT_NAME_CHARACTERS]}.{secrets.token_hex(_DRAFT_RANDOM_BYTES)}.tmp")
     try:
         with draft.open("xb") as file:
             yield file

@@ -3,6 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
+_LONGEST_SHOWN = 60  # characters of a user's value; a rule of thumb that leaves room for the rest of a message
+_MOST_LISTED = 12  # names in a message; a rule of thumb for what is read at a glance
+_LONGEST_MATCHED = 100  # characters of a wrong name that are compared, since difflib is slow on long text
+
 
 class Error(Exception):
     """Base of every error that simselect raises for a user's mistake."""
@@ -37,7 +41,15 @@ class TableError(Error, ValueError):
 
 
 class CovariateError(Error, ValueError):
-    """A covariate is missing, unknown, or has a value that it cannot take."""
+    """A covariate is missing, unknown, or has a value that it cannot take.
+
+    Attributes
+    ----------
+    covariate : str or None
+        The name at fault, when there is one.
+    row : int or None
+        Among many rows, the position of the one at fault, counting from 0.
+    """
 
     def __init__(self, message: str, covariate: str | None = None, row: int | None = None) -> None:
         super().__init__(message)
@@ -46,7 +58,13 @@ class CovariateError(Error, ValueError):
 
 
 class ServiceError(Error):
-    """The service cannot start, cannot be reached, or refused a request (then `status` is its HTTP status)."""
+    """The service cannot start, cannot be reached, or refused a request.
+
+    Attributes
+    ----------
+    status : int or None
+        The HTTP status of the reply; None when no reply was at fault.
+    """
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
@@ -59,17 +77,23 @@ def shown(value: object) -> str:
         text = repr(value)
     except (ValueError, RecursionError):  # an integer of thousands of digits, or endless nesting
         return f"a huge {type(value).__name__}"
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) <= _LONGEST_SHOWN:
+        return text
+    return text[: _LONGEST_SHOWN - len("...")] + "..."
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
+def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Names for a message, cut short when there are many."""
     items = [str(name) for name in names]
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    text = ", ".join(items[:most])
+    if len(items) > most:
+        text += f" and {len(items) - most:,} more"
+    return text
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or all of them when none is near."""
     names = [str(item) for item in known]
-    nearest = difflib.get_close_matches(name[:100] if isinstance(name, str) else shown(name), names, n=1)
+    spelling = name[:_LONGEST_MATCHED] if isinstance(name, str) else shown(name)
+    nearest = difflib.get_close_matches(spelling, names, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listed(names)}."

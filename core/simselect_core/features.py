@@ -8,7 +8,8 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices, indexes, require
 from simselect_core.schema import Schema
 
-NUMERIC = -1
+NUMERIC = -1  # the `level` of a feature that is a number, and not a test for one category
+_INNER_QUANTILES = (0.01, 0.99)  # a rule of thumb: a few outliers are pulled in, and the bulk is untouched
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,13 @@ class Features:
 
     @classmethod
     def unscaled(cls, schema: Schema) -> "Features":
-        pairs = [
-            (j, level)
-            for j, covariate in enumerate(schema.covariates)
-            for level in (range(len(covariate.categories)) if covariate.categories else [NUMERIC])
-        ]
+        """One feature for each number and one for each category, with no centring or scaling."""
+        pairs: list[tuple[int, int]] = []
+        for j, covariate in enumerate(schema.covariates):
+            if covariate.categories:
+                pairs += [(j, code) for code in range(len(covariate.categories))]
+            else:
+                pairs.append((j, NUMERIC))
         source, level = np.array(pairs, dtype=np.int64).T.copy()
         return cls(source, level, np.zeros(len(pairs)), np.ones(len(pairs)))
 
@@ -37,12 +40,14 @@ class Features:
         Two different categories are then as far apart as two draws of a number are on average.
         """
         plain = cls.unscaled(schema)
-        inner = np.clip(sample, *np.quantile(sample, [0.01, 0.99], axis=0))
+        low, high = np.quantile(sample, _INNER_QUANTILES, axis=0)
+        inner = np.clip(sample, low, high)
         spread = np.where(np.ptp(inner, axis=0) > 0, inner.std(axis=0), sample.std(axis=0))
         spread[np.ptp(sample, axis=0) == 0] = 1.0
         numeric = plain.level == NUMERIC
         centre = np.where(numeric, inner.mean(axis=0)[plain.source], 0.0)
-        return cls(plain.source, plain.level, centre, np.where(numeric, spread[plain.source], 1.0))
+        scale = np.where(numeric, spread[plain.source], 1.0)
+        return cls(plain.source, plain.level, centre, scale)
 
     def stretched(self, factors: Floats | float) -> "Features":
         """These features, each divided by its factor."""
@@ -52,6 +57,7 @@ class Features:
         return len(self.source)
 
     def __call__(self, rows: Floats) -> Floats:
+        """The features of each encoded row: rows by features."""
         if not self._is_plain:
             rows = rows[:, self.source]
             rows = np.where(self.level == NUMERIC, rows, rows == self.level)
@@ -63,6 +69,7 @@ class Features:
         return bool((self.level == NUMERIC).all() and (self.source == np.arange(len(self))).all())
 
     def validate(self, schema: Schema) -> None:
+        """Raise ValueError unless the arrays fit each other and the schema."""
         require(indexes(self.source, len(schema)), "features read a covariate that does not exist")
         require(self.source.shape == self.level.shape == self.centre.shape == self.scale.shape, "ragged features")
         require((self.scale > 0).all(), "a feature has no scale")

@@ -4,77 +4,45 @@ import hashlib
 import html
 import json
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, JsonValue, computed_field
 
-from simselect_core.arrays import Array, Flags, Floats, Indices
+from simselect_core import model_file
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.certificate import Certificate
 from simselect_core.errors import listed
+from simselect_core.named_arrays import named_arrays
 from simselect_core.policies import Policy
+from simselect_core.records import Evidence, Provenance, Replications
 from simselect_core.region import Region
 from simselect_core.schema import Schema
 
+__all__ = ["Choice", "Evidence", "Model", "Provenance", "Replications"]
+
 _NOT_CERTIFIED = "The certificate does not speak for covariates outside the training distribution."
-
-
-class Replications(BaseModel):
-    """Every replication that the simulator ran for this model."""
-
-    model_config = ConfigDict(frozen=True)
-
-    fit: int
-    certify: int
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def total(self) -> int:
-        return self.fit + self.certify
-
-
-class Provenance(BaseModel):
-    """How the model was made. None of it enters the model's version."""
-
-    model_config = ConfigDict(frozen=True)
-
-    method: str
-    seed: int
-    options: dict[str, JsonValue] = {}
-    findings: dict[str, JsonValue] = {}
-    problem: str | None = None
-    audits: list[dict[str, JsonValue]] = []  # the arguments of each later `certify`
-    libraries: dict[str, str] = {}
-    created: str = ""
-    notes: list[str] = []
-
-
-def _nothing() -> Floats:
-    return np.empty((0, 0))
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What was simulated. Rows are encoded covariates; means are in output units, and 0 where `counts` is."""
-
-    reference: Floats  # draws from the training distribution
-    design: Floats = field(default_factory=_nothing)  # where the fit simulated, thinned when there are very many
-    means: Floats = field(default_factory=_nothing)  # design points by decisions
-    counts: Array = field(default_factory=_nothing)  # design points by decisions
-    gap_points: Floats = field(default_factory=_nothing)  # where the certificate looked
-    gaps: Floats = field(default_factory=lambda: np.empty(0))  # the score or upper bound at each of them
-    fit_by_decision: Array = field(default_factory=lambda: np.empty(0))
-    certify_by_decision: Array = field(default_factory=lambda: np.empty(0))
-    seen_rows: Array = field(default_factory=lambda: np.empty(0, np.int64))  # digests of table rows behind the policy
-    seen_table: Array = field(default_factory=lambda: np.empty(0, np.int64))  # that table's length and digest
+_VERSION_DIGITS = 16  # 64 bits of the hash: short enough to read, and two models will not share it by chance
+_TYPICAL_DIGITS = 4  # of a covariate's spread, so that example rows are easy to read
+_NAMES_IN_SUMMARY = 6  # covariates named in a notebook, to keep the summary to about a line
 
 
 @dataclass(slots=True)
 class Choice:
-    """The answer for one row of covariates."""
+    """The answer for one row of covariates.
+
+    Attributes
+    ----------
+    decision : str
+        The chosen decision's label.
+    value : object
+        That decision's value, or None when the value is not JSON data.
+    in_distribution : bool
+        Whether the row lies where the certificate speaks. A row outside still gets a decision.
+    warnings : list of str
+        Why the row is outside; empty when it is inside.
+    """
 
     decision: str
     value: Any
@@ -84,7 +52,40 @@ class Choice:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Model:
-    """`decisions` maps each label to its value, or to None when the value is not JSON data."""
+    """A trained policy with its certificate. Get one from `simselect.train` or `simselect.load`.
+
+    Attributes
+    ----------
+    name : str
+        The problem's name.
+    schema : Schema
+        The covariates that the model takes; `schema.names` has them in declared order.
+    decisions : dict
+        Each label's value, or None when the value is not JSON data.
+    goal : {"max", "min"}
+        Whether larger or smaller outputs are better.
+    delta : float
+        The problem's indifference zone, in output units.
+    policy : Policy
+        The function from covariates to decisions.
+    region : Region
+        Where the training distribution puts covariates, and so where the certificate speaks.
+    certificate : Certificate
+        What is promised about the optimality gap.
+    replications : Replications
+        How much was simulated.
+    evidence : Evidence
+        Where it was simulated, and what came out.
+    provenance : Provenance
+        The method, seed and options that made the model.
+
+    Examples
+    --------
+    >>> model = simselect.train(problem)
+    >>> model.select({"demand": 110, "region": "south"})
+    Choice(decision='small', value=150, in_distribution=True, warnings=[])
+    >>> model.save("models/shop.simselect")
+    """
 
     name: str
     schema: Schema
@@ -100,47 +101,140 @@ class Model:
 
     @cached_property
     def labels(self) -> list[str]:
+        """The decisions' labels, in declared order."""
         return list(self.decisions)
 
     @cached_property
     def version(self) -> str:
         """A hash of everything that shapes an answer: covariates, decisions, policy and certificate."""
-        words = [
+        description = [
             [covariate.model_dump(exclude_defaults=True) for covariate in self.schema.covariates],
             list(self.decisions.items()),
             self.certificate.model_dump(exclude_defaults=True),
             self.policy.rule.kind,
         ]
-        digest = hashlib.sha256(json.dumps(words).encode())
+        digest = hashlib.sha256(json.dumps(description).encode())
         for name, array in named_arrays(self.policy, "policy"):
             digest.update(f"{name}{array.shape}".encode() + array.tobytes())
-        return digest.hexdigest()[:16]
+        return digest.hexdigest()[:_VERSION_DIGITS]
 
     def select(self, covariates: Any) -> Choice:
-        """Choose for one row: a mapping of name to value, or the values in declared order."""
+        """Choose for one row of covariates.
+
+        Parameters
+        ----------
+        covariates : mapping or sequence
+            Each covariate's value by name, or the values in declared order.
+
+        Returns
+        -------
+        Choice
+            The decision, and whether the certificate speaks for this row.
+
+        Raises
+        ------
+        CovariateError
+            If a covariate is missing or unknown, a number is not finite, or a category does not exist.
+
+        Examples
+        --------
+        >>> model.select({"demand": 110, "region": "south"}).decision
+        'small'
+        """
         return self.select_encoded(self.schema.encode(covariates))
 
     def select_encoded(self, row: list[float]) -> Choice:
-        objections = self.region.objections(row, self.schema)
+        """Choose for one row that is already encoded.
+
+        Parameters
+        ----------
+        row : list of float
+            What `schema.encode` returned. It is not checked again.
+
+        Returns
+        -------
+        Choice
+            As from `select`.
+        """
+        warnings = self.region.objections(row, self.schema)
+        inside = not warnings
         rows = np.array([row])
-        label = self.labels[self.policy.choose(self.region.tame(rows) if objections else rows)[0]]
-        warnings = [*objections, _NOT_CERTIFIED] if objections else []
-        return Choice(label, self.decisions[label], not objections, warnings)
+        if not inside:
+            rows = self.region.clip_extremes(rows)
+            warnings.append(_NOT_CERTIFIED)
+        label = self.labels[self.policy.choose(rows)[0]]
+        return Choice(label, self.decisions[label], inside, warnings)
 
     def select_many(self, rows: Any) -> list[str]:
-        """Choose a label for each row of a mapping of columns, a DataFrame, or a list of rows."""
-        return [self.labels[index] for index in self.choose(self.schema.encode_many(rows)).tolist()]
+        """Choose for many rows at once.
+
+        Parameters
+        ----------
+        rows : mapping of columns, DataFrame, 2-D array, or sequence of rows
+            A DataFrame's other columns are ignored. A row is anything that `select` takes.
+
+        Returns
+        -------
+        list of str
+            Each row's label, in order. `in_distribution` tells which rows the certificate speaks for.
+
+        Raises
+        ------
+        CovariateError
+            As for `select`, with the position of the row at fault; or if columns differ in length.
+
+        Examples
+        --------
+        >>> model.select_many({"demand": [110, 280], "region": ["south", "north"]})
+        ['small', 'large']
+        """
+        chosen = self.choose(self.schema.encode_many(rows))
+        return [self.labels[index] for index in chosen.tolist()]
 
     def choose(self, rows: Floats) -> Indices:
-        """The position of the chosen decision for each encoded row."""
-        return self.policy.choose(self.region.tame(rows))
+        """Choose for many rows that are already encoded.
+
+        Parameters
+        ----------
+        rows : ndarray, rows by covariates
+            What `schema.encode_many` returned. It is not checked again.
+
+        Returns
+        -------
+        ndarray of int
+            For each row, the chosen decision's position in `labels`.
+        """
+        return self.policy.choose(self.region.clip_extremes(rows))
 
     def in_distribution(self, rows: Any) -> Flags:
-        """Whether the certificate speaks for each row; takes what `select_many` takes."""
+        """Tell which rows the certificate speaks for.
+
+        Parameters
+        ----------
+        rows : mapping of columns, DataFrame, 2-D array, or sequence of rows
+            As for `select_many`.
+
+        Returns
+        -------
+        ndarray of bool
+            True for each row that lies where the training distribution puts covariates.
+
+        Raises
+        ------
+        CovariateError
+            As for `select_many`.
+        """
         return self.region.contains(self.schema.encode_many(rows))
 
     def describe(self) -> dict[str, Any]:
-        """Everything but the arrays, as JSON data."""
+        """Give everything but the arrays, as JSON data.
+
+        Returns
+        -------
+        dict
+            With the keys name, version, goal, delta, covariates (each with a typical value), decisions, policy (its
+            kind), certificate (with its promise), replications and provenance.
+        """
         typical = self.schema.decode(self.typical_row)
         return {
             "name": self.name,
@@ -162,21 +256,49 @@ class Model:
         for j, (covariate, column) in enumerate(zip(self.schema.covariates, self.evidence.reference.T)):
             if covariate.categories:
                 row[j] = np.bincount(column.astype(int)).argmax()
-            elif spread := np.ptp(column):
-                row[j] = round(float(row[j]), 3 - int(np.floor(np.log10(spread))))
+                continue
+            spread = np.ptp(column)
+            if spread:
+                leading_power = int(np.floor(np.log10(spread)))
+                row[j] = round(float(row[j]), _TYPICAL_DIGITS - 1 - leading_power)
         return row
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file. An existing file is replaced whole or not at all."""
-        from simselect_core.model_file import save
+        """Write the model file, which `simselect.load` opens and ``simselect serve`` serves.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write; by convention it ends in ``.simselect``. Missing folders are made. An existing file is
+            replaced whole or not at all, so it is safe to save over one that is being served.
+
+        Raises
+        ------
+        ModelFileError
+            If the file cannot be written.
+        """
+        description = {
+            "name": self.name,
+            "version": self.version,
+            "goal": self.goal,
+            "delta": self.delta,
+            "covariates": self.schema.covariates,
+            "decisions": list(self.decisions.items()),
+            "policy": self.policy.rule.kind,
+            "certificate": self.certificate,
+            "replications": self.replications,
+            "provenance": self.provenance,
+        }
+        arrays = dict(named_arrays(self.policy, "policy"))
+        arrays.update(named_arrays(self.region, "region"))
+        arrays.update(named_arrays(self.evidence, "evidence"))
+        model_file.write(path, description, arrays)
 
     def _repr_html_(self) -> str:
         """A short summary in a notebook."""
         facts = (
             f"{self.provenance.method}, version {self.version}; {len(self.labels):,} decisions; "
-            f"covariates {listed(self.schema.names, 6)}; {self.replications.total:,} replications"
+            f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}; {self.replications.total:,} replications"
         )
         warnings = "".join(f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.certificate.warnings)
         head = f"<p><b>{html.escape(self.name)}</b> <small>{html.escape(facts)}</small></p>"
@@ -184,13 +306,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} {self.version}, {self.provenance.method}. {self.certificate.promise}>"
-
-
-def named_arrays(record: Any, prefix: str) -> Iterator[tuple[str, Array]]:
-    """The arrays and numbers in a nest of dataclasses, each under its dotted path."""
-    for part in fields(record):
-        value, name = getattr(record, part.name), f"{prefix}.{part.name}"
-        if is_dataclass(value):
-            yield from named_arrays(value, name)
-        else:
-            yield name, np.asarray(value, order="C")

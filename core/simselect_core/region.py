@@ -10,15 +10,19 @@ from simselect_core.features import Features
 from simselect_core.schema import Schema
 
 _JOINTLY_FAR = "These covariates, taken together, are far from the training distribution."
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 4096  # a round number that bounds the memory of the table of rows by anchors
+_MOST_OBJECTIONS = 10  # keeps a reply short when very many covariates are outside
+_EXTREME_RANGES = 1e9  # this many ranges away is beyond any real value, and still far from overflow
+_FEW_COVARIATES = 50  # a rule of thumb: up to here, plain Python is quicker than numpy on one row
 
 
 @dataclass(frozen=True)
 class Region:
     """A row is inside when each covariate is within its limits, and the whole is near one of the anchors.
 
-    `allowed` holds (covariate, value) pairs: a covariate that appears there takes no other value. Nearness is the
-    squared distance between features times `whitening` (a matrix, or a vector for independent covariates).
+    The limits are `low` and `high`, and `whole` marks covariates that take only whole numbers. `allowed` holds
+    (covariate, value) pairs: a covariate that appears there takes no other value. A row is near when its features
+    times `whitening` (a matrix, or a vector for independent covariates) are within a squared distance of `reach`.
     """
 
     low: Floats
@@ -31,6 +35,7 @@ class Region:
     reach: float
 
     def contains(self, rows: Floats) -> Flags:
+        """Whether each encoded row is inside."""
         inside = ((rows >= self.low) & (rows <= self.high)).all(axis=1)
         inside &= (rows[:, self.whole] % 1 == 0).all(axis=1)
         for j, values in self._values.items():
@@ -44,11 +49,10 @@ class Region:
         outside += [j for j in self._whole if row[j] % 1 and j not in outside]
         outside += [j for j, values in self._values.items() if row[j] not in values and j not in outside]
         if outside:
-            return [self._objection(j, row[j], schema) for j in outside[:10]]
-        if self._round_about is not None:  # plain Python is quicker than numpy on a few independent numbers
-            distance = sum(
-                [((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._round_about)]
-            )
+            return [self._objection(j, row[j], schema) for j in outside[:_MOST_OBJECTIONS]]
+        if self._ball is not None:
+            squares = [((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._ball)]
+            distance = sum(squares)
         else:
             distance = self.distances(np.array([row]))[0]
         return [] if distance <= self.reach else [_JOINTLY_FAR]
@@ -57,16 +61,20 @@ class Region:
         """Squared distance from each row to its nearest anchor."""
         if len(rows) > _ROWS_AT_ONCE:
             return np.concatenate([self.distances(part) for part in np.array_split(rows, 2)])
-        z = self.features(rows)
-        z = z @ self.whitening if self.whitening.ndim == 2 else z * self.whitening
-        return (z * z).sum(axis=1) + (self._anchor_norms - 2 * z @ self.anchors.T).min(axis=1)
+        features = self.features(rows)
+        whitened = features @ self.whitening if self.whitening.ndim == 2 else features * self.whitening
+        # |row - anchor|^2 = |row|^2 + (|anchor|^2 - 2 row.anchor), and only the bracket depends on the anchor.
+        row_norms = (whitened * whitened).sum(axis=1)
+        anchor_terms = self._anchor_norms - 2 * whitened @ self.anchors.T
+        return row_norms + anchor_terms.min(axis=1)
 
-    def tame(self, rows: Floats) -> Floats:
+    def clip_extremes(self, rows: Floats) -> Floats:
         """Pull absurdly large values in far enough that no policy overflows on them."""
-        margin = 1e9 * (1 + self.high - self.low)
+        margin = _EXTREME_RANGES * (1 + self.high - self.low)
         return np.clip(rows, self.low - margin, self.high + margin)
 
     def validate(self, schema: Schema) -> None:
+        """Raise unless the arrays fit each other and the schema; a trial row shows what the shapes do not."""
         self.features.validate(schema)
         require(self.low.shape == self.high.shape == self.whole.shape == (len(schema),), "the region has wrong limits")
         require(all(0 <= j < len(schema) for j in self._values), "the region names a covariate that does not exist")
@@ -100,10 +108,10 @@ class Region:
         return (self.anchors**2).sum(axis=1)
 
     @cached_property
-    def _round_about(self) -> list[tuple[float, float]] | None:
+    def _ball(self) -> list[tuple[float, float]] | None:
         """Each covariate's centre and weight, when the region is a ball around the centre of a few covariates."""
-        if self.whitening.ndim == 2 or self.anchors.any() or len(self.low) > 50:
+        if self.whitening.ndim == 2 or self.anchors.any() or len(self.low) > _FEW_COVARIATES:
             return None
-        first = np.unique(self.features.source, return_index=True)[1]
+        _, first_features = np.unique(self.features.source, return_index=True)
         weights = self.whitening / self.features.scale
-        return list(zip(self.features.centre[first].tolist(), weights[first].tolist()))
+        return list(zip(self.features.centre[first_features].tolist(), weights[first_features].tolist()))

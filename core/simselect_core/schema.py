@@ -19,10 +19,14 @@ from simselect_core.errors import CovariateError, listed, shown, suggestion
 
 Category = str | bool | int | float
 
+LONGEST_ECHOED_NAME = 200  # characters; a round limit, so that a huge unknown name does not make a huge error
+
 
 def folded(name: object) -> str:
     """A name without its case, spacing and invisible characters."""
-    return re.sub(r"[\s_\ufeff\u200b]+", " ", unicodedata.normalize("NFKC", str(name))).strip().casefold()
+    normalised = unicodedata.normalize("NFKC", str(name))
+    singly_spaced = re.sub(r"[\s_\ufeff\u200b]+", " ", normalised)
+    return singly_spaced.strip().casefold()
 
 
 class Covariate(BaseModel):
@@ -41,13 +45,15 @@ class Covariate(BaseModel):
         return {category: float(code) for code, category in enumerate(self.categories)}
 
     def encode(self, value: Any) -> float:
+        """A finite number as a float, or a category as its position. Anything else is a CovariateError."""
         if self.categories:
             try:
                 return self._codes[value]
             except (KeyError, TypeError):
                 raise self._refusal(f"has no category {shown(value)}. {suggestion(value, self.categories)}") from None
         if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Number)):
-            raise self._refusal(f"must be a number, not {'null' if value is None else shown(value)}.")
+            given = "null" if value is None else shown(value)
+            raise self._refusal(f"must be a number, not {given}.")
         try:
             number = float(value)  # type: ignore[arg-type]
         except (OverflowError, TypeError, ValueError):
@@ -58,8 +64,7 @@ class Covariate(BaseModel):
 
     def encode_column(self, values: Any) -> Floats:
         """Encode many values; an error carries the position of the first bad one."""
-        plain = getattr(getattr(values, "dtype", None), "kind", "O") in "fiu" and not np.ma.is_masked(values)
-        if not self.categories and (plain or set(map(type, values)) <= {float}):
+        if not self.categories and _are_plain_numbers(values):
             column = np.asarray(values, dtype=float)
             if column.ndim == 1 and np.isfinite(column).all():
                 return column
@@ -72,6 +77,7 @@ class Covariate(BaseModel):
         return column
 
     def decode(self, number: float) -> Category:
+        """Undo `encode`."""
         if self.categories:
             return self.categories[int(number)]
         return int(number) if self.kind == "integer" and number.is_integer() else number
@@ -123,7 +129,8 @@ class Schema:
             raise CovariateError(f"Expected columns, a DataFrame or a list of rows, not {shown(rows)}.")
         encoded: list[list[float]] = []
         try:
-            encoded.extend(self.encode(row) for row in rows)
+            for row in rows:
+                encoded.append(self.encode(row))
         except CovariateError as error:
             raise _in_row(error, len(encoded)) from None
         return np.array(encoded, dtype=float).reshape(-1, len(self))
@@ -155,15 +162,20 @@ class Schema:
         return list(row)
 
     def _wrong_names(self, given: list[Any]) -> CovariateError:
-        known, present = set(self.names), set(given)
+        known = set(self.names)
+        present = set(given)
         missing = [name for name in self.names if name not in present]
         unknown = [name for name in given if name not in known]
-        faults = [f"Missing covariate {listed(map(repr, missing))}."] if missing else []
+        if not missing and not unknown:
+            return CovariateError("A covariate is given twice.")
+        faults = []
         if unknown:
             hint = suggestion(unknown[0], missing or self.names)
-            faults.insert(0, f"Unknown covariate {listed(map(shown, unknown))}. {hint}")
-        named = unknown + missing
-        return CovariateError(" ".join(faults) or "A covariate is given twice.", str(named[0])[:200] if named else None)
+            faults.append(f"Unknown covariate {listed(map(shown, unknown))}. {hint}")
+        if missing:
+            faults.append(f"Missing covariate {listed(map(repr, missing))}.")
+        first_at_fault = unknown[0] if unknown else missing[0]
+        return CovariateError(" ".join(faults), str(first_at_fault)[:LONGEST_ECHOED_NAME])
 
     def _encode_columns(self, columns: list[Any]) -> Floats:
         for name, column in zip(self.names, columns):
@@ -173,6 +185,15 @@ class Schema:
                 lengths = f"{len(column)} values, but {self.names[0]!r} has {len(columns[0])}"
                 raise CovariateError(f"Covariate {name!r} has {lengths}.", name)
         return np.column_stack([c.encode_column(column) for c, column in zip(self.covariates, columns)])
+
+
+def _are_plain_numbers(values: Any) -> bool:
+    """Whether numpy can convert the whole column with no True, text or masked value slipping through as a number."""
+    dtype = getattr(values, "dtype", None)
+    numeric_array = getattr(dtype, "kind", "O") in "fiu"
+    if numeric_array and not np.ma.is_masked(values):
+        return True
+    return set(map(type, values)) <= {float}
 
 
 def _in_row(error: CovariateError, row: int) -> CovariateError:

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simselect
-from simselect_core.model import named_arrays
+from simselect_core.named_arrays import named_arrays
 
 
 def rewrite(path, change, resign=False):

@@ -29,19 +29,18 @@ class Blend(Metamodel):
     def width(self) -> int:
         return max(self.polynomial.width, self.kernel.width, self.trees.width)
 
-    def scores(self, z: Floats) -> Floats:
-        z = np.minimum(np.maximum(z, self.limits[0]), self.limits[1])
-        scores = self.polynomial.scores(z)
+    def scores(self, features: Floats) -> Floats:
+        features = np.maximum(features, self.limits[0])
+        features = np.minimum(features, self.limits[1])
+        scores = self.polynomial.scores(features)
         if len(self.kernel.centres):
-            scores += self.kernel.scores(z * self.relevance)
+            scores += self.kernel.scores(features * self.relevance)
         if len(self.trees.roots):
-            scores += self.trees.scores(z)
+            scores += self.trees.scores(features)
         return scores
 
     def validate(self, n_features: int, n_decisions: int) -> None:
-        require(
-            self.relevance.shape == (n_features,) == self.limits.shape[1:] and len(self.limits) == 2,
-            "the features have the wrong shape",
-        )
+        require(self.relevance.shape == (n_features,), "the features have the wrong shape")
+        require(self.limits.shape == (2, n_features), "the features have the wrong shape")
         for part in (self.polynomial, self.kernel, self.trees):
             part.validate(n_features, n_decisions)

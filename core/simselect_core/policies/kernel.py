@@ -10,9 +10,16 @@ from simselect_core.policies.rule import Metamodel
 
 KERNELS = ("se", "matern32", "matern52")
 
+_ARRAYS_PER_CENTRE = 4  # a rough count of the temporary arrays that a correlation takes
+# Subnormal numbers are very slow. At these squared distances a correlation is under 1e-70, and not yet subnormal.
+_FARTHEST_SE = 400
+_FARTHEST_MATERN = 10_000
+
 
 @dataclass(frozen=True)
 class Kernel(Metamodel):
+    """A decision's score is its intercept plus a weighted sum of the row's correlations with the `centres`."""
+
     kind: ClassVar[str] = "kernel"
 
     centres: Floats
@@ -22,10 +29,11 @@ class Kernel(Metamodel):
 
     @property
     def width(self) -> int:
-        return 4 * len(self.centres) + len(self.intercepts)
+        return _ARRAYS_PER_CENTRE * len(self.centres) + len(self.intercepts)
 
-    def scores(self, z: Floats) -> Floats:
-        return correlation(KERNELS[self.shape], squared_distances(z, self.centres)) @ self.weights + self.intercepts
+    def scores(self, features: Floats) -> Floats:
+        correlations = correlation(KERNELS[self.shape], squared_distances(features, self.centres))
+        return correlations @ self.weights + self.intercepts
 
     def validate(self, n_features: int, n_decisions: int) -> None:
         require(self.centres.shape == (len(self.weights), n_features), "the centres have the wrong shape")
@@ -34,6 +42,7 @@ class Kernel(Metamodel):
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
+    """The squared distance from each row of `a` to each row of `b`."""
     distances = a @ (-2 * b.T)
     distances += np.vecdot(a, a)[:, None]
     distances += np.vecdot(b, b)
@@ -43,6 +52,10 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
 def correlation(kernel: str, squared_distance: Floats) -> Floats:
     """The kernel at a squared distance measured in length scales."""
     if kernel == "se":
-        return np.exp(-0.5 * np.minimum(squared_distance, 400))  # subnormal numbers are very slow
-    r = np.sqrt((3 if kernel == "matern32" else 5) * np.minimum(squared_distance, 10_000))
-    return (1 + r if kernel == "matern32" else 1 + r + r * r / 3) * np.exp(-r)
+        return np.exp(-0.5 * np.minimum(squared_distance, _FARTHEST_SE))
+    capped = np.minimum(squared_distance, _FARTHEST_MATERN)
+    if kernel == "matern32":
+        r = np.sqrt(3 * capped)
+        return (1 + r) * np.exp(-r)
+    r = np.sqrt(5 * capped)
+    return (1 + r + r * r / 3) * np.exp(-r)

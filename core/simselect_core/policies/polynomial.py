@@ -23,8 +23,8 @@ class Polynomial(Metamodel):
     def width(self) -> int:
         return self.terms.size + len(self.intercepts)
 
-    def scores(self, z: Floats) -> Floats:
-        return monomials(z, self.terms) @ self.coefficients + self.intercepts
+    def scores(self, features: Floats) -> Floats:
+        return monomials(features, self.terms) @ self.coefficients + self.intercepts
 
     def validate(self, n_features: int, n_decisions: int) -> None:
         require(self.terms.ndim == 2 and indexes(self.terms + 1, n_features + 1), "a term has an unknown feature")
@@ -32,7 +32,8 @@ class Polynomial(Metamodel):
         require(self.intercepts.shape == (n_decisions,), "the intercepts have the wrong shape")
 
 
-def monomials(z: Floats, terms: Indices) -> Floats:
-    padded = np.ones((z.shape[1] + 1, len(z)))  # the last row is what -1 picks
-    padded[:-1] = z.T
+def monomials(features: Floats, terms: Indices) -> Floats:
+    """The value of each term, listed as in `Polynomial`, for each row of features: rows by terms."""
+    padded = np.ones((features.shape[1] + 1, len(features)))  # the last row is what -1 picks
+    padded[:-1] = features.T
     return padded[terms].prod(axis=1).T

@@ -7,6 +7,8 @@ from simselect_core.arrays import Floats, Indices
 
 
 class Rule(ABC):
+    """Chooses decisions from features. `kind` is the name under which a model file stores it."""
+
     kind: ClassVar[str]
 
     @property
@@ -15,7 +17,7 @@ class Rule(ABC):
         """Roughly how many numbers of working memory one row takes."""
 
     @abstractmethod
-    def choose(self, z: Floats) -> Indices:
+    def choose(self, features: Floats) -> Indices:
         """The position of the chosen decision for each row of features."""
 
     @abstractmethod
@@ -27,8 +29,8 @@ class Metamodel(Rule):
     """A rule that scores every decision and takes the best. Larger is better, whatever the problem's goal."""
 
     @abstractmethod
-    def scores(self, z: Floats) -> Floats:
-        """Rows by decisions."""
+    def scores(self, features: Floats) -> Floats:
+        """The score of every decision for each row of features: rows by decisions."""
 
-    def choose(self, z: Floats) -> Indices:
-        return self.scores(z).argmax(axis=1)
+    def choose(self, features: Floats) -> Indices:
+        return self.scores(features).argmax(axis=1)

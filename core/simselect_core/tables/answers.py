@@ -10,9 +10,12 @@ from simselect_core.tables.writer import csv_text, unused_name
 
 
 def header_line(table: TableReader) -> str:
-    return csv_text([[*table.header, *(unused_name(name, table.header) for name in ("decision", "in_distribution"))]])
+    """The table's header as CSV, with the two columns that an answer adds."""
+    added = [unused_name(name, table.header) for name in ("decision", "in_distribution")]
+    return csv_text([table.header + added])
 
 
 def answered_lines(model: Model, rows: Sequence[Row], chosen: Indices, inside: Flags) -> str:
+    """The rows as CSV, each followed by its decision's label and whether it is in distribution."""
     answers = zip(rows, chosen.tolist(), inside.tolist())
     return csv_text([*cells, model.labels[index], "true" if ok else "false"] for (_, cells), index, ok in answers)

@@ -32,12 +32,19 @@ class Column:
         beside: Callable[[], set[str]],
         whole: Callable[[], Iterable[Any]],
     ) -> None:
-        self._covariate, self._stated, self._usual = covariate, stated, usual
-        self._head, self._beside, self._whole = head, beside, whole
+        self._covariate = covariate
+        self._stated = stated
+        self._usual = usual
+        self._head = head
+        self._beside = beside
+        self._whole = whole
 
     def plain(self, cells: list[Any]) -> Floats | None:
         """The cells' values if all are plainly written numbers, which is the quick and usual case."""
-        if self._covariate.categories or (mark := self._likely_mark) is None:
+        if self._covariate.categories:
+            return None
+        mark = self._likely_mark
+        if mark is None:
             return None
         try:
             joined = "\n".join(cells)
@@ -48,6 +55,7 @@ class Column:
         return values if sound and np.isfinite(values).all() else None
 
     def value(self, cell: Any) -> float:
+        """One cell, encoded; a CellError if it is empty, ambiguous or no value of the covariate."""
         spelled = str(cell).strip()
         if not spelled and "" not in self._covariate.categories:
             raise CellError("the cell is empty.")
@@ -59,8 +67,9 @@ class Column:
         if readings(cell) and not any(value in covariate.categories for value in values):
             number = self._number(cell)  # a spreadsheet rewrites the label 0.50 as 0.5 or 0,5
             values = [own for own in covariate.categories if readings(str(own)).get(".") == number]
+        category = next((value for value in values if value in covariate.categories), spelled)
         try:
-            return covariate.encode(next((value for value in values if value in covariate.categories), spelled))
+            return covariate.encode(category)
         except CovariateError as error:
             raise CellError(error) from None
 
@@ -70,24 +79,32 @@ class Column:
             raise CellError(f"{shown(cell)} is not a finite number. Write digits only, with no unit or %.")
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if (mark := self._likely_mark) and mark in cell:
+        mark = self._likely_mark
+        if mark and mark in cell:
             return found[mark]
-        if mark := self._mark_for_the_unusual or self._sole_mark_beside(cell):
+        mark = self._mark_for_the_unusual or self._sole_mark_beside(cell)
+        if mark:
             return found[mark]
         either = " or ".join(f"{value:g}" for value in found.values())
         raise CellError(f"{shown(cell)} is ambiguous: {either}. State the decimal mark, '.' or ','.")
 
     @cached_property
     def _likely_mark(self) -> str | None:
-        if self._stated or (own := decimal_marks(self._head)):
-            return self._stated or _only(own)
+        if self._stated:
+            return self._stated
+        own = decimal_marks(self._head)
+        if own:
+            return _only(own)
         return self._usual if self._beside() <= {self._usual} else None
 
     @cached_property
     def _mark_for_the_unusual(self) -> str | None:
         """Reading a mark as a grouping of thousands, or against the file's habit, takes firm evidence."""
-        if self._stated or (own := decimal_marks(self._head) or decimal_marks(self._whole())):
-            return self._stated or _only(own)
+        if self._stated:
+            return self._stated
+        own = decimal_marks(self._head) or decimal_marks(self._whole())
+        if own:
+            return _only(own)
         return self._usual if self._beside() == {self._usual} else None
 
     def _sole_mark_beside(self, cell: str) -> str | None:

@@ -10,12 +10,13 @@ from simselect_core.tables.numerals import readings
 from simselect_core.tables.text import Layout, Row
 
 _MOST_COLUMNS = 2**14  # as in a spreadsheet
-_HEAD_ROWS = 50  # the header is looked for among these
+_HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
 
 
 def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, list[Row]]:
     """The layout that shows the most of a header, the header, and some rows under it."""
-    found, failure = [], TableError("The table is empty.")
+    found = []
+    failure = TableError("The table is empty.")
     for layout in layouts:
         head: list[Row] = []
         try:
@@ -24,16 +25,21 @@ def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, l
             failure = error
         if any(len(cells) > _MOST_COLUMNS for _, cells in head):
             raise TableError(f"A table may have at most {_MOST_COLUMNS:,} columns.")
-        if head := [row for row in head if not str(row[1][0]).lower().startswith("sep=")]:
+        head = [(number, cells) for number, cells in head if not str(cells[0]).lower().startswith("sep=")]
+        if head:
             score, position = _by_names(head, names) if names else _by_shape(head)
             found.append((score, layout, head[position], head[position + 1 :]))
     if not found:
         raise failure
-    score, *best = max(found, key=lambda candidate: candidate[0])
-    sheets = [layout.sheet for own, layout, _, rows in found if layout.sheet and (own == score if names else rows)]
+    score, best_layout, header, rows_under = max(found, key=lambda candidate: candidate[0])
+    if names:
+        contenders = [layout for own_score, layout, _, _ in found if own_score == score]
+    else:
+        contenders = [layout for _, layout, _, rows in found if rows]
+    sheets = [layout.sheet for layout in contenders if layout.sheet]
     if len(sheets) > 1 and score:
         raise TableError(f"Several sheets could hold the table ({listed(sheets)}). Name the sheet.")
-    return tuple(best)  # type: ignore[return-value]
+    return best_layout, header, rows_under
 
 
 def _by_names(head: list[Row], names: list[str]) -> tuple[float, int]:
@@ -47,14 +53,26 @@ def _by_names(head: list[Row], names: list[str]) -> tuple[float, int]:
 
 def _by_shape(head: list[Row]) -> tuple[float, int]:
     """The header is the first row as full as most rows are; in a single column, the last text before the numbers."""
-    widths = [filled(cells) + (cells[0] == "" and all(cells[1:])) for _, cells in head]  # a row index has no name
-    width, count = max(Counter(widths).items(), key=lambda pair: pair[::-1])
-    position = next(k for k, own in enumerate(widths) if own >= min(width, max(2, width - 1)))
-    if width == 1 and (numeric := [k for k, (_, cells) in enumerate(head) if any(map(readings, cells))]):
-        position = max(0, numeric[0] - 1)
-    cells = head[position][1]
-    return (0 if all(readings(cell) for cell in cells if cell != "") else width * count), position
+    widths = [_width(cells) for _, cells in head]
+    rows_by_width = Counter(widths)
+    width = max(rows_by_width, key=lambda own: (rows_by_width[own], own))
+    least_width = width - 1 if width > 2 else width  # a wider header may leave one column unnamed
+    position = next(k for k, own in enumerate(widths) if own >= least_width)
+    if width == 1:
+        numeric = [k for k, (_, cells) in enumerate(head) if any(map(readings, cells))]
+        if numeric:
+            position = max(0, numeric[0] - 1)
+    _, header = head[position]
+    only_numbers = all(readings(cell) for cell in header if cell != "")
+    score = 0 if only_numbers else width * rows_by_width[width]
+    return score, position
+
+
+def _width(cells: list[Any]) -> int:
+    unnamed_row_index = cells[0] == "" and all(cells[1:])
+    return filled(cells) + 1 if unnamed_row_index else filled(cells)
 
 
 def filled(cells: list[Any]) -> int:
+    """How many of the cells are not blank."""
     return sum(bool(str(cell).strip()) for cell in cells)

@@ -21,6 +21,10 @@ from simselect_core.tables.header import filled, find_header
 from simselect_core.tables.numerals import decimal_marks
 from simselect_core.tables.text import Layout, Row
 
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_XLSX_SIGNATURE = b"PK\x03\x04"
+_COLUMNS_FOR_MARKS = 100  # a rule of thumb: enough to show a file's decimal mark, and quick on a very wide table
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -42,23 +46,26 @@ class TableReader:
         max_bytes: float = math.inf,
     ) -> None:
         self._prefix = "" if isinstance(source, bytes) else f"{source}: "
-        self._hints, self.notes = hints or Hints(), list[str]()
+        self._hints = hints or Hints()
+        self.notes: list[str] = []
         self._columns: dict[int, Column] = {}
         opener = partial(io.BytesIO, source) if isinstance(source, bytes) else partial(Path(source).open, "rb")
         try:
             layouts = self._layouts(opener, wanted, max_bytes)  # type: ignore[arg-type]
-            self._layout, (self._header_row, header), self._head = find_header(layouts, [c.name for c in wanted])
+            self._layout, header_row, self._head = find_header(layouts, [c.name for c in wanted])
         except OSError as error:
             raise TableError(f"Cannot read the table {source!s}: {error.strerror}.") from error
         except TableError as error:
             raise TableError(f"{self._prefix}{error}") from None
+        self._header_row, header = header_row
         self.header = [str(cell).strip() for cell in header]
-        while self.header and not self.header[-1] and not any(filled(c[len(self.header) - 1 :]) for _, c in self._head):
+        while self.header and self._last_column_is_blank():
             self.header.pop()
         self._folded = [folded(name) for name in self.header]
         self._wanted = [(covariate, self.column(covariate.name)) for covariate in wanted]
 
     def has(self, name: str) -> bool:
+        """Whether some column has this name, whatever its case and spacing."""
         return folded(name) in self._folded
 
     def column(self, name: str) -> int:
@@ -97,13 +104,18 @@ class TableReader:
         return np.column_stack([self.encode_column(rows, covariate, j) for covariate, j in self._wanted])
 
     def encode_column(self, rows: Sequence[Row], covariate: Covariate, j: int) -> Floats:
-        column, cells = self._column(covariate, j), [row[j] for _, row in rows]
-        if (plain := column.plain(cells)) is not None:
+        """Column `j` of these rows, encoded as values of `covariate`."""
+        column = self._column(covariate, j)
+        cells = [row[j] for _, row in rows]
+        plain = column.plain(cells)
+        if plain is not None:
             return plain
         known: dict[Any, float] = {}
         for (number, _), cell in zip(rows, cells):
+            if cell in known:
+                continue
             try:
-                known[cell] = known[cell] if cell in known else column.value(cell)
+                known[cell] = column.value(cell)
             except CellError as error:
                 formula = self._layout.sheet is not None and cell == ""
                 hint = " A formula has no value until a spreadsheet program saves it." if formula else ""
@@ -111,7 +123,12 @@ class TableReader:
         return np.array([known[cell] for cell in cells])
 
     def fault(self, number: int, j: int, message: str) -> TableError:
+        """An error that places `message` at row `number` and column `j`."""
         return TableError(f"{self._prefix}Row {number}, column {self.header[j]!r}: {message}")
+
+    def _last_column_is_blank(self) -> bool:
+        last = len(self.header) - 1
+        return not self.header[last] and not any(filled(cells[last:]) for _, cells in self._head)
 
     def _column(self, covariate: Covariate, j: int) -> Column:
         if j not in self._columns:
@@ -125,24 +142,25 @@ class TableReader:
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks that the first rows show in covariates' columns. The others may be dates or codes."""
-        columns = (
-            [j for covariate, j in self._wanted if not covariate.categories]
-            if self._wanted
-            else range(len(self.header))
-        )
-        return decimal_marks(cells[j] for _, cells in self._head for j in columns[:100] if j < len(cells))
+        if self._wanted:
+            columns = [j for covariate, j in self._wanted if not covariate.categories]
+        else:
+            columns = list(range(len(self.header)))
+        columns = columns[:_COLUMNS_FOR_MARKS]
+        return decimal_marks(cells[j] for _, cells in self._head for j in columns if j < len(cells))
 
     def _layouts(self, opener: text.Opener, wanted: Sequence[Covariate], max_bytes: float) -> list[Layout]:
         hints = self._hints
         if hints.decimal not in (None, ".", ","):
             raise TableError(f"The decimal mark must be '.' or ',', not {shown(hints.decimal)}.")
         with opener() as file:
-            start = file.read(4)
-        if start == b"\xd0\xcf\x11\xe0":
+            start = file.read(len(_XLSX_SIGNATURE))
+        if start == _XLS_SIGNATURE:
             raise TableError("This is an old xls or a password-protected workbook. Save it as xlsx or CSV.")
-        if start == b"PK\x03\x04":
+        if start == _XLSX_SIGNATURE:
             sheets = workbook.layouts(opener, max_bytes)
-            if not (chosen := [layout for layout in sheets if hints.sheet in (None, layout.sheet)]):
+            chosen = [layout for layout in sheets if hints.sheet in (None, layout.sheet)]
+            if not chosen:
                 raise TableError(
                     f"There is no sheet {hints.sheet!r}. {suggestion(hints.sheet, [s.sheet for s in sheets])}"
                 )

@@ -11,6 +11,8 @@ from typing import Any
 from simselect_core.errors import TableError
 from simselect_core.tables.text import Layout, Opener, Row
 
+_MOST_ROWS = 2**20  # of a sheet in Excel
+
 
 def layouts(opener: Opener, max_bytes: float) -> list[Layout]:
     """One for each visible sheet."""
@@ -23,7 +25,7 @@ def _rows(opener: Opener, max_bytes: float, title: str) -> Iterator[Row]:
     with _workbook(opener, max_bytes) as book:
         book[title].reset_dimensions()  # some programs write wrong ones
         for number, values in enumerate(book[title].iter_rows(values_only=True), 1):
-            if number > 2**20:
+            if number > _MOST_ROWS:
                 raise ValueError("it has more rows than a sheet can")
             cells = [_cell(value) for value in values]
             if any(str(cell).strip() for cell in cells):
@@ -34,7 +36,9 @@ def _cell(value: Any) -> Any:
     """Numbers stay numbers, so that no decimal mark is involved."""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
-    return "" if value is None else value if type(value) in (int, float) else str(value)
+    if value is None:
+        return ""
+    return value if type(value) in (int, float) else str(value)
 
 
 @contextmanager
@@ -45,7 +49,8 @@ def _workbook(opener: Opener, max_bytes: float) -> Iterator[Any]:
         raise TableError("Reading xlsx needs simselect's xlsx extra (pip install '.[xlsx]'). Or save as CSV.") from None
     try:
         with opener() as file:
-            if (size := sum(member.file_size for member in zipfile.ZipFile(file).infolist())) > max_bytes:
+            size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+            if size > max_bytes:
                 raise TableError(f"The workbook would unpack to {size:,} bytes, over the limit of {max_bytes:,}.")
             with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)

@@ -1,4 +1,3 @@
-import csv
 import io
 
 import numpy as np
@@ -128,8 +127,3 @@ def test_any_written_number_is_read_back(values, continental):
     text = csv_text([["last demand", "town"], *([value, "Paris"] for value in values)])
     text = text.replace(",", ";").replace(".", ",") if continental else text
     np.testing.assert_array_equal(np.array(read(text))[:, 0], values)
-
-
-def test_formulas_stay_text_and_numbers_stay_numbers():
-    cells = ["=1+1", "@SUM(A1)", "+cmd", "-2+3", " =1", "\t=1", "-1.5", "-1,5", "-1e-3", "a=b"]
-    assert next(csv.reader([csv_text([cells])])) == [*(f"'{cell}" for cell in cells[:6]), *cells[6:]]

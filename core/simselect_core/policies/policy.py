@@ -1,0 +1,76 @@
+"""A policy: covariates become features, and a rule chooses from the features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices
+from simselect_core.features import Features
+from simselect_core.policies.rule import Rule
+from simselect_core.schema import Schema
+
+_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory; a rule of thumb for staying near the processor's cache
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A function from encoded covariates to decisions, held as plain arrays.
+
+    Parameters
+    ----------
+    features : Features
+        Turns encoded rows into the numbers that the rule reads. A method usually takes `study.population.features`.
+    rule : Rule
+        Chooses from those numbers. It must be of a kind in `RULES`, or the saved model cannot be opened.
+
+    Examples
+    --------
+    Take the decision of the nearest of some `rows`, where `best` has the position of each row's best decision:
+
+    >>> features = study.population.features
+    >>> policy = Policy(features, Neighbours(features(rows), best))
+    """
+
+    features: Features
+    rule: Rule
+
+    def choose(self, rows: Floats) -> Indices:
+        """Choose for each row, in bounded working memory.
+
+        Parameters
+        ----------
+        rows : ndarray, rows by covariates
+            Encoded covariates.
+
+        Returns
+        -------
+        ndarray of int
+            For each row, the position of the chosen decision.
+        """
+        if len(rows) == 1:
+            return self.rule.choose(self.features(rows))
+        numbers_per_row = max(self.rule.width, len(self.features))
+        rows_at_once = max(1, _NUMBERS_AT_ONCE // numbers_per_row)
+        chosen = np.empty(len(rows), dtype=np.int64)
+        for start in range(0, len(rows), rows_at_once):
+            part = slice(start, start + rows_at_once)
+            chosen[part] = self.rule.choose(self.features(rows[part]))
+        return chosen
+
+    def validate(self, schema: Schema, n_decisions: int) -> None:
+        """Check that the arrays fit together, so that `choose` cannot fail.
+
+        Parameters
+        ----------
+        schema : Schema
+            The covariates that the policy will be given.
+        n_decisions : int
+            How many decisions there are to choose from.
+
+        Raises
+        ------
+        ValueError
+            If an array has the wrong shape, or refers to a covariate or decision that does not exist.
+        """
+        self.features.validate(schema)
+        self.rule.validate(len(self.features), n_decisions)

@@ -12,51 +12,124 @@ from simselect_core.certificate import Certificate
 from simselect_core.errors import CovariateError, ServiceError, shown
 from simselect_core.model import Choice
 
-_VALUES_AT_ONCE = 50_000
+_VALUES_AT_ONCE = 50_000  # in one request; well within the service's default limits on rows and on bytes
+_UNSIZED_ROWS_AT_ONCE = 1000  # a round number, for rows whose length cannot be told
 
 
 @dataclass(slots=True)
 class Answer(Choice):
-    """A `Choice`, with the certificate's summary and the version of the model that made it."""
+    """A `Choice`, with the certificate's summary and the version of the model that made it.
+
+    Attributes
+    ----------
+    decision, value, in_distribution, warnings
+        As in `Choice`.
+    certificate : Certificate
+        Only its kind, gap bound, coverage, confidence and warnings. `Client.describe` gives the whole.
+    version : str
+        The version of the model that answered.
+    """
 
     certificate: Certificate
     version: str
 
 
 class Client:
-    """`model` names one of several served models. `timeout` is in seconds, for each request."""
+    """Asks a running service for decisions. It keeps its connection open, so close it or use it in a `with` block.
+
+    Parameters
+    ----------
+    url : str
+        Where the service is, such as "http://127.0.0.1:8000".
+    model : str, optional
+        The name of one of several served models. Without it, the service's default or only model answers.
+    api_key : str, optional
+        The service's key, if it needs one.
+    timeout : float, default 10
+        Seconds to wait, for each request.
+
+    Raises
+    ------
+    ServiceError
+        If `url` is not a URL. The service is not contacted until the first request.
+
+    Examples
+    --------
+    >>> with simselect.Client("http://127.0.0.1:8000") as client:
+    ...     client.select({"demand": 110, "region": "south"}).decision
+    'small'
+    """
 
     def __init__(
         self, url: str, *, model: str | None = None, api_key: str | None = None, timeout: float = 10.0
     ) -> None:
         self._prefix = "" if model is None else f"/models/{quote(model, safe='')}"
-        headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {api_key}"} if api_key else {})
+        headers = {"Content-Type": "application/json"}
+        if api_key:
+            headers["Authorization"] = f"Bearer {api_key}"
         try:
             self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
         except httpx.InvalidURL as error:
             raise ServiceError(f"{url!r} is not a URL: {error}") from None
 
     def select(self, covariates: Any) -> Answer:
-        """Choose for one row: a mapping of name to value, or the values in declared order."""
+        """Choose for one row of covariates.
+
+        Parameters
+        ----------
+        covariates : mapping or sequence
+            Each covariate's value by name, or the values in declared order.
+
+        Returns
+        -------
+        Answer
+            The decision, with the certificate's summary and the model's version.
+
+        Raises
+        ------
+        ServiceError
+            If the service cannot be reached, times out or refuses. For a wrong covariate, its `status` is 422.
+        """
         reply = self._request("POST", f"{self._prefix}/select", {"covariates": covariates})
-        choice = (reply[name] for name in ("decision", "value", "in_distribution", "warnings"))
-        return Answer(*choice, Certificate(**reply["certificate"]), reply["model"]["version"])  # type: ignore[call-arg]
+        return Answer(
+            decision=reply["decision"],
+            value=reply["value"],
+            in_distribution=reply["in_distribution"],
+            warnings=reply["warnings"],
+            certificate=Certificate(**reply["certificate"]),
+            version=reply["model"]["version"],
+        )
 
     def select_many(self, rows: Any) -> list[str]:
-        """Choose a label for each row of a mapping of columns, a DataFrame, or a list of rows.
+        """Choose for many rows, in as many requests as they need.
 
-        Many rows go in several requests, all of which must be answered by one version of the model.
+        Parameters
+        ----------
+        rows : mapping of columns, DataFrame, or sequence of rows
+            A DataFrame's other columns are ignored. A row is anything that `select` takes.
+
+        Returns
+        -------
+        list of str
+            Each row's label, in order, all from one version of the model.
+
+        Raises
+        ------
+        CovariateError
+            If `rows` is neither rows nor columns of one length.
+        ServiceError
+            As for `select`, or if the model was replaced between two of the requests.
         """
         rows = self._as_rows(rows)
-        step = max(1, _VALUES_AT_ONCE // max(1, len(rows[0]))) if rows and hasattr(rows[0], "__len__") else 1000
-        labels, versions = [], set()
+        step = _rows_at_once(rows)
+        labels = []
+        versions = set()
         for start in range(0, len(rows), step):
             try:
                 reply = self._request("POST", f"{self._prefix}/select/batch", {"rows": rows[start : start + step]})
             except ServiceError as error:
-                raise ServiceError(
-                    f"In the part from row {start}: {error}" if start else str(error), error.status
-                ) from None
+                place = f"In the part from row {start}: " if start else ""
+                raise ServiceError(f"{place}{error}", error.status) from None
             labels += reply["decisions"]
             versions.add(reply["model"]["version"])
         if len(versions) > 1:
@@ -64,10 +137,22 @@ class Client:
         return labels
 
     def describe(self) -> dict[str, Any]:
-        """The model's covariates, decisions, whole certificate, provenance and drift."""
+        """Fetch the model's covariates, decisions, whole certificate, provenance and drift.
+
+        Returns
+        -------
+        dict
+            What `Model.describe` gives, with the served name, and the latest reading under "drift".
+
+        Raises
+        ------
+        ServiceError
+            If the service cannot be reached, times out or refuses.
+        """
         return self._request("GET", self._prefix or "/model")
 
     def close(self) -> None:
+        """Close the connection. The client cannot be used afterwards."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -79,7 +164,8 @@ class Client:
     def _as_rows(self, rows: Any) -> list[Any]:
         if hasattr(rows, "columns"):  # as for a local model, a DataFrame's other columns are ignored
             names = [covariate["name"] for covariate in self.describe()["covariates"]]
-            rows = {name: rows[name].to_list() for name in names if name in rows.columns} or dict(rows)
+            columns = {name: rows[name].to_list() for name in names if name in rows.columns}
+            rows = columns or dict(rows)  # with none of them, send what there is, for the service to refuse
         try:
             if isinstance(rows, Mapping):
                 return [dict(zip(rows, values)) for values in zip(*rows.values(), strict=True)]
@@ -88,7 +174,8 @@ class Client:
             raise CovariateError(f"Expected rows, or columns of one length, not {shown(rows)}.") from None
 
     def _request(self, method: str, route: str, body: Any = None) -> Any:
-        content, url = None if body is None else json.dumps(body, default=_plain), self._http.base_url
+        content = None if body is None else json.dumps(body, default=_as_json_data)
+        url = self._http.base_url
         try:
             response = self._http.request(method, route, content=content)
         except httpx.TimeoutException as error:
@@ -105,8 +192,19 @@ class Client:
         raise ServiceError(f"{message} (HTTP {response.status_code})", response.status_code)
 
 
-def _plain(value: Any) -> Any:
+def _rows_at_once(rows: list[Any]) -> int:
+    if not rows or not hasattr(rows[0], "__len__"):
+        return _UNSIZED_ROWS_AT_ONCE
+    values_per_row = max(1, len(rows[0]))
+    return max(1, _VALUES_AT_ONCE // values_per_row)
+
+
+def _as_json_data(value: Any) -> Any:
     """NaN and other strays are sent as they are, so that the service's refusal names the covariate."""
     if hasattr(value, "keys"):
         return dict(value)
-    return value.tolist() if hasattr(value, "tolist") else float(value) if hasattr(value, "__float__") else str(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "__float__"):
+        return float(value)
+    return str(value)

@@ -23,7 +23,13 @@ from simselect_service.served import Served
 from simselect_service.settings import Settings
 
 Item = TypeVar("Item")
-_TURN_SECONDS = 0.002
+
+_TURN_SECONDS = 0.002  # about the longest that a batch keeps a single request waiting; a rule of thumb
+_FIRST_TURN_ROWS = 16  # small, since nothing is yet known of what a row costs
+_LEAST_TURN_ROWS = 8  # so that a batch advances even when every turn runs over
+_TURN_GROWTH = 2  # after a quick turn; doubling reaches the right size in a few turns
+_TURN_SHRINKAGE = 0.75  # after a slow turn; gentler than the growth, since the delay may have had another cause
+_WORKBOOK_EXPANSION = 4  # a workbook may unpack to this many times the body limit; a rule of thumb
 
 
 @dataclass(frozen=True)
@@ -40,10 +46,15 @@ class _Part:
 
 
 class Answers:
+    """Answers requests, and records each decision in the metrics, the drift window and the log."""
+
     def __init__(self, settings: Settings, metrics: Metrics, log: DecisionLog | None) -> None:
-        self._settings, self._metrics, self._log = settings, metrics, log
+        self._settings = settings
+        self._metrics = metrics
+        self._log = log
 
     def select(self, served: Served, body: bytes, request_id: str) -> bytes:
+        """The JSON reply to {"covariates": ...}; a Refusal if the body is wrong."""
         try:
             row = served.model.schema.encode(only_field(body, "covariates"))
         except CovariateError as error:
@@ -58,28 +69,34 @@ class Answers:
         return served.reply(choice)
 
     async def select_batch(self, served: Served, body: bytes, request_id: str) -> bytes:
-        labels, parts, decisions, flags = [json.dumps(label) for label in served.model.labels], [], [], []
-        async for rows in _in_turns(_encoded(served.model.schema, batch_rows(body)), self._settings.max_rows):
-            parts.append(part := _Part.of(served, np.array(rows)))
-            decisions.append(",".join([labels[index] for index in part.chosen.tolist()]))
-            flags.append(json.dumps(part.inside.tolist(), separators=(",", ":"))[1:-1])
+        """The JSON reply to {"rows": [...]}. It is written part by part, so that no one step holds others up."""
+        json_labels = [json.dumps(label) for label in served.model.labels]
+        parts = []
+        decisions = []
+        flags = []
+        encoded_rows = _encoded(served.model.schema, batch_rows(body))
+        async for rows in _in_turns(encoded_rows, self._settings.max_rows):
+            part = _Part.of(served, np.array(rows))
+            parts.append(part)
+            decisions.append(",".join([json_labels[index] for index in part.chosen.tolist()]))
+            flags.append(json.dumps(part.inside.tolist(), separators=(",", ":")).strip("[]"))
         outside = await self._record(served, parts, request_id)
-        warning = (
-            f"The certificate does not speak for {outside:,} of the rows: they are outside the training distribution."
-        )
-        rest = {"certificate": served.certificate, "warnings": [warning] if outside else [], "model": served.identity}
-        lists = f'"decisions":[{",".join(decisions)}],"in_distribution":[{",".join(flags)}]'
-        return f"{{{lists},{json.dumps(rest)[1:]}".encode()
+        return _batch_reply(served, ",".join(decisions), ",".join(flags), outside)
 
     async def select_table(self, served: Served, body: bytes, hints: Hints, request_id: str) -> bytes:
-        most_bytes, parts = self._settings.max_body_bytes, []
+        """The posted table as CSV, with a decision on each row; a Refusal if the table is wrong."""
+        most_bytes = self._settings.max_body_bytes
+        covariates = served.model.schema.covariates
+        parts = []
         try:
-            table = await asyncio.to_thread(TableReader, body, served.model.schema.covariates, hints, 4 * most_bytes)
+            table = await asyncio.to_thread(TableReader, body, covariates, hints, _WORKBOOK_EXPANSION * most_bytes)
             most_rows = min(self._settings.max_rows, most_bytes // len(table.header))  # short rows are padded
-            remaining, lines = table.rows(), [header_line(table)]
+            lines = [header_line(table)]
+            remaining = table.rows()
             first = await asyncio.to_thread(lambda: list(itertools.islice(remaining, 1)))  # a workbook opens slowly
             async for rows in _in_turns(itertools.chain(first, remaining), most_rows):
-                parts.append(part := _Part.of(served, table.encode(rows)))
+                part = _Part.of(served, table.encode(rows))
+                parts.append(part)
                 lines.append(answered_lines(served.model, rows, part.chosen, part.inside))
         except TableError as error:
             raise Refusal(422, str(error)) from None
@@ -91,31 +108,52 @@ class Answers:
         if not parts:
             return 0
         labels = served.model.labels
-        rows, chosen, inside = (
-            np.concatenate(arrays) for arrays in zip(*((p.rows, p.chosen, p.inside) for p in parts))
-        )
+        rows = np.concatenate([part.rows for part in parts])
+        chosen = np.concatenate([part.chosen for part in parts])
+        inside = np.concatenate([part.inside for part in parts])
         served.window.add_many(rows)
-        for index, count in zip(*np.unique(chosen, return_counts=True)):
+        indices, counts = np.unique(chosen, return_counts=True)
+        for index, count in zip(indices, counts):
             self._metrics.decisions(served.name, labels[index]).inc(int(count))
-        self._metrics.outside(served.name).inc(outside := int((~inside).sum()))
+        outside = int((~inside).sum())
+        self._metrics.outside(served.name).inc(outside)
         if self._log is not None:
-            answers = zip(itertools.count(), rows, map(labels.__getitem__, chosen), map(bool, inside))
+            chosen_labels = (labels[index] for index in chosen)
+            answers = zip(itertools.count(), rows, chosen_labels, map(bool, inside))
             async for some in _in_turns(answers, len(rows)):
                 self._log.write(request_id, served, some)
         return outside
 
 
+def _batch_reply(served: Served, decisions: str, flags: str, outside: int) -> bytes:
+    """`decisions` and `flags` are JSON lists already, without their brackets."""
+    warnings = []
+    if outside:
+        warnings.append(
+            f"The certificate does not speak for {outside:,} of the rows: they are outside the training distribution."
+        )
+    rest = json.dumps({"certificate": served.certificate, "warnings": warnings, "model": served.identity})
+    start = f'{{"decisions":[{decisions}],"in_distribution":[{flags}],'
+    return (start + rest.removeprefix("{")).encode()
+
+
 async def _in_turns(rows: Iterator[Item], most: int) -> AsyncIterator[list[Item]]:
     """The rows in parts that take about two milliseconds each to deal with; other requests go in between."""
-    size, count = 16, 0
+    size = _FIRST_TURN_ROWS
+    count = 0
     while True:
         start = time.perf_counter()
-        if not (part := list(itertools.islice(rows, size))):
+        part = list(itertools.islice(rows, size))
+        if not part:
             return
-        if (count := count + len(part)) > most:
+        count += len(part)
+        if count > most:
             raise Refusal(413, f"This batch may have at most {most:,} rows. Send it in parts.")
         yield part
-        size = 2 * size if time.perf_counter() - start < _TURN_SECONDS else max(8, 3 * size // 4)
+        if time.perf_counter() - start < _TURN_SECONDS:
+            size *= _TURN_GROWTH
+        else:
+            size = max(_LEAST_TURN_ROWS, int(_TURN_SHRINKAGE * size))
         await asyncio.sleep(0)
 
 

@@ -27,24 +27,15 @@ log = logging.getLogger("simselect")
 
 
 def create_app(settings: Settings, store: Store) -> Gate:
+    """The whole ASGI application for the models in `store`: FastAPI's routes behind the gate."""
     metrics = Metrics(store)
     metrics.load_failures.inc(len(store.faults))
     decision_log = DecisionLog(settings.decision_log, metrics.log_failures.inc) if settings.decision_log else None
     answers = Answers(settings, metrics, decision_log)
 
-    async def watch() -> None:
-        while True:
-            await asyncio.sleep(settings.poll_seconds)
-            try:
-                metrics.load_failures.inc(len(await asyncio.to_thread(store.refresh)))
-            except Exception:
-                log.exception("Looking for changed models failed, and will be tried again.")
-            if decision_log is not None:
-                decision_log.follow_rotation()
-
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        watcher = asyncio.create_task(watch())
+        watcher = asyncio.create_task(_watch(settings.poll_seconds, store, metrics, decision_log))
         yield
         watcher.cancel()
 
@@ -73,6 +64,19 @@ def create_app(settings: Settings, store: Store) -> Gate:
     return Gate(app, settings, store, answers, metrics)
 
 
+async def _watch(poll_seconds: float, store: Store, metrics: Metrics, decision_log: DecisionLog | None) -> None:
+    """Follow the model files and the decision log's rotation, until cancelled."""
+    while True:
+        await asyncio.sleep(poll_seconds)
+        try:
+            failed = await asyncio.to_thread(store.refresh)
+            metrics.load_failures.inc(len(failed))
+        except Exception:
+            log.exception("Looking for changed models failed, and will be tried again.")
+        if decision_log is not None:
+            decision_log.follow_rotation()
+
+
 def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
     """Each route twice: for the default model, and for a named one."""
 
@@ -90,7 +94,9 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
 
         async def select(request: Request, served: Annotated[Served, Depends(finder)]) -> Response:
             """The decision for one row of covariates."""
-            return Response(answers.select(served, await request.body(), request.state.request_id), media_type=JSON)
+            body = await request.body()
+            reply = answers.select(served, body, request.state.request_id)
+            return Response(reply, media_type=JSON)
 
         async def select_batch(
             request: Request,
@@ -100,22 +106,33 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
             sheet: str = "",
         ) -> Response:
             """A decision for each row, in order. A CSV, TSV or xlsx table gets CSV back; the parameters are for it."""
-            body, request_id = await request.body(), request.state.request_id
-            if not any(kind in request.headers.get("content-type", "").lower() for kind in _TABLE_TYPES):
-                return Response(await answers.select_batch(served, body, request_id), media_type=JSON)
-            table = await answers.select_table(
-                served, body, Hints(encoding or None, decimal or None, sheet or None), request_id
-            )
-            headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(served.certificate["gap_bound"])}
-            if served.model.certificate.warnings:
-                headers["X-Certificate-Warnings"] = str(len(served.model.certificate.warnings))
-            return Response(table, media_type="text/csv", headers=headers)
+            body = await request.body()
+            request_id = request.state.request_id
+            if not _is_table(request):
+                reply = await answers.select_batch(served, body, request_id)
+                return Response(reply, media_type=JSON)
+            hints = Hints(encoding or None, decimal or None, sheet or None)
+            table = await answers.select_table(served, body, hints, request_id)
+            return Response(table, media_type="text/csv", headers=_table_headers(served))
 
         refusals = openapi.refusals(404, 413, 422, 503)
         app.get(prefix or "/model", responses=openapi.refusals(404, 503))(describe)
         app.post(f"{prefix}/select", response_model=openapi.Selection, responses=refusals)(select)
-        refusals = refusals | {200: {"content": {"text/csv": {}}}}
-        app.post(f"{prefix}/select/batch", response_model=openapi.BatchSelection, responses=refusals)(select_batch)
+        or_csv: dict[int | str, dict[str, Any]] = refusals | {200: {"content": {"text/csv": {}}}}
+        app.post(f"{prefix}/select/batch", response_model=openapi.BatchSelection, responses=or_csv)(select_batch)
+
+
+def _is_table(request: Request) -> bool:
+    content_type = request.headers.get("content-type", "").lower()
+    return any(kind in content_type for kind in _TABLE_TYPES)
+
+
+def _table_headers(served: Served) -> dict[str, str]:
+    """A CSV reply has no place for the version and the certificate, so they go in headers."""
+    headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(served.certificate["gap_bound"])}
+    if served.model.certificate.warnings:
+        headers["X-Certificate-Warnings"] = str(len(served.model.certificate.warnings))
+    return headers
 
 
 def _add_service_routes(app: FastAPI, store: Store, metrics: Metrics) -> None:

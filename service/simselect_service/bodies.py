@@ -8,18 +8,20 @@ from typing import Any
 import orjson
 
 from simselect_core.errors import shown
+from simselect_core.schema import LONGEST_ECHOED_NAME
 from simselect_service.refusals import Refusal
 
-MAX_NESTING = 16
-_SMALL_BODY = 2**16
+MAX_NESTING = 16  # a valid body has three levels; this is well above that, and far below Python's recursion limit
+_SMALL_BODY = 2**16  # bytes; a rule of thumb for what parses too quickly to hold other requests up
+_LONGEST_INTEGER = 19  # characters, the digits of a 64-bit integer; Python is slow on huge ones, or refuses them
 _ROWS_OPEN = re.compile(r'\s*\{\s*"rows"\s*:\s*\[\s*(?=[\[{])', re.ASCII)
-_AFTER_ROW = re.compile(r"\s*(?:,\s*|(\]\s*\}\s*\Z))", re.ASCII)
+_AFTER_ROW = re.compile(r"\s*(?:,\s*|(?P<end>\]\s*\}\s*\Z))", re.ASCII)
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def _integer(text: str) -> int | float:
-    return int(text) if len(text) < 20 else float(text)
+    return int(text) if len(text) <= _LONGEST_INTEGER else float(text)
 
 
 _lenient = json.JSONDecoder(parse_int=_integer)
@@ -35,37 +37,46 @@ def only_field(body: bytes, name: str) -> Any:
         return content[name]
     if isinstance(content, dict) and name in content:
         extra = next(key for key in content if key != name)
-        raise Refusal(422, f'The body has an unknown field {shown(extra)}; it takes only "{name}".', extra[:200])
+        message = f'The body has an unknown field {shown(extra)}; it takes only "{name}".'
+        raise Refusal(422, message, extra[:LONGEST_ECHOED_NAME])
     raise Refusal(422, f'The body must be a JSON object with the field "{name}", not {shown(content)}.', name)
 
 
 def batch_rows(body: bytes) -> Iterator[Any]:
     """The rows of {"rows": [...]}. A large body is parsed row by row, so that other requests get their turn."""
     text = body.decode(errors="replace") if len(body) > _SMALL_BODY else ""
-    if not (opening := _ROWS_OPEN.match(text)):
-        rows = only_field(body, "rows")
-        if not isinstance(rows, list):
-            raise Refusal(422, f'"rows" must be a list of rows, not {shown(rows)}.', "rows")
-        yield from rows
+    opening = _ROWS_OPEN.match(text)
+    if opening:
+        yield from _rows_one_by_one(text, opening.end())
         return
-    position = opening.end()
+    rows = only_field(body, "rows")
+    if not isinstance(rows, list):
+        raise Refusal(422, f'"rows" must be a list of rows, not {shown(rows)}.', "rows")
+    yield from rows
+
+
+def _rows_one_by_one(text: str, position: int) -> Iterator[Any]:
+    """The rows from the one that starts at `position` to the end of the body."""
     while True:
         try:
             row, position = _lenient.raw_decode(text, position)
         except (ValueError, RecursionError) as error:
             raise _not_json(error) from None
         yield row
-        if not (after := _AFTER_ROW.match(text, position)):
+        after = _AFTER_ROW.match(text, position)
+        if not after:
             raise Refusal(422, f'The body must be {{"rows": [...]}} and no more; see character {position}.')
-        if after[1]:
+        if after["end"]:
             return
         position = after.end()
 
 
 def _parse_leniently(body: bytes) -> Any:
     """Accept NaN and 1e999 for now, so that the refusal can name the covariate that holds them."""
+    outside_strings = _STRINGS.sub(b"", body[:_SMALL_BODY])
+    brackets = outside_strings.translate(None, _NOT_BRACKETS)
     depth = 0
-    for bracket in _STRINGS.sub(b"", body[:_SMALL_BODY]).translate(None, _NOT_BRACKETS):
+    for bracket in brackets:
         depth += 1 if bracket in b"[{" else -1
         if depth > MAX_NESTING:
             raise _not_json(RecursionError())

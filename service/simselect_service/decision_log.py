@@ -12,6 +12,9 @@ from simselect_core.arrays import Floats
 from simselect_core.errors import ServiceError
 from simselect_service.served import Served
 
+_FILE_MODE = 0o640  # covariates may be personal data, so only the owner and the group read them
+_INTEGER_LIMIT = 2**63  # orjson refuses integers that do not fit in 64 bits
+
 log = logging.getLogger("simselect")
 
 
@@ -19,7 +22,9 @@ class DecisionLog:
     """Each write appends whole lines, so workers can share the file. A failed write never fails a request."""
 
     def __init__(self, path: Path, on_failure: Callable[[], None]) -> None:
-        self._path, self._on_failure, self._failing = path, on_failure, False
+        self._path = path
+        self._on_failure = on_failure
+        self._failing = False
         try:
             self._file = self._open()
         except OSError as error:
@@ -30,13 +35,16 @@ class DecisionLog:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
         shared = {"time": now, "request_id": request_id, "model": served.name, "version": served.model.version}
         try:
-            lines = [
-                shared
-                | ({} if position is None else {"row": position})
-                | {"covariates": _plain(served, row), "decision": label, "in_distribution": inside}
-                for position, row, label, inside in answers
-            ]
-            os.write(self._file, b"".join(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE) for line in lines))
+            lines = []
+            for position, row, label, inside in answers:
+                entry: dict[str, object] = dict(shared)
+                if position is not None:
+                    entry["row"] = position
+                entry["covariates"] = _json_covariates(served, row)
+                entry["decision"] = label
+                entry["in_distribution"] = inside
+                lines.append(orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
+            os.write(self._file, b"".join(lines))
             self._failing = False
         except (OSError, TypeError) as error:
             self._failed(error)
@@ -45,14 +53,15 @@ class DecisionLog:
         """Start a new file if this one was moved away."""
         try:
             if not self._path.exists() or not os.path.samestat(self._path.stat(), os.fstat(self._file)):
-                old, self._file = self._file, self._open()
+                old = self._file
+                self._file = self._open()
                 os.close(old)
         except OSError as error:
             self._failed(error)
 
     def _open(self) -> int:
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        return os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o640)
+        return os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, _FILE_MODE)
 
     def _failed(self, error: Exception) -> None:
         if not self._failing:
@@ -61,6 +70,9 @@ class DecisionLog:
         self._on_failure()
 
 
-def _plain(served: Served, row: Floats) -> dict[str, object]:
+def _json_covariates(served: Served, row: Floats) -> dict[str, object]:
     values = served.model.schema.decode(row)
-    return {name: float(v) if type(v) is int and abs(v) >= 2**63 else v for name, v in values.items()}
+    for name, value in values.items():
+        if type(value) is int and abs(value) >= _INTEGER_LIMIT:
+            values[name] = float(value)
+    return values

@@ -20,64 +20,81 @@ from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
 from simselect_service.store import Store
 
-MAX_SINGLE_BYTES = 2**20  # for anything but a batch
+MAX_SINGLE_BYTES = 2**20  # for anything but a batch; a round limit that holds a row of many thousand covariates
+_LONGEST_REQUEST_ID = 128  # bytes; room for a UUID or a trace id, while a client cannot bloat the log
+_ID_PREFIX_BYTES = 6  # random, so that workers and restarts do not make up the same request ids
 _OPEN_PATHS = ("/healthz", "/readyz")
 _NAMED_SELECT = re.compile(r"/models/([^/]+)/select")
 _JSON = (b"content-type", b"application/json")
-_CLIENT_LEFT = 499
+_CLIENT_LEFT = 499  # nginx's status for it; seen only in the metrics
+_NEEDS_KEY = "This service needs its API key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
 
 
 class Gate:
+    """The outermost ASGI application. `app` gets every admitted request that is not a single selection."""
+
     def __init__(self, app: ASGIApp, settings: Settings, store: Store, answers: Answers, metrics: Metrics) -> None:
-        self.app, self._store, self._answers, self._metrics = app, store, answers, metrics
-        self._key = settings.api_key and hashlib.sha256(settings.api_key.get_secret_value().strip().encode()).digest()
-        self._batch_limit, self._single_limit = settings.max_body_bytes, min(settings.max_body_bytes, MAX_SINGLE_BYTES)
-        self._ids = map(f"{secrets.token_hex(6)}-{{}}".format, itertools.count(1))
+        self.app = app
+        self._store = store
+        self._answers = answers
+        self._metrics = metrics
+        self._key_digest = b""
+        if settings.api_key:
+            key = settings.api_key.get_secret_value().strip()
+            self._key_digest = hashlib.sha256(key.encode()).digest()
+        self._batch_limit = settings.max_body_bytes
+        self._single_limit = min(settings.max_body_bytes, MAX_SINGLE_BYTES)
+        self._id_prefix = secrets.token_hex(_ID_PREFIX_BYTES)
+        self._id_numbers = itertools.count(1)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        start, path, headers = perf_counter(), scope["path"], dict(scope["headers"])
-        request_id = headers.get(b"x-request-id", b"")[:128].decode("latin-1") or next(self._ids)
-        route, status, extra = "other", 500, [(b"x-request-id", request_id.encode("latin-1"))]
+        start = perf_counter()
+        path = scope["path"]
+        headers = dict(scope["headers"])
+        request_id = headers.get(b"x-request-id", b"")[:_LONGEST_REQUEST_ID].decode("latin-1")
+        if not request_id:
+            request_id = f"{self._id_prefix}-{next(self._id_numbers)}"
+        id_header = (b"x-request-id", request_id.encode("latin-1"))
+        route = "other"
+        status = 500  # what is counted if an exception escapes
         try:
             named = None if path == "/select" else _NAMED_SELECT.fullmatch(path)
-            if selecting := scope["method"] == "POST" and (named or path == "/select"):
+            selecting = scope["method"] == "POST" and (named or path == "/select")
+            if selecting:
                 route = "/models/{name}/select" if named else path
-            if self._key and path not in _OPEN_PATHS and not self._admits(headers):
-                raise Refusal(
-                    401, "This service needs its API key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
-                )
+            if self._key_digest and path not in _OPEN_PATHS and not self._admits(headers):
+                raise Refusal(401, _NEEDS_KEY)
             limit = self._batch_limit if path.endswith("/batch") else self._single_limit
             body = await _read_body(receive, headers, limit)
-            if not selecting:
+            if selecting:
+                served = self._store.find(named[1] if named else None)
+                reply = self._answers.select(served, body, request_id)
+                status = 200
+                await _respond(send, status, [_JSON, id_header], reply)
+            else:
                 scope["state"] = {"request_id": request_id}
-                status = await self._pass_on(scope, body, send, extra)
+                status = await self._pass_on(scope, body, send, id_header)
                 route = getattr(scope.get("route"), "path", route)
-                return
-            reply, status = self._answers.select(self._store.find(named[1] if named else None), body, request_id), 200
-            await _respond(send, status, [_JSON, *extra], reply)
         except Refusal as refusal:
             status = refusal.status
-            extra += [(b"www-authenticate", b"Bearer")] * (status == 401)
-            if (
-                status == 401 and path == "/"
-            ):  # a browser cannot send the key until it has the page, which holds no data
-                await _respond(send, status, [*page.RAW_HEADERS, *extra], page.HTML)
-            else:
-                await _respond(send, status, [_JSON, *extra], refusal.body())
+            await _refuse(send, refusal, path, id_header)
         finally:
             self._metrics.count_request(route, status, perf_counter() - start)
 
     def _admits(self, headers: dict[bytes, bytes]) -> bool:
         """Digests are compared, in constant time, so that not even the key's length shows."""
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        offered = headers.get(b"x-api-key") or (token.strip() if scheme.lower() == b"bearer" else b"")
-        return hmac.compare_digest(hashlib.sha256(offered).digest(), self._key or b"")
+        bearer_token = token.strip() if scheme.lower() == b"bearer" else b""
+        offered = headers.get(b"x-api-key") or bearer_token
+        return hmac.compare_digest(hashlib.sha256(offered).digest(), self._key_digest)
 
-    async def _pass_on(self, scope: Scope, body: bytes, send: Send, extra: list[tuple[bytes, bytes]]) -> int:
-        status, unread = 500, [{"type": "http.request", "body": body}]
+    async def _pass_on(self, scope: Scope, body: bytes, send: Send, id_header: tuple[bytes, bytes]) -> int:
+        """Let the application answer a request whose body has been read already. Returns the reply's status."""
+        status = 500
+        unread = [{"type": "http.request", "body": body}]
 
         async def replay() -> Message:
             return unread.pop() if unread else {"type": "http.disconnect"}
@@ -85,7 +102,8 @@ class Gate:
         async def relay(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, message["headers"] = message["status"], [*message["headers"], *extra]
+                status = message["status"]
+                message["headers"] = [*message["headers"], id_header]
             await send(message)
 
         await self.app(scope, replay, relay)
@@ -94,7 +112,8 @@ class Gate:
 
 async def _read_body(receive: Receive, headers: dict[bytes, bytes], limit: int) -> bytes:
     """A declared length is refused unread; a chunked body as soon as it passes the limit."""
-    parts, size = [], 0
+    parts = []
+    size = 0
     if int(headers.get(b"content-length", 0)) <= limit:
         while size <= limit:
             message = await receive()
@@ -105,6 +124,19 @@ async def _read_body(receive: Receive, headers: dict[bytes, bytes], limit: int) 
             if size <= limit and not message.get("more_body"):
                 return b"".join(parts)
     raise Refusal(413, f"The body is over this route's limit of {limit:,} bytes.")
+
+
+async def _refuse(send: Send, refusal: Refusal, path: str, id_header: tuple[bytes, bytes]) -> None:
+    needs_key = refusal.status == 401
+    if needs_key and path == "/":  # a browser cannot send the key until it has the page, which holds no data
+        headers = [*page.RAW_HEADERS, id_header]
+        body = page.HTML
+    else:
+        headers = [_JSON, id_header]
+        body = refusal.body()
+    if needs_key:
+        headers.append((b"www-authenticate", b"Bearer"))
+    await _respond(send, refusal.status, headers, body)
 
 
 async def _respond(send: Send, status: int, headers: list[tuple[bytes, bytes]], body: bytes) -> None:

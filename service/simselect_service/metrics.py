@@ -11,12 +11,16 @@ from prometheus_client.core import GaugeMetricFamily
 from simselect_service.store import Store
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
-_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
+# Round steps from one selection to a large batch, closest together where single selections fall.
+_LATENCY_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
 
 
 class Metrics:
+    """The service's counters. `decisions(model, label)` and `outside(model)` give the counter for those labels."""
+
     def __init__(self, store: Store) -> None:
-        self._store, self._registry = store, CollectorRegistry()
+        self._store = store
+        self._registry = CollectorRegistry()
         if SHARED_FOLDER in os.environ:
             multiprocess.MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
         self._registry.register(self)
@@ -26,26 +30,33 @@ class Metrics:
             return Counter(f"simselect_{name}", meaning, labels, registry=registry)
 
         latency = Histogram(
-            "simselect_request_seconds", "Time to answer.", ["route"], buckets=_SECONDS, registry=registry
+            "simselect_request_seconds", "Time to answer.", ["route"], buckets=_LATENCY_BUCKETS, registry=registry
         )
+        requests = counter("requests", "Requests answered.", "route", "status")
+        decisions = counter("decisions", "Rows given each decision.", "model", "decision")
+        outside = counter("out_of_distribution", "Rows outside the distribution.", "model")
         # `labels` takes longer than the count itself, so each labelled series is looked up once.
         self._latency = functools.cache(latency.labels)
-        self._requests = functools.cache(counter("requests", "Requests answered.", "route", "status").labels)
-        self.decisions = functools.cache(counter("decisions", "Rows given each decision.", "model", "decision").labels)
-        self.outside = functools.cache(counter("out_of_distribution", "Rows outside the distribution.", "model").labels)
+        self._requests = functools.cache(requests.labels)
+        self.decisions = functools.cache(decisions.labels)
+        self.outside = functools.cache(outside.labels)
         self.load_failures = counter("model_load_failures", "Times that a worker could not load a model file.")
         self.log_failures = counter("decision_log_failures", "Writes to the decision log that failed.")
 
     def count_request(self, route: str, status: int, seconds: float) -> None:
+        """Record one finished request, under its route's template."""
         self._requests(route, status).inc()
         self._latency(route).observe(seconds)
 
     def text(self) -> bytes:
+        """Every metric, in Prometheus's text format."""
         for name in self._store.models:
             self.outside(name)  # a series that starts at zero has a rate from its first count
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Any]:
+        """The gauges as they stand now. The registry calls this at each scrape."""
+
         def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
             return GaugeMetricFamily(f"simselect_{name}", meaning, labels=labels)
 
@@ -55,7 +66,8 @@ class Metrics:
         detected = gauge("drift_detected", "1 while recent rows differ from the training distribution.", "model")
         failed = gauge("model_load_failed", "1 for a model file that cannot be loaded as it now stands.", "file")
         for name, served in self._store.models.items():
-            certificate, drift = served.model.certificate, served.window.read()
+            certificate = served.model.certificate
+            drift = served.window.read()
             info.add_metric([name, served.model.version, certificate.kind], 1)
             if certificate.gap_bound is not None:
                 bound.add_metric([name], certificate.gap_bound)

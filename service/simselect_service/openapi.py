@@ -12,6 +12,8 @@ from simselect_core.certificate import Kind
 from simselect_core.schema import Covariate
 from simselect_service.served import Served
 
+# The shapes of replies. They only describe; and they have no docstrings, which would be published in the schema.
+
 
 class CertificateSummary(BaseModel):
     kind: Kind
@@ -54,6 +56,7 @@ class Refused(BaseModel):
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's `responses` for these refusal statuses."""
     meanings = {
         401: "The API key is missing or wrong",
         404: "No such model, or several and no default",
@@ -65,16 +68,14 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def document(app: FastAPI, models: Mapping[str, Served], default: Served | None, keyed: bool) -> dict[str, Any]:
+    """The schema, with each model's own routes. `default` answers the unnamed ones; `keyed` adds the API key."""
     schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     paths = schema["paths"]
     for suffix in ("/select", "/select/batch"):
         general = paths["/models/{name}" + suffix]["post"]
         for number, (name, served) in enumerate(models.items()):
             if name.replace("-", "_").isidentifier():
-                own = copy.deepcopy(general)
-                own["parameters"] = [parameter for parameter in own["parameters"] if parameter["in"] != "path"]
-                own |= {"operationId": f"{general['operationId']}_{number}", "requestBody": _body(suffix, served)}
-                paths[f"/models/{name}{suffix}"] = {"post": own}
+                paths[f"/models/{name}{suffix}"] = {"post": _own_operation(general, number, suffix, served)}
         general["requestBody"] = _body(suffix, None)
         paths[suffix]["post"]["requestBody"] = _body(suffix, default)
     if keyed:
@@ -88,24 +89,35 @@ def document(app: FastAPI, models: Mapping[str, Served], default: Served | None,
     return schema
 
 
+def _own_operation(general: dict[str, Any], number: int, suffix: str, served: Served) -> dict[str, Any]:
+    """The operation under /models/{name}, made particular to one model. `number` keeps its id unique."""
+    own = copy.deepcopy(general)
+    own["parameters"] = [parameter for parameter in own["parameters"] if parameter["in"] != "path"]
+    own["operationId"] = f"{general['operationId']}_{number}"
+    own["requestBody"] = _body(suffix, served)
+    return own
+
+
 def _body(route: str, served: Served | None) -> dict[str, Any]:
-    row: dict[str, Any] = {"type": ["object", "array"]}
-    if served is not None:
-        fields = {covariate.name: _field(covariate) for covariate in served.model.schema.covariates}
-        in_order = {
-            "type": "array",
-            "prefixItems": list(fields.values()),
-            "minItems": len(fields),
-            "maxItems": len(fields),
-        }
-        row = {"oneOf": [_object(fields), in_order]}
     single = route == "/select"
-    content = {"schema": _object({"covariates": row} if single else {"rows": {"type": "array", "items": row}})}
+    row = _row(served)
+    fields = {"covariates": row} if single else {"rows": {"type": "array", "items": row}}
+    as_json = {"schema": _object(fields)}
     if served is not None:
         typical = served.model.schema.decode(served.model.typical_row)
-        content["example"] = {"covariates": typical} if single else {"rows": [typical]}
-    table = {} if single else {"text/csv": {"schema": {"type": "string"}}}
-    return {"required": True, "content": {"application/json": content} | table}
+        as_json["example"] = {"covariates": typical} if single else {"rows": [typical]}
+    content = {"application/json": as_json}
+    if not single:
+        content["text/csv"] = {"schema": {"type": "string"}}
+    return {"required": True, "content": content}
+
+
+def _row(served: Served | None) -> dict[str, Any]:
+    if served is None:
+        return {"type": ["object", "array"]}
+    fields = {covariate.name: _field(covariate) for covariate in served.model.schema.covariates}
+    in_order = {"type": "array", "prefixItems": list(fields.values()), "minItems": len(fields), "maxItems": len(fields)}
+    return {"oneOf": [_object(fields), in_order]}
 
 
 def _object(fields: dict[str, Any]) -> dict[str, Any]:
@@ -116,5 +128,9 @@ def _field(covariate: Covariate) -> dict[str, Any]:
     """A number outside the support is answered, with a warning, so the support is described and not enforced."""
     if covariate.categories:
         return {"enum": list(covariate.categories)}
-    ends = [f"{word} {end:g}" for word, end in (("from", covariate.low), ("up to", covariate.high)) if end is not None]
-    return {"type": "number", "description": " ".join([f"Trained on {covariate.kind} values", *ends]) + "."}
+    description = f"Trained on {covariate.kind} values"
+    if covariate.low is not None:
+        description += f" from {covariate.low:g}"
+    if covariate.high is not None:
+        description += f" up to {covariate.high:g}"
+    return {"type": "number", "description": f"{description}."}

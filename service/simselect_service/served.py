@@ -9,8 +9,12 @@ from simselect_service.drift import DriftWindow
 
 
 class Served:
+    """A model under its served name, with its drift window and its usual replies written in advance."""
+
     def __init__(self, name: str, model: Model, window: DriftWindow) -> None:
-        self.name, self.model, self.window = name, model, window
+        self.name = name
+        self.model = model
+        self.window = window
         self.identity = {"name": name, "version": model.version}
         self.certificate = model.certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
         if model.certificate.warnings:
@@ -20,9 +24,11 @@ class Served:
         }
 
     def reply(self, choice: Choice) -> bytes:
+        """The JSON body that answers a single selection."""
         return self._usual_replies[choice.decision] if choice.in_distribution else self._encode(choice)
 
     def describe(self) -> dict[str, Any]:
+        """The model's description, with its served name and a fresh reading of drift."""
         return self.model.describe() | {"name": self.name, "drift": dataclasses.asdict(self.window.read())}
 
     def _encode(self, choice: Choice) -> bytes:

@@ -20,13 +20,17 @@ from simselect_service.metrics import SHARED_FOLDER
 from simselect_service.settings import Settings, read_settings
 from simselect_service.store import Store
 
+_LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
+
 log = logging.getLogger("simselect")
 
 
 def serve(settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C, and then finish the requests in hand."""
     _start_logging()
-    store, port = Store(settings), _free_port(settings)
+    store = Store(settings)
+    port = _free_port(settings)
     _announce(settings, store, port)
     signal.signal(signal.SIGTERM, lambda *_: None)  # uvicorn raises it again once drained; that is a clean exit
 
@@ -61,7 +65,8 @@ def worker_app() -> ASGIApp:
     """One of several workers. It starts even if the model file has gone bad since the service did."""
     _start_logging()
     settings = read_settings()
-    return _frozen(create_app(settings, Store(settings, Path(os.environ[SHARED_FOLDER]), strict=False)))
+    store = Store(settings, Path(os.environ[SHARED_FOLDER]), strict=False)
+    return _frozen(create_app(settings, store))
 
 
 def _frozen(app: ASGIApp) -> ASGIApp:
@@ -89,15 +94,19 @@ def _free_port(settings: Settings) -> int:
 
 
 def _announce(settings: Settings, store: Store, port: int) -> None:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    host = _LOOPBACK_FOR_WILDCARD.get(settings.host, settings.host)
+    if ":" in host:
+        host = f"[{host}]"
+    url = f"http://{host}:{port}"
     print(f"Serving on {url}", flush=True)
-    for name, served in list(store.models.items())[:1]:
+    if store.models:
+        name, served = next(iter(store.models.items()))
         route = "/select" if len(store.models) == 1 else f"/models/{quote(name)}/select"
-        print(f"Try it:\n\n  {curl_line(url + route, served.model, settings.api_key is not None)}\n", flush=True)
+        command = curl_line(url + route, served.model, keyed=settings.api_key is not None)
+        print(f"Try it:\n\n  {command}\n", flush=True)
     if store.default and store.models and store.default not in store.models:
         log.warning("The default model %r is not among those loaded: %s.", store.default, ", ".join(store.models))
     if not store.models:
         log.warning("There is no model in %s yet. The service is not ready until one appears.", settings.models)
-    if settings.api_key is None and settings.host not in ("127.0.0.1", "localhost", "::1"):
+    if settings.api_key is None and settings.host not in _LOOPBACK_HOSTS:
         log.warning("Listening on %s with no API key. Set SIMSELECT_API_KEY to require one.", settings.host)

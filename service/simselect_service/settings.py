@@ -10,6 +10,8 @@ from simselect_core.errors import ServiceError
 
 
 class Settings(BaseSettings):
+    """What to serve, where, and within what limits. The default limits are round numbers that bound memory."""
+
     model_config = SettingsConfigDict(env_prefix="SIMSELECT_", env_ignore_empty=True, frozen=True)
 
     models: Path = Path("models")  # one model file, or a folder of them
@@ -22,9 +24,9 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = 16 * 2**20
     max_rows: PositiveInt = 100_000
     max_model_bytes: PositiveInt = 256 * 2**20
-    poll_seconds: PositiveFloat = 1.0
-    drain_seconds: PositiveInt = 25
-    drift_window: int = Field(500, ge=50, le=100_000)
+    poll_seconds: PositiveFloat = 1.0  # between looks at the model files
+    drain_seconds: PositiveInt = 25  # how long SIGTERM waits; under the 30 s that Kubernetes allows by default
+    drift_window: int = Field(500, ge=50, le=100_000)  # rows; more show smaller shifts, but later
 
     @field_validator("api_key")
     @classmethod

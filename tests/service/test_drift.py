@@ -12,14 +12,17 @@ def reading(model, rows):
 
 
 def test_draws_from_f_raise_no_alarm_even_in_a_sorted_batch(shop_model):
-    rng, draw = np.random.default_rng(0), shop().distribution.draw
+    rng = np.random.default_rng(0)
+    draw = shop().distribution.draw
     assert sum(reading(shop_model, draw(500, rng)).detected for _ in range(300)) <= 1
     rows = draw(20_000, rng)
     assert not reading(shop_model, rows[rows[:, 0].argsort()]).detected
 
 
 def test_a_shift_of_one_deviation_is_caught_within_a_window_and_then_forgotten(shop_model):
-    rng, draw, window = np.random.default_rng(0), shop().distribution.draw, DriftWindow(shop_model, 500)
+    rng = np.random.default_rng(0)
+    draw = shop().distribution.draw
+    window = DriftWindow(shop_model, 500)
     window.add_many(draw(500, rng))
     for row in (draw(300, rng) + np.array([40, 0])).tolist():
         window.add(row)

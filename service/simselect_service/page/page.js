@@ -4,6 +4,7 @@ const $ = (id) => document.getElementById(id);
 let key = "";
 let model = null;
 let latest = 0; // replies to anything but the latest request are dropped
+const LIMIT_DIGITS = 6; // of a covariate's limits, as in the service's own warnings
 
 function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
@@ -18,7 +19,8 @@ function route(name, suffix = "") {
 }
 
 async function call(url, body) {
-  const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
+  const headers = { "Content-Type": "application/json" };
+  if (key) headers.Authorization = `Bearer ${key}`;
   const response = await fetch(url, { method: body ? "POST" : "GET", headers, body }).catch(() => {
     throw new Error("The service cannot be reached.");
   });
@@ -55,7 +57,7 @@ function field(covariate, index) {
     return [label, select];
   }
   if (covariate.low !== null && covariate.high !== null) {
-    const [low, high] = [covariate.low, covariate.high].map((end) => Number(end.toPrecision(6)));
+    const [low, high] = [covariate.low, covariate.high].map((end) => Number(end.toPrecision(LIMIT_DIGITS)));
     label.append(element("span", { className: "quiet", textContent: ` (${low} to ${high})` }));
   }
   return [label, element("input", { id, type: "number", step: "any", required: true, value: covariate.typical })];
@@ -63,11 +65,15 @@ function field(covariate, index) {
 
 function showCertificate(described) {
   const { certificate, drift } = described;
-  const drifted = `Recent requests differ from the training distribution${drift.covariates.length ? ` in ${drift.covariates.join(", ")}` : ""}, so the certificate may not hold for them.`;
+  const warnings = [...certificate.warnings];
+  if (drift.detected) {
+    const where = drift.covariates.length ? ` in ${drift.covariates.join(", ")}` : "";
+    warnings.push(`Recent requests differ from the training distribution${where}, so the certificate may not hold for them.`);
+  }
   $("promise").textContent = certificate.promise;
   $("version").textContent = `Kind: ${certificate.kind}. Method: ${described.provenance.method}. Version: ${described.version}.`;
   fillList("assumptions", certificate.assumptions);
-  fillList("model-warnings", [...certificate.warnings, ...(drift.detected ? [drifted] : [])]);
+  fillList("model-warnings", warnings);
   $("certificate").hidden = false;
 }
 
@@ -100,14 +106,16 @@ async function select(current) {
     const input = $(`covariate-${index}`);
     return [name, categories.length ? categories[input.selectedIndex] : input.valueAsNumber];
   });
-  const [url, body] = [route(model.name, "/select"), JSON.stringify({ covariates: Object.fromEntries(values) })];
+  const url = route(model.name, "/select");
+  const body = JSON.stringify({ covariates: Object.fromEntries(values) });
   const reply = await call(url, body);
   const described = reply.model.version === model.version ? model : await call(route(model.name));
   if (!current()) return;
   if (described.version !== reply.model.version) throw new Error("The model was just replaced. Select again.");
   showCertificate(described);
   $("decision").textContent = reply.decision;
-  $("value").textContent = reply.value === null || String(reply.value) === reply.decision ? "" : `Value: ${JSON.stringify(reply.value)}`;
+  const labelSaysAll = reply.value === null || String(reply.value) === reply.decision;
+  $("value").textContent = labelSaysAll ? "" : `Value: ${JSON.stringify(reply.value)}`;
   fillList("warnings", reply.warnings);
   $("curl").textContent = curlLine(url, body);
   $("answer").hidden = $("request").hidden = false;

@@ -12,6 +12,10 @@ from simselect_core.policies.kernel import KERNELS, Kernel
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.trees import Trees
 
+_NO_FEATURE = -1  # pads a polynomial's term that has fewer factors than the degree
+_CHECKED_ROWS = 16  # a misread layout is wrong nearly everywhere, so a few rows will show it
+_CHECK_TOLERANCE = 1e-6  # relative; a little above the rounding of single precision
+
 
 def linear(coefficients: Floats, intercepts: Floats) -> Polynomial:
     """From coefficients, features by decisions. Features that no decision uses are left out."""
@@ -21,21 +25,27 @@ def linear(coefficients: Floats, intercepts: Floats) -> Polynomial:
 
 def polynomial(expansion: Any, ridge: Any) -> Polynomial:
     """From `PolynomialFeatures(include_bias=False)` and the linear estimator fitted to its output."""
-    terms = np.full((len(expansion.powers_), expansion.degree), -1)
+    terms = np.full((len(expansion.powers_), expansion.degree), _NO_FEATURE)
     for term, powers in zip(terms, expansion.powers_):
-        term[: powers.sum()] = np.repeat(np.arange(len(powers)), powers)
+        factors = np.repeat(np.arange(len(powers)), powers)
+        term[: len(factors)] = factors
     return Polynomial(terms, ridge.coef_.T.copy(), ridge.intercept_)
 
 
 def gaussian_process(regressor: Any, length_scales: Floats, variance: float, mean: Floats, spread: float) -> Kernel:
     """From a Matérn-5/2 regressor of (outputs - mean) / spread, for features already divided by `length_scales`."""
     return Kernel(
-        regressor.X_train_ / length_scales, spread * variance * regressor.alpha_, mean, KERNELS.index("matern52")
+        centres=regressor.X_train_ / length_scales,
+        weights=spread * variance * regressor.alpha_,
+        intercepts=mean,
+        shape=KERNELS.index("matern52"),
     )
 
 
 @dataclass(frozen=True)
 class _Tree:
+    """One tree, with an entry for each node in every array."""
+
     feature: Indices
     threshold: Floats
     left: Indices
@@ -44,46 +54,83 @@ class _Tree:
     value: Floats
     depth: int
 
+    def children(self) -> Indices:
+        """Nodes by (left, right). A leaf is its own child, so that a walk may go on past it."""
+        nodes = np.arange(len(self.value))
+        return np.where(self.is_leaf, nodes, [self.left, self.right]).T
+
+
+@dataclass(frozen=True)
+class _Ensemble:
+    """An estimator whose prediction is `baseline` plus the sum of its trees."""
+
+    baseline: float
+    trees: list[_Tree]
+
 
 def trees(estimators: Sequence[Any], loadings: Floats, z: Floats) -> Trees:
     """From trees, forests or histogram boosters fitted to `z`; estimator k predicts the multiple of `loadings[k]`."""
-    parts = [_trees_of(estimator) for estimator in estimators]
-    every = [tree for _, own in parts for tree in own]
-    roots = np.cumsum([0, *(len(tree.value) for tree in every)])[:-1]
-    children = [
-        root + np.where(tree.is_leaf, np.arange(len(tree.value)), [tree.left, tree.right]).T
-        for root, tree in zip(roots, every)
-    ]
-    rule = Trees(
-        roots=roots.astype(np.int32),
-        feature=np.concatenate([np.where(tree.is_leaf, 0, tree.feature) for tree in every]).astype(np.int32),
-        threshold=np.concatenate([np.where(tree.is_leaf, 0.0, tree.threshold) for tree in every]),
-        children=np.ascontiguousarray(np.concatenate(children), dtype=np.int32),
-        value=np.concatenate([np.where(tree.is_leaf, tree.value, 0.0) for tree in every]),
-        depth=max(tree.depth for tree in every),
-        loadings=np.repeat(loadings, [len(own) for _, own in parts], axis=0),
-        intercepts=np.array([baseline for baseline, _ in parts]) @ loadings,
-    )
-    expected = np.column_stack([estimator.predict(z[:16]) for estimator in estimators]) @ loadings
-    if not np.allclose(rule.scores(z[:16]), expected, rtol=1e-6, atol=1e-6 * np.abs(expected).max()):
-        raise Error("This scikit-learn lays trees out in a way that simselect does not know. Upgrade simselect.")
+    rule = _joined([_ensemble(estimator) for estimator in estimators], loadings)
+    _check_predictions(rule, estimators, loadings, z[:_CHECKED_ROWS])
     return rule
 
 
-def _trees_of(estimator: Any) -> tuple[float, list[_Tree]]:
-    if hasattr(estimator, "_predictors"):  # histogram boosting has no public view of its trees, hence the check above
-        tables = [predictor.nodes for (predictor,) in estimator._predictors]
-        fields = ("feature_idx", "num_threshold", "left", "right", "is_leaf", "value")
-        return estimator._baseline_prediction.item(), [
-            _Tree(*(nodes[name] for name in fields), depth=int(nodes["depth"].max()))  # type: ignore[misc]
-            for nodes in tables
-        ]
-    members = [member.tree_ for member in getattr(estimator, "estimators_", [estimator])]
-    return 0.0, [
-        _Tree(
-            *(t.feature, t.threshold, t.children_left, t.children_right, t.children_left < 0),
-            value=t.value[:, 0, 0] / len(members),
-            depth=t.max_depth,
-        )
-        for t in members
-    ]
+def _joined(ensembles: list[_Ensemble], loadings: Floats) -> Trees:
+    """Every tree's nodes, end to end."""
+    all_trees = [tree for ensemble in ensembles for tree in ensemble.trees]
+    sizes = [len(tree.value) for tree in all_trees]
+    roots = np.cumsum(sizes) - sizes
+    children = [root + tree.children() for root, tree in zip(roots, all_trees)]
+    trees_per_ensemble = [len(ensemble.trees) for ensemble in ensembles]
+    baselines = np.array([ensemble.baseline for ensemble in ensembles])
+    return Trees(
+        roots=roots.astype(np.int32),
+        feature=np.concatenate([np.where(tree.is_leaf, 0, tree.feature) for tree in all_trees]).astype(np.int32),
+        threshold=np.concatenate([np.where(tree.is_leaf, 0.0, tree.threshold) for tree in all_trees]),
+        children=np.ascontiguousarray(np.concatenate(children), dtype=np.int32),
+        value=np.concatenate([np.where(tree.is_leaf, tree.value, 0.0) for tree in all_trees]),
+        depth=max(tree.depth for tree in all_trees),
+        loadings=np.repeat(loadings, trees_per_ensemble, axis=0),
+        intercepts=baselines @ loadings,
+    )
+
+
+def _check_predictions(rule: Trees, estimators: Sequence[Any], loadings: Floats, z: Floats) -> None:
+    """Histogram boosting has no public view of its trees, so a new scikit-learn could change them unannounced."""
+    expected = np.column_stack([estimator.predict(z) for estimator in estimators]) @ loadings
+    absolute_tolerance = _CHECK_TOLERANCE * np.abs(expected).max()
+    if not np.allclose(rule.scores(z), expected, rtol=_CHECK_TOLERANCE, atol=absolute_tolerance):
+        raise Error("This scikit-learn lays trees out in a way that simselect does not know. Upgrade simselect.")
+
+
+def _ensemble(estimator: Any) -> _Ensemble:
+    is_booster = hasattr(estimator, "_predictors")
+    if is_booster:
+        boosted = [_boosted_tree(predictor.nodes) for (predictor,) in estimator._predictors]
+        return _Ensemble(estimator._baseline_prediction.item(), boosted)
+    members = getattr(estimator, "estimators_", [estimator])  # a lone tree is a forest of one
+    return _Ensemble(0.0, [_forest_tree(member.tree_, len(members)) for member in members])
+
+
+def _boosted_tree(nodes: Any) -> _Tree:
+    return _Tree(
+        feature=nodes["feature_idx"],
+        threshold=nodes["num_threshold"],
+        left=nodes["left"],
+        right=nodes["right"],
+        is_leaf=nodes["is_leaf"],
+        value=nodes["value"],
+        depth=int(nodes["depth"].max()),
+    )
+
+
+def _forest_tree(tree: Any, forest_size: int) -> _Tree:
+    return _Tree(
+        feature=tree.feature,
+        threshold=tree.threshold,
+        left=tree.children_left,
+        right=tree.children_right,
+        is_leaf=tree.children_left < 0,
+        value=tree.value[:, 0, 0] / forest_size,  # a forest averages its trees
+        depth=tree.max_depth,
+    )

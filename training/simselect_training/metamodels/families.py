@@ -1,34 +1,47 @@
-"""The function classes of R&S-GD. Each fits every decision's outputs with scikit-learn and exports the result."""
+"""The function classes of R&S-GD. Each fits every decision's outputs with scikit-learn and exports the result.
+
+Examples
+--------
+>>> fitted = families.forest(features(rows), means, seed=0)
+>>> policy = Policy(features.stretched(fitted.stretch), fitted.rule)
+"""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import LinearRegression, RidgeCV
-from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import PolynomialFeatures
-from sklearn.tree import DecisionTreeRegressor
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError
 from simselect_core.policies.rule import Metamodel
 from simselect_training.metamodels import export
+from simselect_training.metamodels.estimators import booster as booster
+from simselect_training.metamodels.estimators import boosting_rounds, random_forest, tree_search, tuned_kernel
 from simselect_training.metamodels.sparse import sparse_regression
 
-_MOST_TERMS = 1000
-_MOST_TREES = 1500  # in all, so that one row is answered well within a millisecond
-_DEEPEST = 18
+_DEGREES = range(2, 7)  # a rule of thumb; degree 1 is the linear family
+_MOST_TERMS = 1000  # of a polynomial, which bounds the time to fit it and to answer
+_RIDGE_PENALTIES = np.logspace(-4, 5, 10)  # each power of ten, from next to none to heavy
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`rule` takes features divided by `stretch`. `predict` is the estimators' own answer, which it must match."""
+    """What a family returns: every decision's estimated mean, as a function of the features.
+
+    Attributes
+    ----------
+    rule : Metamodel
+        The estimate as plain arrays, for a `Policy`. It takes features divided by `stretch`.
+    predict : callable
+        `predict(z)` is the estimators' own answer at undivided features, rows by decisions. `rule` must match it.
+    stretch : ndarray of shape (features,) or float
+        Length scales, to pass to `Features.stretched`. Only `gp` has any but 1.
+    """
 
     rule: Metamodel
     predict: Callable[[Floats], Floats]
@@ -36,84 +49,215 @@ class Fitted:
 
 
 def linear(z: Floats, y: Floats, seed: int) -> Fitted:
+    """Least squares for each decision.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Unused; it lets every family in `FAMILIES` be called alike.
+
+    Returns
+    -------
+    Fitted
+        A polynomial rule of degree one.
+    """
     estimator = LinearRegression().fit(z, y)
-    return Fitted(export.linear(estimator.coef_.T, estimator.intercept_), estimator.predict)
+    rule = export.linear(estimator.coef_.T, estimator.intercept_)
+    return Fitted(rule, estimator.predict)
 
 
 def lasso(z: Floats, y: Floats, sparsity: int | None) -> Fitted:
-    fits = [sparse_regression(z, column, sparsity) for column in y.T]
+    """The lasso for each decision, refitted by least squares where cross-validation prefers that.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    sparsity : int or None
+        The most features that each decision may use. None leaves it to cross-validation.
+
+    Returns
+    -------
+    Fitted
+        A polynomial rule of degree one, which reads only the features that some decision uses.
+    """
+    fits = [sparse_regression(z, outputs, sparsity) for outputs in y.T]
     coefficients = np.zeros((z.shape[1], len(fits)))
-    for j, (estimator, support) in enumerate(fits):
-        coefficients[support, j] = estimator.coef_
-    rule = export.linear(coefficients, np.array([estimator.intercept_ for estimator, _ in fits]))
-    return Fitted(rule, lambda z: np.column_stack([estimator.predict(z[:, support]) for estimator, support in fits]))
+    for decision, (estimator, support) in enumerate(fits):
+        coefficients[support, decision] = estimator.coef_
+    intercepts = np.array([estimator.intercept_ for estimator, _ in fits])
+
+    def predict(z: Floats) -> Floats:
+        return np.column_stack([estimator.predict(z[:, support]) for estimator, support in fits])
+
+    return Fitted(export.linear(coefficients, intercepts), predict)
 
 
 def polynomial_degrees(n_features: int) -> list[int]:
-    if degrees := [degree for degree in range(2, 7) if math.comb(n_features + degree, degree) <= _MOST_TERMS]:
-        return degrees
-    raise OptionError(f'{n_features:,} features are too many for family="polynomial". Use the method lasso or auto.')
+    """The degrees that `polynomial` tries.
+
+    Parameters
+    ----------
+    n_features : int
+        How many features there are.
+
+    Returns
+    -------
+    list of int
+        Those degrees whose number of terms is affordable, in rising order.
+
+    Raises
+    ------
+    OptionError
+        If even a quadratic has too many terms.
+    """
+    degrees = [degree for degree in _DEGREES if math.comb(n_features + degree, degree) <= _MOST_TERMS]
+    if not degrees:
+        raise OptionError(
+            f'{n_features:,} features are too many for family="polynomial". Use the method lasso or auto.'
+        )
+    return degrees
 
 
 def polynomial(z: Floats, y: Floats, seed: int) -> Fitted:
-    """Ridge regression, with the penalty and the degree chosen by leave-one-out error."""
-    fits = []
-    for degree in polynomial_degrees(z.shape[1]):
-        expansion = PolynomialFeatures(degree, include_bias=False).fit(z)
-        fits.append((expansion, RidgeCV(np.logspace(-4, 5, 10)).fit(expansion.transform(z), y)))
-    expansion, ridge = max(fits, key=lambda fit: fit[1].best_score_)
-    return Fitted(export.polynomial(expansion, ridge), lambda z: ridge.predict(expansion.transform(z)))
+    """Ridge regression on a polynomial, with the penalty and the degree chosen by leave-one-out error.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Unused; it lets every family in `FAMILIES` be called alike.
+
+    Returns
+    -------
+    Fitted
+        A polynomial rule, of one degree for all decisions.
+
+    Raises
+    ------
+    OptionError
+        If there are too many features for even a quadratic.
+    """
+    expansions = [PolynomialFeatures(degree, include_bias=False).fit(z) for degree in polynomial_degrees(z.shape[1])]
+    ridges = {expansion: RidgeCV(_RIDGE_PENALTIES).fit(expansion.transform(z), y) for expansion in expansions}
+    best = max(expansions, key=lambda expansion: ridges[expansion].best_score_)
+    ridge = ridges[best]
+    return Fitted(export.polynomial(best, ridge), predict=lambda z: ridge.predict(best.transform(z)))
 
 
 def tree(z: Floats, y: Floats, seed: int) -> Fitted:
-    estimator = DecisionTreeRegressor(min_samples_leaf=3, max_depth=_DEEPEST, random_state=seed)
-    search = GridSearchCV(estimator, {"max_leaf_nodes": [4, 16, 64, 256]}, cv=4, scoring="neg_mean_squared_error")
-    return _one_each(lambda z, column: search.fit(z, column).best_estimator_, z, y)
+    """One regression tree for each decision, its number of leaves chosen by cross-validation.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Breaks ties between splits.
+
+    Returns
+    -------
+    Fitted
+        A rule of trees.
+    """
+    search = tree_search(seed)
+    return _trees_for_each_decision(lambda z, outputs: search.fit(z, outputs).best_estimator_, z, y)
 
 
 def forest(z: Floats, y: Floats, seed: int) -> Fitted:
-    size = int(np.clip(_MOST_TREES // 2 // y.shape[1], 5, 100))
-    settings = {"min_samples_leaf": max(3, len(z) // 1000), "max_features": 0.5, "max_depth": _DEEPEST}
-    return _one_each(lambda z, column: RandomForestRegressor(size, random_state=seed, **settings).fit(z, column), z, y)
+    """A random forest for each decision. With many decisions each is smaller, to keep answers quick.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Fixes the rows and features that each tree draws.
+
+    Returns
+    -------
+    Fitted
+        A rule of trees.
+    """
+    n_rows, n_decisions = y.shape
+    return _trees_for_each_decision(lambda z, outputs: random_forest(n_rows, n_decisions, seed).fit(z, outputs), z, y)
 
 
 def boosting(z: Floats, y: Floats, seed: int) -> Fitted:
-    rounds = int(np.clip(4 * _MOST_TREES // y.shape[1], 20, 300))
-    return _one_each(lambda z, column: booster(len(z), rounds, seed).fit(z, column), z, y)
+    """Gradient-boosted trees for each decision. With many decisions each has fewer, to keep answers quick.
 
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Fixes the rows that are held out for early stopping.
 
-def booster(rows: int, rounds: int, seed: int) -> Any:
-    return HistGradientBoostingRegressor(
-        max_iter=rounds,
-        learning_rate=max(0.15, 6 / rounds),
-        max_depth=5,
-        max_leaf_nodes=12,
-        min_samples_leaf=int(np.clip(rows // 100, 3, 20)),
-        early_stopping=rows >= 50,
-        random_state=seed,
-    )
+    Returns
+    -------
+    Fitted
+        A rule of trees.
+    """
+    n_rows, n_decisions = y.shape
+    rounds = boosting_rounds(n_decisions)
+    return _trees_for_each_decision(lambda z, outputs: booster(n_rows, rounds, seed).fit(z, outputs), z, y)
 
 
 def gp(z: Floats, y: Floats, seed: int) -> Fitted:
-    """One Matérn-5/2 kernel for all decisions, its hyperparameters by maximum likelihood on up to 300 rows."""
+    """Gaussian processes that share one Matérn-5/2 kernel, tuned by maximum likelihood on the first rows.
+
+    Parameters
+    ----------
+    z : ndarray of shape (rows, features)
+        Standardised features, as `population.features(rows)` gives them.
+    y : ndarray of shape (rows, decisions)
+        Each decision's mean output at each row.
+    seed : int
+        Unused; it lets every family in `FAMILIES` be called alike.
+
+    Returns
+    -------
+    Fitted
+        A kernel rule, with the length scales as its `stretch`.
+    """
     mean = y.mean(axis=0)
     spread = float((y - mean).std()) or 1.0
-    start = np.sqrt(z.shape[1])
-    shape = kernels.Matern(np.full(z.shape[1], start) if 1 < z.shape[1] <= 12 else start, (0.02, 1e3), nu=2.5)
-    kernel = kernels.ConstantKernel(1, (1e-3, 1e3)) * shape + kernels.WhiteKernel(0.1, (1e-6, 10))
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        kernel = GaussianProcessRegressor(kernel).fit(z[:300], ((y - mean) / spread)[:300, :64]).kernel_
-    regressor = GaussianProcessRegressor(kernel, optimizer=None).fit(z, (y - mean) / spread)
-    scales = kernel.k1.k2.length_scale
-    rule = export.gaussian_process(regressor, scales, kernel.k1.k1.constant_value, mean, spread)
-    return Fitted(rule, lambda z: mean + spread * regressor.predict(z), scales)
+    standardised = (y - mean) / spread
+    kernel = tuned_kernel(z, standardised)
+    regressor = GaussianProcessRegressor(kernel, optimizer=None).fit(z, standardised)
+    signal = kernel.k1  # scikit-learn calls the two sides of a sum or product k1 and k2
+    variance = signal.k1.constant_value
+    length_scales = signal.k2.length_scale
+    rule = export.gaussian_process(regressor, length_scales, variance, mean, spread)
+    return Fitted(rule, predict=lambda z: mean + spread * regressor.predict(z), stretch=length_scales)
 
 
-def _one_each(fit: Callable[[Floats, Floats], Any], z: Floats, y: Floats) -> Fitted:
-    z, spread = z.astype(np.float32), float(y.std(axis=0).max()) or 1.0  # trees ignore differences under 1e-8 or so
-    estimators = [fit(z, column / spread) for column in y.T]
-    rule = export.trees(estimators, spread * np.eye(len(estimators)), z)
-    return Fitted(rule, lambda z: spread * np.column_stack([e.predict(z.astype(np.float32)) for e in estimators]))
+def _trees_for_each_decision(fit: Callable[[Floats, Floats], Any], z: Floats, y: Floats) -> Fitted:
+    """Call `fit(z, outputs)` for each decision, and export the estimators as one rule."""
+    z = z.astype(np.float32)
+    spread = float(y.std(axis=0).max()) or 1.0  # outputs are scaled because trees ignore differences under 1e-8 or so
+    estimators = [fit(z, outputs / spread) for outputs in y.T]
+    loadings = spread * np.eye(len(estimators))
+
+    def predict(z: Floats) -> Floats:
+        return spread * np.column_stack([estimator.predict(z.astype(np.float32)) for estimator in estimators])
+
+    return Fitted(export.trees(estimators, loadings, z), predict)
 
 
 FAMILIES = {family.__name__: family for family in (linear, polynomial, tree, forest, boosting, gp)}

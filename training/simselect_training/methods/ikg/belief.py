@@ -9,7 +9,8 @@ from simselect_core.arrays import Floats
 from simselect_core.features import Features
 from simselect_core.policies import Policy
 from simselect_core.policies.kernel import KERNELS, Kernel
-from simselect_training.methods.ikg.estimation import NoiseModel, Observations, fit_prior
+from simselect_training.methods.ikg.estimation import Observations, fit_prior
+from simselect_training.methods.ikg.noise import NoiseModel
 from simselect_training.methods.ikg.process import Prior, Process
 
 Noise = Callable[[int, Floats], Floats]  # one replication's variance, for a decision at encoded rows
@@ -17,6 +18,8 @@ Noise = Callable[[int, Floats], Floats]  # one replication's variance, for a dec
 
 @dataclass(frozen=True)
 class Sample:
+    """The outputs of one decision at one encoded row."""
+
     decision: int
     row: Floats
     outputs: Floats
@@ -34,53 +37,67 @@ class Given:
 
     @property
     def complete(self) -> bool:
+        """Whether nothing is left to estimate."""
         return all(value is not None for value in vars(self).values())
 
 
 class Belief:
-    """Hyperparameters fixed from `samples`, and a Gaussian process for each decision."""
+    """Hyperparameters fixed from `samples`, and a Gaussian process for each decision.
+
+    `nodes` are the encoded rows over which the knowledge gradient is integrated.
+    """
 
     def __init__(
         self, given: Given, features: Features, nodes: Floats, samples: list[Sample], n_decisions: int
     ) -> None:
         self.noise = given.noise or _estimated_noise(features, samples, n_decisions)
-        data = []
-        for j in range(n_decisions):
-            own = [sample for sample in samples if sample.decision == j]
-            rows = np.array([sample.row for sample in own]).reshape(-1, nodes.shape[1])
-            noises = self.noise(j, rows) / [len(sample.outputs) for sample in own]
-            data.append(Observations(features(rows), np.array([sample.outputs.mean() for sample in own]), noises))
+        data = [self._observations(decision, samples, features, nodes.shape[1]) for decision in range(n_decisions)]
         scales, variance, means = fit_prior(data, given.kernel, given.scales, given.variance, given.mean)
         self.features = features.stretched(scales)
-        z = self.features(nodes)
-        self.processes = [
-            Process(Prior(given.kernel, variance, mean), z, part.sites / scales, part.outputs, part.noises)
-            for mean, part in zip(means, data)
-        ]
+        scaled_nodes = self.features(nodes)
+        self.processes: list[Process] = []
+        for mean, observed in zip(means, data):
+            prior = Prior(given.kernel, variance, mean)
+            scaled_sites = observed.sites / scales
+            self.processes.append(Process(prior, scaled_nodes, scaled_sites, observed.outputs, observed.noises))
 
     def observe(self, sample: Sample) -> None:
-        noise = self.noise(sample.decision, sample.row[None])[0] / len(sample.outputs)
-        self.processes[sample.decision].observe(self.features(sample.row[None])[0], sample.outputs.mean(), noise)
+        """Update the sampled decision's process, keeping the hyperparameters."""
+        rows = sample.row[None]
+        noise = self.noise(sample.decision, rows)[0] / len(sample.outputs)
+        site = self.features(rows)[0]
+        self.processes[sample.decision].observe(site, sample.outputs.mean(), noise)
 
     def policy(self) -> Policy:
-        """Select by the largest posterior mean."""
-        own = np.eye(len(self.processes))
+        """The policy that selects by the largest posterior mean."""
+        one_hot = np.eye(len(self.processes))  # a site has weight only for its own decision
+        weights = [np.outer(process.weights(), column) for process, column in zip(self.processes, one_hot)]
         rule = Kernel(
             centres=np.concatenate([process.sites for process in self.processes]),
-            weights=np.concatenate([np.outer(process.weights(), own[j]) for j, process in enumerate(self.processes)]),
+            weights=np.concatenate(weights),
             intercepts=np.array([process.prior.mean for process in self.processes]),
             shape=KERNELS.index(self.processes[0].prior.kernel),
         )
         return Policy(self.features, rule)
 
+    def _observations(
+        self, decision: int, samples: list[Sample], features: Features, n_covariates: int
+    ) -> Observations:
+        own = [sample for sample in samples if sample.decision == decision]
+        rows = np.array([sample.row for sample in own]).reshape(-1, n_covariates)  # there may be none
+        replications = [len(sample.outputs) for sample in own]
+        means = np.array([sample.outputs.mean() for sample in own])
+        noises = self.noise(decision, rows) / replications
+        return Observations(features(rows), means, noises)
+
 
 def _estimated_noise(features: Features, samples: list[Sample], n_decisions: int) -> Noise:
-    repeated = [sample for sample in samples if len(sample.outputs) > 1]
+    replicated = [sample for sample in samples if len(sample.outputs) > 1]
     model = NoiseModel(
-        features(np.array([sample.row for sample in repeated])),
-        np.array([sample.decision for sample in repeated]),
-        np.array([sample.outputs.var(ddof=1) for sample in repeated]),
-        np.array([len(sample.outputs) - 1 for sample in repeated]),
-        n_decisions,
+        sites=features(np.array([sample.row for sample in replicated])),
+        decisions=np.array([sample.decision for sample in replicated]),
+        variances=np.array([sample.outputs.var(ddof=1) for sample in replicated]),
+        freedom=np.array([len(sample.outputs) - 1 for sample in replicated]),
+        n_decisions=n_decisions,
     )
     return lambda decision, rows: model(decision, features(rows))

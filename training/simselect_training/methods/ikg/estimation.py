@@ -1,46 +1,25 @@
-"""Estimating what the paper takes as known: the noise, and the prior's hyperparameters."""
+"""Estimating the prior's hyperparameters, which the paper takes as known.
 
-from collections.abc import Sequence
+Throughout, `log_parameters` holds the logarithm of each feature's length scale, and last that of the prior variance.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats
 from simselect_core.policies.kernel import correlation, squared_distances
 from simselect_training.methods.ikg.process import JITTER, correlation_slope
 
-_MOST_SITES = 200  # of each decision, in the likelihood
-
-
-class NoiseModel:
-    """Variance as a level for each decision times a smooth function of the features, from replicated sites.
-
-    The smoother's bandwidth has the best leave-one-out likelihood; the widest is no smoothing at all.
-    """
-
-    def __init__(
-        self, sites: Floats, decisions: Indices, variances: Floats, freedom: Indices, n_decisions: int
-    ) -> None:
-        pooled = max(float(np.average(variances, weights=freedom)), 1e-200)
-        totals = np.bincount(decisions, freedom * variances, n_decisions)
-        self._levels = (totals + 3 * pooled) / (np.bincount(decisions, freedom, n_decisions) + 3)
-        self._sites, self._ratios, self._weights = sites, variances / self._levels[decisions], np.minimum(freedom, 10)
-        apart = squared_distances(sites, sites) + np.diag(np.full(len(sites), np.inf))
-
-        def deviance(bandwidth: float) -> float:
-            predicted = self._smooth(apart, bandwidth)
-            return float(self._weights @ (np.log(predicted) + self._ratios / predicted))
-
-        self._bandwidth = min(np.sqrt(sites.shape[1]) * np.array([1e3, 1, 0.5, 0.25, 0.12]), key=deviance)
-
-    def __call__(self, decision: int, z: Floats) -> Floats:
-        return self._levels[decision] * self._smooth(squared_distances(z, self._sites), self._bandwidth)
-
-    def _smooth(self, distances: Floats, bandwidth: float) -> Floats:
-        weights = self._weights * correlation("se", distances / bandwidth**2)
-        return (weights @ self._ratios + 0.5) / (weights.sum(axis=1) + 0.5)
+_MOST_SITES = 200  # of each decision, in the likelihood, whose time is cubic in them
+_PENALTY_VARIANCE = 2  # of a log parameter about its first guess: a rule of thumb, meant to be weak
+_MOST_LOG_DECREASE = 6  # from the first guess: a wide limit, a factor of about 400
+_MOST_LOG_INCREASE = 5  # likewise, a factor of about 150
+_START_LOG_DECREASES = (0, 1, 2)  # shorter scales are tried as starts too, since the likelihood has local optima
+_MOST_ITERATIONS = 30  # bounds the time of a refit: a rule of thumb
 
 
 @dataclass(frozen=True)
@@ -52,6 +31,15 @@ class Observations:
     noises: Floats
 
 
+@dataclass(frozen=True)
+class _Likelihood:
+    """Minus the log likelihood, its gradient in the log parameters, and the constant mean at which they were taken."""
+
+    loss: float
+    gradient: Floats
+    mean: float
+
+
 def fit_prior(
     data: Sequence[Observations], kernel: str, scales: Floats | None, variance: float | None, mean: float | None
 ) -> tuple[Floats, float, Floats]:
@@ -59,38 +47,74 @@ def fit_prior(
 
     Decisions share the scales and the variance. A weak log-normal penalty keeps both sensible on little data.
     """
-    f = data[0].sites.shape[1]
     if scales is not None and variance is not None and mean is not None:
         return scales, variance, np.full(len(data), mean)
-    outputs = np.concatenate([part.outputs for part in data])
-    spread = float(np.mean((outputs - (outputs.mean() if mean is None else mean)) ** 2)) or 1.0
-    centre = np.log(np.r_[np.full(f, np.sqrt(f)) if scales is None else scales, variance or spread])
-    free = np.r_[np.full(f, scales is None), variance is None]
+    n_features = data[0].sites.shape[1]
+    guess = _first_guess(data, scales, variance, mean)
+    free = np.append(np.full(n_features, scales is None), variance is None)
 
-    def objective(theta: Floats) -> tuple[float, Floats]:
-        values, gradients, _ = zip(*(_likelihood(part, kernel, theta, mean) for part in data))
-        return sum(values) + ((theta - centre) ** 2).sum() / 4, sum(gradients) + (theta - centre) / 2
+    def objective(log_parameters: Floats) -> tuple[float, Floats]:
+        likelihoods = [_likelihood(observed, kernel, log_parameters, mean) for observed in data]
+        departure = log_parameters - guess
+        penalty = (departure**2).sum() / (2 * _PENALTY_VARIANCE)
+        loss = sum(likelihood.loss for likelihood in likelihoods) + penalty
+        gradient = sum(likelihood.gradient for likelihood in likelihoods) + departure / _PENALTY_VARIANCE
+        return loss, gradient
 
-    theta, bounds = centre, np.column_stack([centre - 6 * free, centre + 5 * free])
-    if free.any():
-        starts = [centre - np.r_[np.full(f, shift), 0] * free for shift in (0, 1, 2)]
-        start = min(starts, key=lambda theta: objective(theta)[0])
-        theta = minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 30}).x
-    means = np.array([_likelihood(part, kernel, theta, mean)[2] for part in data])
-    return np.exp(theta[:f]), float(np.exp(theta[f])), means
+    best = _minimise(objective, guess, free)
+    means = np.array([_likelihood(observed, kernel, best, mean).mean for observed in data])
+    return np.exp(best[:-1]), float(np.exp(best[-1])), means
 
 
-def _likelihood(data: Observations, kernel: str, theta: Floats, mean: float | None) -> tuple[float, Floats, float]:
-    """Minus the log likelihood at log scales and log variance `theta`, its gradient, and the best constant mean."""
-    z, y, variance = data.sites[:_MOST_SITES] / np.exp(theta[:-1]), data.outputs[:_MOST_SITES], np.exp(theta[-1])
-    distances = squared_distances(z, z)
-    signal = variance * (correlation(kernel, distances) + JITTER * np.eye(len(z)))
-    factor = cho_factor(signal + np.diag(data.noises[:_MOST_SITES]), lower=True)
-    inverse = cho_solve(factor, np.eye(len(z)))
-    mean = float(inverse.sum(axis=0) @ y / inverse.sum()) if mean is None else mean
-    weights = inverse @ (y - mean)
-    sensitivity = (inverse - np.outer(weights, weights)) / 2
-    by_distance = sensitivity * variance * correlation_slope(kernel, distances)
-    by_scale = -4 * (by_distance.sum(axis=0) @ z**2 - ((by_distance @ z) * z).sum(axis=0))
-    value = weights @ (y - mean) / 2 + np.log(np.diag(factor[0])).sum()
-    return value, np.r_[by_scale, (sensitivity * signal).sum()], mean
+def _first_guess(
+    data: Sequence[Observations], scales: Floats | None, variance: float | None, mean: float | None
+) -> Floats:
+    """Log parameters: those given, and for the others what the size of the data suggests."""
+    if scales is None:
+        n_features = data[0].sites.shape[1]
+        scales = np.full(n_features, np.sqrt(n_features))  # distances between standardised rows grow as this does
+    if variance is None:
+        outputs = np.concatenate([observed.outputs for observed in data])
+        centre = outputs.mean() if mean is None else mean
+        variance = float(np.mean((outputs - centre) ** 2)) or 1.0
+    return np.log(np.append(scales, variance))
+
+
+def _minimise(objective: Callable[[Floats], tuple[float, Floats]], guess: Floats, free: Flags) -> Floats:
+    """The best log parameters near `guess`, moving only the `free` ones. `objective` gives a loss and its gradient."""
+    if not free.any():
+        return guess
+    free_scales = np.append(free[:-1], False)
+    starts = [guess - decrease * free_scales for decrease in _START_LOG_DECREASES]
+    best_start = min(starts, key=lambda start: objective(start)[0])
+    bounds = np.column_stack([guess - _MOST_LOG_DECREASE * free, guess + _MOST_LOG_INCREASE * free])
+    return minimize(objective, best_start, jac=True, bounds=bounds, options={"maxiter": _MOST_ITERATIONS}).x
+
+
+def _likelihood(data: Observations, kernel: str, log_parameters: Floats, mean: float | None) -> _Likelihood:
+    """One decision's likelihood, at the given `mean` or else the most likely one."""
+    sites = data.sites[:_MOST_SITES] / np.exp(log_parameters[:-1])
+    outputs = data.outputs[:_MOST_SITES]
+    noises = data.noises[:_MOST_SITES]
+    variance = np.exp(log_parameters[-1])
+
+    identity = np.eye(len(sites))
+    distances = squared_distances(sites, sites)
+    signal = variance * (correlation(kernel, distances) + JITTER * identity)
+    factor, lower = cho_factor(signal + np.diag(noises), lower=True)
+    inverse = cho_solve((factor, lower), identity)
+    if mean is None:
+        mean = float(inverse.sum(axis=0) @ outputs / inverse.sum())  # generalised least squares
+    residuals = outputs - mean
+    weights = inverse @ residuals
+    half_log_determinant = np.log(np.diag(factor)).sum()
+    loss = weights @ residuals / 2 + half_log_determinant
+
+    # The chain rule: each `by_` is the derivative of the loss in that quantity.
+    by_covariance = (inverse - np.outer(weights, weights)) / 2
+    by_distance = by_covariance * variance * correlation_slope(kernel, distances)
+    squares = by_distance.sum(axis=0) @ sites**2
+    products = ((by_distance @ sites) * sites).sum(axis=0)
+    by_log_scale = -4 * (squares - products)  # -2 (a - b)² for each pair of sites, multiplied out
+    by_log_variance = (by_covariance * signal).sum()
+    return _Likelihood(loss, np.append(by_log_scale, by_log_variance), mean)

@@ -1,6 +1,5 @@
 """Gaussian-process metamodels, sampled by the integrated knowledge gradient (Ding et al. 2022)."""
 
-import math
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -10,22 +9,38 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError
 from simselect_core.features import NUMERIC
-from simselect_training.methods.ikg.belief import Belief, Given, Noise, Sample
-from simselect_training.methods.ikg.search import Search
+from simselect_training.methods.ikg.belief import Given, Noise
+from simselect_training.methods.ikg.experiment import Experiment
+from simselect_training.methods.ikg.search import Cost
 from simselect_training.methods.method import Method
-from simselect_training.sampling import designs
-from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
-_MOST_STEPS = 1000  # a larger budget buys several replications at each step
-_NODES_LOG2 = 11
-_REFIT_GROWTH = 1.5  # refits this rare keep a step's average cost quadratic in the samples
-_PAIR_EVERY = 5  # with unknown noise, this often a step takes two replications
+_DEFAULT_REPLICATIONS = 300  # a rule of thumb: the method is for simulators that afford only hundreds
+_DEFAULT_PER_DECISION = 30  # raises the default when there are many decisions: a rule of thumb
+_LEAST_PER_DECISION = 6  # the smallest initial design takes four, which leaves two for the search
+_ROWS_FOR_TYPICAL_COST = 32  # few, since the figure only sizes the steps and the default budget
+_MOST_REPORTED_SCALES = 20  # keeps the provenance short when there are many features
 
 
 class Ikg(Method):
+    """A Gaussian process for each decision, sampled wherever a replication is worth most for its cost.
+
+    A hyperparameter that is left as None is estimated. `budget` is in cost units when the problem has a `cost`.
+
+    Attributes
+    ----------
+    kernel : {"se", "matern32", "matern52"}
+        The shape of the prior's correlation.
+    length_scale : float or list of float, optional
+        One, or one for each covariate, in the covariates' own units.
+    prior_variance, prior_mean : float, optional
+        The same for all decisions.
+    noise_variance : float, list of float or callable, optional
+        One, one for each decision, or a function of `(x, decision)`.
+    """
+
     kernel: Literal["se", "matern32", "matern52"] = "se"
-    length_scale: PositiveFloat | list[PositiveFloat] | None = None  # in the covariates' own units
+    length_scale: PositiveFloat | list[PositiveFloat] | None = None
     prior_variance: PositiveFloat | None = None
     prior_mean: float | None = None
     noise_variance: NonNegativeFloat | list[NonNegativeFloat] | Callable[..., Any] | None = None
@@ -34,77 +49,60 @@ class Ikg(Method):
         return None if study.problem.cost else self.budget
 
     def fit(self, study: Study) -> Fit:
-        simulator, population, p = study.simulator, study.population, study.simulator.n_decisions
-        given, cost = self._given(study), _cost(study)
-        typical_cost = float(np.mean([cost(j, population.reference[:32]) for j in range(p)]))
-        budget = self.budget or typical_cost * self.affordable(study, max(300, 30 * p), 6 * p)
-        each = math.ceil(budget / typical_cost / max(_MOST_STEPS, 10 * p))
-        stage, points, samples, spent = f"ikg {budget!r}", list[Point](), list[Sample](), 0.0
+        given = self._given(study)
+        cost = _cost(study)
+        typical_cost = _typical_cost(study, cost)
+        budget = self.budget or typical_cost * self._default_replications(study)
+        experiment = Experiment(study, given, cost, typical_cost, budget)
+        belief = experiment.run()
+        findings = {
+            "cost": experiment.spent,
+            "length_scales": belief.features.scale[:_MOST_REPORTED_SCALES].tolist(),
+            "prior_variance": belief.processes[0].prior.variance,
+        }
+        return Fit(belief.policy(), experiment.points, findings=findings, budget=budget)
 
-        def take(decisions: list[int], rows: Floats, replications: int) -> None:
-            new = simulator.points(stage, rows, len(points), independent=True)
-            simulator.fill(new, replications * np.isin(np.arange(p), decisions))
-            points.extend(new)
-            samples.extend(Sample(j, point.row, point.outputs(j)) for point in new for j in decisions)
-
-        simulator.progress.begin("Knowledge gradient", math.ceil(budget))
-        if not given.complete:
-            first = each if given.noise else max(2, each)
-            size = int(np.clip(0.25 * budget / typical_cost / (p * first), 2, 10 * len(population.schema)))
-            rows = designs.latin_hypercube(population, size, study.rng("ikg design"))
-            spent = first * sum(cost(j, rows).sum() for j in range(p))
-            if spent > budget:
-                raise OptionError(f"budget={budget:g} is too small: estimating the hyperparameters takes {spent:g}.")
-            take(list(range(p)), rows, first)
-
-        nodes = designs.evenly_spread(population, _NODES_LOG2, study.rng("ikg nodes"))
-        search, refit_at = Search(population, p, cost, study.rng("ikg search")), 0.0
-        while True:
-            if len(samples) >= refit_at:
-                belief = Belief(given, population.features, nodes, samples, p)
-                refit_at = math.inf if given.complete else _REFIT_GROWTH * len(samples)
-            decision, row = search.best(belief, each)
-            price = cost(decision, row[None])[0]
-            wanted = max(each, 2) if given.noise is None and len(samples) % _PAIR_EVERY == 0 else each
-            if (replications := int(min(wanted, (budget - spent) / price + 1e-9, simulator.remaining))) < 1:
-                break
-            take([decision], row[None], replications)
-            belief.observe(samples[-1])
-            spent += replications * price
-            simulator.progress.advance(simulator.total, replications * price)
-        if not samples:
-            raise OptionError(f"budget={budget:g} does not pay for one replication.")
-        if not given.complete:
-            belief = Belief(given, population.features, nodes, samples, p)
-        scales = belief.features.scale[:20].tolist()
-        findings = {"cost": spent, "length_scales": scales, "prior_variance": belief.processes[0].prior.variance}
-        return Fit(belief.policy(), points, findings=findings, budget=budget)
+    def _default_replications(self, study: Study) -> int:
+        n_decisions = study.simulator.n_decisions
+        default = max(_DEFAULT_REPLICATIONS, _DEFAULT_PER_DECISION * n_decisions)
+        return self.affordable(study, default, least=_LEAST_PER_DECISION * n_decisions)
 
     def _given(self, study: Study) -> Given:
-        features, scales = study.population.features, None
-        if self.length_scale is not None:
-            lengths = _one_each("length_scale", self.length_scale, len(study.problem.schema), "covariate")
-            scales = lengths[features.source] / np.where(features.level == NUMERIC, features.scale, 1)
+        """The options in the terms that the processes use: standardised features, and larger is better."""
         mean = None if self.prior_mean is None else study.problem.sign * self.prior_mean
-        return Given(self.kernel, scales, self.prior_variance, mean, self._noise(study))
+        return Given(self.kernel, self._scales(study), self.prior_variance, mean, self._noise(study))
+
+    def _scales(self, study: Study) -> Floats | None:
+        if self.length_scale is None:
+            return None
+        features = study.population.features
+        lengths = _one_each("length_scale", self.length_scale, len(study.problem.schema), "covariate")
+        units = np.where(features.level == NUMERIC, features.scale, 1)
+        return lengths[features.source] / units
 
     def _noise(self, study: Study) -> Noise | None:
         given = self.noise_variance
         if given is None:
             return None
         if callable(given):
-            return lambda j, rows: study.problem.tabulate("noise_variance", rows, [j], given)[:, 0]
+            return lambda decision, rows: study.problem.tabulate("noise_variance", rows, [decision], given)[:, 0]
         variances = _one_each("noise_variance", given, study.simulator.n_decisions, "decision")
-        return lambda j, rows: np.full(len(rows), variances[j])
+        return lambda decision, rows: np.full(len(rows), variances[decision])
 
 
-def _cost(study: Study) -> Callable[[int, Floats], Floats]:
+def _cost(study: Study) -> Cost:
     if study.problem.cost is None:
-        return lambda j, rows: np.ones(len(rows))
-    return lambda j, rows: study.problem.tabulate("cost", rows, [j])[:, 0]
+        return lambda decision, rows: np.ones(len(rows))
+    return lambda decision, rows: study.problem.tabulate("cost", rows, [decision])[:, 0]
+
+
+def _typical_cost(study: Study, cost: Cost) -> float:
+    rows = study.population.reference[:_ROWS_FOR_TYPICAL_COST]
+    return float(np.mean([cost(decision, rows) for decision in range(study.simulator.n_decisions)]))
 
 
 def _one_each(option: str, value: float | list[float], count: int, noun: str) -> Floats:
+    """`count` numbers, from an option that is one number or a list of one for each `noun`."""
     if isinstance(value, list) and len(value) != count:
         raise OptionError(f"{option} takes one number, or one for each {noun} ({count}), not {len(value)}.")
     return np.broadcast_to(np.array(value, dtype=float), count)

@@ -1,4 +1,7 @@
-"""Testing the linear model's conditions on the data that the procedure simulated anyway."""
+"""Testing the linear model's conditions on the data that the procedure simulated anyway.
+
+A cell is one decision's outputs at one design point.
+"""
 
 from collections.abc import Sequence
 
@@ -10,38 +13,41 @@ from simselect_core.errors import listed
 from simselect_training.procedures.first_stage import constant_warning, nearly_constant, rounding
 from simselect_training.simulation.point import Point
 
-LEVEL = 0.01  # of each test, over all decisions together
+LEVEL = 0.01  # of each test, over all decisions together; low, so that a sound model is rarely doubted
+_LEAST_ERROR_IN_ROUNDINGS = 100  # a wide margin, so that floating-point error never counts as lack of fit
+_LEAST_ERROR_SHARE = 1e-4  # of the largest standard error, which keeps the weighted fit well conditioned
+_OUTPUTS_INSPECTED = 200  # of a cell, to see whether it varies: a rule of thumb
 _REMEDY = 'so the bound is not to be trusted. Use certificate="audit"'
+
+_CellsByLabel = dict[str, list[Floats]]
 
 
 def warnings(points: Sequence[Point], matrix: Floats, labels: list[str], equal_variances: bool) -> list[str]:
-    cells = {label: [point.outputs(j) for point in points] for j, label in enumerate(labels)}
-    level, found = LEVEL / len(labels), []
-    if len(np.unique(matrix, axis=0)) == matrix.shape[1]:
-        found.append("The design has no more points than coefficients, so linearity could not be tested.")
-    elif curved := [label for label in labels if lack_of_fit(cells[label], matrix) < level]:
-        found.append(f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}.")
-    if equal_variances and (uneven := [label for label in labels if brown_forsythe(cells[label]) < level]):
-        found.append(f"Equal variance is rejected for decision {listed(uneven)}, {_REMEDY}, or the method ts-plus.")
-    if flat := [label for label in labels if _nearly_constant(cells[label])]:
-        varied = any(np.ptp(cell) for label in labels for cell in cells[label])
-        found.append(
-            f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}."
-            if varied or any(point.drew for point in points)
-            else constant_warning(False, 0)
-        )
-    return found
+    """A sentence for each condition that the outputs at `points`, whose design matrix is `matrix`, put in doubt."""
+    cells = {label: [point.outputs(decision) for point in points] for decision, label in enumerate(labels)}
+    level = LEVEL / len(labels)
+    found = [_linearity_warning(cells, matrix, level)]
+    if equal_variances:
+        found.append(_variance_warning(cells, level))
+    found.append(_normality_warning(cells, drew=any(point.drew for point in points)))
+    return [warning for warning in found if warning is not None]
 
 
 def lack_of_fit(cells: list[Floats], matrix: Floats) -> float:
     """The p-value of a weighted least-squares test that the cell means are linear, whatever their variances."""
-    means, counts = np.array([cell.mean() for cell in cells]), np.array([len(cell) for cell in cells])
+    means = np.array([cell.mean() for cell in cells])
+    counts = np.array([len(cell) for cell in cells])
     errors = np.array([cell.std(ddof=1) for cell in cells]) / np.sqrt(counts)
-    errors = np.maximum(errors, max(100 * rounding(means), 1e-4 * errors.max()) or 1.0)
-    weighted, target = matrix / errors[:, None], (means - means.mean()) / errors
-    residuals = target - weighted @ np.linalg.lstsq(weighted, target)[0]
+    least_error = max(_LEAST_ERROR_IN_ROUNDINGS * rounding(means), _LEAST_ERROR_SHARE * errors.max())
+    errors = np.maximum(errors, least_error or 1.0)
+
+    weighted_matrix = matrix / errors[:, None]
+    weighted_means = (means - means.mean()) / errors
+    coefficients = np.linalg.lstsq(weighted_matrix, weighted_means)[0]
+    residuals = weighted_means - weighted_matrix @ coefficients
     freedom = len(cells) - matrix.shape[1]
-    return float(special.fdtrc(freedom, counts.min() - 1, residuals @ residuals / freedom))
+    f_statistic = residuals @ residuals / freedom
+    return float(special.fdtrc(freedom, counts.min() - 1, f_statistic))
 
 
 def brown_forsythe(cells: list[Floats]) -> float:
@@ -52,5 +58,32 @@ def brown_forsythe(cells: list[Floats]) -> float:
         return float(np.nan_to_num(levene(*cells).pvalue, nan=1.0))
 
 
-def _nearly_constant(cells: list[Floats]) -> bool:
-    return any(nearly_constant(cell[None, :200], rounding(cell))[0] for cell in cells)
+def _linearity_warning(cells: _CellsByLabel, matrix: Floats, level: float) -> str | None:
+    distinct_points = len(np.unique(matrix, axis=0))
+    if distinct_points == matrix.shape[1]:
+        return "The design has no more points than coefficients, so linearity could not be tested."
+    curved = [label for label in cells if lack_of_fit(cells[label], matrix) < level]
+    if not curved:
+        return None
+    return f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}."
+
+
+def _variance_warning(cells: _CellsByLabel, level: float) -> str | None:
+    uneven = [label for label in cells if brown_forsythe(cells[label]) < level]
+    if not uneven:
+        return None
+    return f"Equal variance is rejected for decision {listed(uneven)}, {_REMEDY}, or the method ts-plus."
+
+
+def _normality_warning(cells: _CellsByLabel, drew: bool) -> str | None:
+    flat = [label for label in cells if any(_barely_varies(cell) for cell in cells[label])]
+    if not flat:
+        return None
+    varied = any(np.ptp(cell) for label in cells for cell in cells[label])
+    if not varied and not drew:
+        return constant_warning(drew=False, replications=0)
+    return f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}."
+
+
+def _barely_varies(cell: Floats) -> bool:
+    return nearly_constant(cell[None, :_OUTPUTS_INSPECTED], rounding(cell))[0]

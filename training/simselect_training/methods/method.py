@@ -8,40 +8,152 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat
 from simselect_core.errors import OptionError
 from simselect_training.study import Fit, Study
 
+_LEAST_TABLE_ROWS = 10  # a rule of thumb for the least that any regression can use
+_FIT_SHARE = 0.5  # of the replications still allowed; the rest is left for the certificate
+
 
 class Method(BaseModel, ABC):
+    """The base of every method. A subclass declares its options as pydantic fields, and defines `fit`.
+
+    The other members have defaults that suit a method which spends a fixed budget and is then audited.
+
+    Attributes
+    ----------
+    budget : float, optional
+        The replications that the user allows the fit. Every method has this option.
+    sizes_itself : bool
+        A class variable: whether the method sets its own sample sizes, so that `budget` is, by default, only a cap.
+
+    Examples
+    --------
+    >>> class Plane(Method):
+    ...     replications: int = 5
+    ...
+    ...     def fit(self, study):
+    ...         features = study.population.features
+    ...         rows = study.population.pooled_rows(100)
+    ...         points = study.simulator.points("design", rows)
+    ...         study.simulator.fill(points, self.replications, "Simulating")
+    ...         means = np.array([point.first(self.replications).mean(axis=1) for point in points])
+    ...         fitted = families.linear(features(rows), means, seed=0)
+    ...         return Fit(Policy(features, fitted.rule), points)
+    """
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    sizes_itself: ClassVar[bool] = False  # whether `budget` is, by default, only a cap
+    sizes_itself: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None
 
     @abstractmethod
-    def fit(self, study: Study) -> Fit: ...
+    def fit(self, study: Study) -> Fit:
+        """Simulate, and learn a policy.
+
+        Parameters
+        ----------
+        study : Study
+            The source of covariates, outputs and any other randomness. Outputs are signed so that larger is better.
+
+        Returns
+        -------
+        Fit
+            The policy, and the points that it was fitted on.
+
+        Raises
+        ------
+        OptionError
+            If the options cannot work for this problem. Raise it before simulating where possible.
+        """
 
     @property
     def certifies_itself(self) -> bool:
-        """Whether, with these options, the method has a bound of its own. If not, it is audited."""
+        """Whether, with these options, the method has a bound of its own in `Fit.certify`. If not, it is audited."""
         return False
 
     def independent_rows(self, alpha: float) -> int:
-        """The fewest rows of a `Table` that the fit can do with."""
-        return 10
+        """The fewest rows of a `Table` that the fit can do with.
+
+        Parameters
+        ----------
+        alpha : float
+            The run's error rate, on which the size of a design may depend.
+
+        Returns
+        -------
+        int
+            A number of rows, not counting those that an audit needs.
+        """
+        return _LEAST_TABLE_ROWS
 
     def check_own_certificate(self, study: Study) -> None:
-        """Refuse, before any simulation, a study in which the method's own bound would not hold."""
+        """Refuse, before any simulation, a study in which the method's own bound would not hold.
+
+        Parameters
+        ----------
+        study : Study
+            The run that is about to start.
+
+        Raises
+        ------
+        OptionError
+            If a condition of the bound is not met. The default refuses nothing.
+        """
 
     def replication_cap(self, study: Study) -> float | None:
-        """The most replications that `budget` allows the fit."""
+        """The most replications that `budget` allows the fit.
+
+        Parameters
+        ----------
+        study : Study
+            The run, for a method whose budget is not always counted in replications.
+
+        Returns
+        -------
+        float or None
+            The cap that the simulator enforces during `fit`, or None for no cap.
+        """
         return self.budget
 
     def doubled(self, fit: Fit) -> Self | None:
-        """The same method with twice the effort of `fit`, or None if it cannot use more."""
-        return None if fit.budget is None else self.model_copy(update={"budget": 2 * fit.budget})
+        """The method for the next round towards a `target_gap`.
+
+        Parameters
+        ----------
+        fit : Fit
+            What this method returned in the last round.
+
+        Returns
+        -------
+        Method or None
+            The same method with twice the effort of `fit`, or None if it cannot use more.
+        """
+        if fit.budget is None:
+            return None
+        return self.model_copy(update={"budget": 2 * fit.budget})
 
     def affordable(self, study: Study, default: float, least: float) -> int:
-        """The budget in replications: the user's, or `default` as far as the cap allows."""
-        room = study.simulator.remaining / 2  # the rest is left for the certificate
+        """The budget in replications: the user's, or `default` as far as `max_replications` allows.
+
+        Parameters
+        ----------
+        study : Study
+            The run, whose simulator knows how many replications are still allowed.
+        default : float
+            What the method spends when the user gives no `budget`.
+        least : float
+            The fewest replications that it can work with.
+
+        Returns
+        -------
+        int
+            The replications for `fit` to spend.
+
+        Raises
+        ------
+        OptionError
+            If the user's `budget` is below `least`.
+        """
+        room = _FIT_SHARE * study.simulator.remaining
         budget = self.budget or max(least, min(default, room))
         if budget < least:
             raise OptionError(f"budget={budget:,.0f} is too small: this method needs at least {least:,.0f} here.")

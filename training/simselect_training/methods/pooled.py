@@ -1,6 +1,7 @@
 """R&S-HC and R&S-GD (Li et al. 2018): simulate every decision at many draws from F, and regress."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,39 +13,65 @@ from simselect_training.metamodels import families
 from simselect_training.methods.method import Method
 from simselect_training.study import Fit, Study
 
-_DEFAULT_ROWS, _LEAST_ROWS = 500, 10
-_MOST_ROWS, _MOST_GP_ROWS = 10_000, 2000  # a larger budget buys more replications at each row
-_MOST_NUMBERS = 4_000_000
+_DEFAULT_ROWS = 500  # a rule of thumb, since the paper's sample sizes rest on unknown constants
+_LEAST_ROWS = 10  # one for each of the lasso's folds
+_MOST_ROWS = 10_000  # bounds the time to fit; a larger budget buys more replications at each row
+_MOST_GP_ROWS = 2000  # lower, because a Gaussian process takes time cubic in its rows
+_MOST_NUMBERS = 4_000_000  # held for all rows together, which bounds the memory for wide problems
+_NUMBERS_PER_DECISION = 10  # a rough allowance for what a row holds for each decision
+_ROWS_ALWAYS_ALLOWED = 1000  # however wide the problem: a rule of thumb
 
 
 class Lasso(Method):
+    """R&S-HC: a sparse linear model for each decision, of at most `sparsity` features if that is given."""
+
     sparsity: PositiveInt | None = None
 
     def fit(self, study: Study) -> Fit:
-        return _regress(self, study, _MOST_ROWS, lambda z, y: families.lasso(z, y, self.sparsity))
+        return _regress(self, study, _MOST_ROWS, partial(families.lasso, sparsity=self.sparsity))
 
 
 class Regression(Method):
+    """R&S-GD: a regression from the named `family` for each decision."""
+
     family: Literal["linear", "polynomial", "tree", "forest", "boosting", "gp"] = "forest"
 
     def fit(self, study: Study) -> Fit:
         seed = int(study.rng("estimators").integers(2**31))
-        most = _MOST_GP_ROWS if self.family == "gp" else _MOST_ROWS
-        if self.family == "polynomial":
+        most_rows = _MOST_GP_ROWS if self.family == "gp" else _MOST_ROWS
+        if self.family == "polynomial":  # too many features are refused before any simulation
             families.polynomial_degrees(len(study.population.features))
-        return _regress(self, study, most, lambda z, y: families.FAMILIES[self.family](z, y, seed))
+        return _regress(self, study, most_rows, partial(families.FAMILIES[self.family], seed=seed))
 
 
 def _regress(method: Method, study: Study, most_rows: int, family: Callable[[Floats, Floats], families.Fitted]) -> Fit:
-    p, features = study.simulator.n_decisions, study.population.features
-    budget = method.affordable(study, _DEFAULT_ROWS * p, _LEAST_ROWS * p)
-    most_rows = min(most_rows, max(1000, _MOST_NUMBERS // max(len(features), 10 * p)))
+    """Spend the budget evenly over rows and decisions, and fit `family` to the mean outputs."""
+    simulator = study.simulator
+    features = study.population.features
+    n_decisions = simulator.n_decisions
+    budget = method.affordable(study, default=_DEFAULT_ROWS * n_decisions, least=_LEAST_ROWS * n_decisions)
+    most_rows = min(most_rows, _rows_that_fit_in_memory(len(features), n_decisions))
+    n_rows, replications = _share_out(budget // n_decisions, most_rows)
+
+    rows = study.population.pooled_rows(n_rows)
+    points = simulator.points("design", rows)
+    simulator.fill(points, replications, "Simulating")
+
+    simulator.progress.begin("Fitting", 1)
+    means = np.array([point.first(replications).mean(axis=1) for point in points])
+    fitted = family(features(rows), means)
+    policy = Policy(features.stretched(fitted.stretch), fitted.rule)
+    return Fit(policy, points, budget=budget)
+
+
+def _rows_that_fit_in_memory(n_features: int, n_decisions: int) -> int:
+    numbers_per_row = max(n_features, _NUMBERS_PER_DECISION * n_decisions)
+    return max(_ROWS_ALWAYS_ALLOWED, _MOST_NUMBERS // numbers_per_row)
+
+
+def _share_out(budget_per_decision: int, most_rows: int) -> tuple[int, int]:
+    """How many rows to take, and how many replications at each."""
     replications = 1
-    while budget // p // replications > most_rows:
+    while budget_per_decision // replications > most_rows:
         replications *= 2  # so that a doubled budget keeps the rows that it has
-    rows = study.population.pooled_rows(budget // p // replications)
-    points = study.simulator.points("design", rows)
-    study.simulator.fill(points, replications, "Simulating")
-    study.simulator.progress.begin("Fitting", 1)
-    fitted = family(features(rows), np.array([point.first(replications).mean(axis=1) for point in points]))
-    return Fit(Policy(features.stretched(fitted.stretch), fitted.rule), points, budget=budget)
+    return budget_per_decision // replications, replications

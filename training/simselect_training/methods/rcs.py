@@ -1,7 +1,7 @@
 """Ranking and contextual selection (Keslin et al. 2022, 2025): solve at design points, answer by the nearest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -23,10 +23,17 @@ from simselect_training.procedures.fixed_budget import equal, ocba
 from simselect_training.procedures.kn import kn
 from simselect_training.procedures.nm import nm
 from simselect_training.sampling import designs
+from simselect_training.sampling.population import Population
+from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Certified, Fit, Study
 
 _DESIGNS = ("iid", "lhs", "factorial", "cover")
+_LEAST_REPLICATIONS = 2  # a sample variance needs two
+_DEFAULT_BUDGET_IN_FIRST_STAGES = 5  # for ocba and equal: a rule of thumb
+_LEAST_LEVELS = 2  # in a factorial design, or a number would not vary
+_ROOT_ROUNDING = 1e-9  # so that 64 ** (1 / 3), which is computed as just under 4, counts as 4
+
 SCALES_SAW_DESIGN = (
     "The table has too few rows beyond the design to set the covariates' scales, so design rows were used too; "
     "the theorem assumes that they were not. Add ten more rows."
@@ -34,118 +41,186 @@ SCALES_SAW_DESIGN = (
 
 
 class Rcs(Method):
+    """Select the best decision at each design point, and answer elsewhere as the nearest points do.
+
+    Attributes
+    ----------
+    design_size : int, optional
+        By default, the least that the leave-one-out bound allows.
+    design : {"iid", "lhs", "factorial", "cover"} or rows
+        Where to simulate. Only "iid" and "cover" have a bound of their own.
+    procedure : {"kn", "nm", "ocba", "equal"} or callable, optional
+        How to select at one point. By default "nm" for a cover, and otherwise "kn".
+    n0 : int
+        First-stage replications.
+    neighbors : int
+        How many design points vote.
+    lipschitz : float, optional
+        For a cover: the most that a mean changes per unit of distance.
+    """
+
     sizes_itself: ClassVar[bool] = True
 
     design_size: PositiveInt | None = None
     design: Any = "iid"
     procedure: Literal["kn", "nm", "ocba", "equal"] | Callable[..., Any] | None = None
-    n0: int = Field(10, ge=2)
+    n0: int = Field(10, ge=_LEAST_REPLICATIONS)
     neighbors: PositiveInt = 1
     lipschitz: PositiveFloat | None = None
 
     @property
-    def _layout(self) -> str:
+    def _design_kind(self) -> str:
         return self.design if isinstance(self.design, str) else "given"
 
     @property
     def _procedure(self) -> str | Callable[..., Any]:
-        return self.procedure or ("nm" if self._layout == "cover" else "kn")
+        default = "nm" if self._design_kind == "cover" else "kn"
+        return self.procedure or default
 
     @property
     def certifies_itself(self) -> bool:
-        return self.neighbors == 1 and self._layout in ("iid", "cover")
+        return self.neighbors == 1 and self._design_kind in ("iid", "cover")
 
     def independent_rows(self, alpha: float) -> int:
-        return (
-            self.design_size or least_design_size(alpha) if self._layout == "iid" else super().independent_rows(alpha)
-        )
+        if self._design_kind == "iid":
+            return self.design_size or least_design_size(alpha)
+        return super().independent_rows(alpha)
 
     def check_own_certificate(self, study: Study) -> None:
         least = least_design_size(study.alpha)
-        if self._layout == "iid" and (self.design_size or least) < least:
+        if self._design_kind == "iid" and self.design_size is not None and self.design_size < least:
             raise OptionError(
                 f"design_size={self.design_size} is too small for alpha={study.alpha:g}: the leave-one-out bound "
                 f'needs at least {least} design points. Raise design_size or alpha, or use certificate="audit".'
             )
-        if self._layout == "cover" and self._procedure != "nm":
+        if self._design_kind == "cover" and self._procedure != "nm":
             raise OptionError(
                 'The Lipschitz certificate needs a procedure with a good-selection proof: use procedure="nm", '
                 'or certificate="audit".'
             )
 
     def doubled(self, fit: Fit) -> Self | None:
-        if self._layout not in ("iid", "lhs", "factorial"):
+        if self._design_kind not in ("iid", "lhs", "factorial"):
             return None
         size = 2 * max(self.design_size or 0, len(fit.points))
-        return self.model_copy(update={"design_size": size, "budget": self.budget and 2 * self.budget})
+        budget = None if self.budget is None else 2 * self.budget
+        return self.model_copy(update={"design_size": size, "budget": budget})
 
     def fit(self, study: Study) -> Fit:
         rows = self._rows(study)
         if self.neighbors > len(rows):
             raise OptionError(f"neighbors={self.neighbors} is more than the {len(rows)} design points.")
-        fixed_budget = self._fixed_budget_task(study, len(rows))
+        task = self._task_without_first_stage(study, len(rows))
         points = study.simulator.points("design", rows)
-        surveyed = partial(survey, study.simulator, points, output_range=study.problem.output_range)
-        if fixed_budget is not None:
-            first, task = None, fixed_budget
-        else:
-            first = surveyed(doubling(self.n0))
-            task = partial(_guarded, procedure=nm if self._procedure == "nm" else kn, survey=first, alpha=study.alpha)
-            task = partial(task, delta=study.problem.delta / (2 if self._layout == "cover" else 1))
+        first_stage = None
+        if task is None:
+            first_stage = _first_stage(study, points, self.n0)
+            task = self._task_after_first_stage(study, first_stage)
         selected = np.array(study.simulator.run(task, points, "Design points"), dtype=np.int64)
 
-        apart = study.population.metric_apart_from(len(rows))
-        features = (
-            Features.unscaled(study.problem.schema) if self._layout == "cover" else apart or study.population.features
-        )
+        independent_metric = study.population.metric_apart_from(len(rows))
+        if self._design_kind == "cover":
+            features = Features.unscaled(study.problem.schema)
+        else:
+            features = independent_metric or study.population.features
         database = Neighbours(features(rows), selected, self.neighbors)
 
         def certify() -> Certified:
-            seen = first or surveyed(doubling(max(2, min(min(point.counts) for point in points))))
+            surveyed = first_stage or _survey_afterwards(study, points)
             if self.lipschitz is not None:
-                return lipschitz_certificate(study, points, self.lipschitz, seen)
-            if apart is None:
-                seen = replace(seen, warnings=[*seen.warnings, SCALES_SAW_DESIGN])
-            return leave_one_out(study, points, database, seen)
+                return lipschitz_certificate(study, points, self.lipschitz, surveyed)
+            if independent_metric is None:
+                surveyed = replace(surveyed, warnings=[*surveyed.warnings, SCALES_SAW_DESIGN])
+            return leave_one_out(study, points, database, surveyed)
 
-        return Fit(Policy(features, database), points, certify, {"design_size": len(rows)})
+        return Fit(Policy(features, database), points, certify, findings={"design_size": len(rows)})
 
     def _rows(self, study: Study) -> Floats:
-        population, size = study.population, self.design_size or least_design_size(study.alpha)
-        if (self.lipschitz is None) == (self._layout == "cover"):
+        """The design, as encoded covariates."""
+        population = study.population
+        kind = self._design_kind
+        size = self.design_size or least_design_size(study.alpha)
+        has_lipschitz = self.lipschitz is not None
+        if has_lipschitz != (kind == "cover"):
             raise OptionError('design="cover" and lipschitz, the Lipschitz constant of the means, go together.')
-        if self.design_size and self._layout in ("given", "cover"):
-            raise OptionError(f"A {self._layout} design sets its own size: leave out design_size.")
+        if self.design_size and kind in ("given", "cover"):
+            raise OptionError(f"A {kind} design sets its own size: leave out design_size.")
         if not isinstance(self.design, str):
             return designs.given(population, self.design)
-        if self._layout == "iid":
+        if kind == "iid":
             return population.fit_rows(size)
-        if self._layout == "lhs":
+        if kind == "lhs":
             return designs.latin_hypercube(population, size, study.rng("latin hypercube"))
-        if self._layout == "factorial":
-            counts = [len(covariate.categories) for covariate in population.schema.covariates]
-            cells = size / math.prod(count or 1 for count in counts)
-            levels = max(2, math.floor(cells ** (1 / max(1, counts.count(0))) + 1e-9))
-            return designs.factorial(population, [(level + 0.5) / levels for level in range(levels)])
-        if self.lipschitz is None:
-            raise OptionError(f"Unknown design {self.design!r}. {suggestion(self.design, _DESIGNS)}")
-        rows = designs.cover(population, radius=study.problem.delta / 2 / (2 * self.lipschitz))
+        if kind == "factorial":
+            return _factorial_within(population, size)
+        if self.lipschitz is not None:
+            return self._cover(study, self.lipschitz)
+        raise OptionError(f"Unknown design {self.design!r}. {suggestion(self.design, _DESIGNS)}")
+
+    def _delta_at_points(self, study: Study) -> float:
+        """A cover spends half of delta on selecting at a point, and half on the distance from that point."""
+        if self._design_kind == "cover":
+            return study.problem.delta / 2
+        return study.problem.delta
+
+    def _cover(self, study: Study, lipschitz: float) -> Floats:
+        delta_for_distance = study.problem.delta / 2
+        steepest_gap = 2 * lipschitz  # a gap is the difference of two means
+        rows = designs.cover(study.population, radius=delta_for_distance / steepest_gap)
         least = len(rows) * self.n0 * study.simulator.n_decisions
         study.simulator.progress.say(f"The covering design has {len(rows):,} points: {least:,} replications or more.")
         return rows
 
-    def _fixed_budget_task(self, study: Study, size: int) -> Callable[[Sampler], int] | None:
-        """The task of a procedure that does not size itself from a first stage."""
+    def _task_without_first_stage(self, study: Study, n_points: int) -> Callable[[Sampler], int] | None:
+        """What to run at each point; None for KN and NM, which size themselves from a first stage."""
         if callable(self._procedure):
             return partial(custom, procedure=self._procedure, delta=study.problem.delta, alpha=study.alpha)
         if self._procedure in ("kn", "nm"):
             return None
-        floor = size * study.simulator.n_decisions
-        budget = self.affordable(study, 5 * self.n0 * floor, floor * (self.n0 if self._procedure == "ocba" else 2))
+        n_means = n_points * study.simulator.n_decisions
+        default = _DEFAULT_BUDGET_IN_FIRST_STAGES * self.n0 * n_means
         if self._procedure == "equal":
-            return partial(equal, budget=budget // size)
-        return partial(ocba, n0=self.n0, budget=budget // size)
+            budget = self.affordable(study, default, least=_LEAST_REPLICATIONS * n_means)
+            return partial(equal, budget=budget // n_points)
+        budget = self.affordable(study, default, least=self.n0 * n_means)
+        return partial(ocba, n0=self.n0, budget=budget // n_points)
+
+    def _task_after_first_stage(self, study: Study, first_stage: Survey) -> Callable[[Sampler], int]:
+        """KN or NM, to run at each point."""
+        return partial(
+            _extend_and_select,
+            procedure=nm if self._procedure == "nm" else kn,
+            first_stage=first_stage,
+            delta=self._delta_at_points(study),
+            alpha=study.alpha,
+        )
 
 
-def _guarded(sampler: Sampler, procedure: Callable[..., int], survey: Survey, delta: float, alpha: float) -> int:
-    return procedure(sampler, extended_size(sampler, survey, delta, alpha), delta, alpha)
+def _factorial_within(population: Population, size: int) -> Floats:
+    """The largest full grid of at most `size` points, unless even the smallest has more."""
+    covariates = population.schema.covariates
+    category_counts = [len(covariate.categories) for covariate in covariates if covariate.categories]
+    n_numeric = len(covariates) - len(category_counts)
+    points_per_combination = size / math.prod(category_counts)
+    levels_that_fit = points_per_combination ** (1 / max(1, n_numeric))
+    n_levels = max(_LEAST_LEVELS, math.floor(levels_that_fit + _ROOT_ROUNDING))
+    midpoints = [(level + 0.5) / n_levels for level in range(n_levels)]
+    return designs.factorial(population, midpoints)
+
+
+def _first_stage(study: Study, points: Sequence[Point], size: int) -> Survey:
+    return survey(study.simulator, points, doubling(size), study.problem.output_range)
+
+
+def _survey_afterwards(study: Study, points: Sequence[Point]) -> Survey:
+    """The survey for a procedure that ran without one, starting from the replications that every point has."""
+    fewest = min(min(point.counts) for point in points)
+    return _first_stage(study, points, max(_LEAST_REPLICATIONS, fewest))
+
+
+def _extend_and_select(
+    sampler: Sampler, procedure: Callable[..., int], first_stage: Survey, delta: float, alpha: float
+) -> int:
+    """Run `procedure` at one point, from a first stage long enough for its variances to be trusted."""
+    n0 = extended_size(sampler, first_stage, delta, alpha)
+    return procedure(sampler, n0, delta, alpha)

@@ -1,6 +1,5 @@
 """The only place that calls the user's simulator: right stream in, checked outputs out."""
 
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +10,8 @@ import numpy as np
 from simselect_core.arrays import Array, Floats
 from simselect_core.errors import SimulatorError, shown
 from simselect_core.schema import Schema
-from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import describe_failure, returning_line
+from simselect_training.simulation.decision_values import DecisionValue
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.streams import Streams, stream_key
 
@@ -50,18 +49,17 @@ class Engine:
         return Streams()
 
     @cached_property
-    def _pickled_values(self) -> list[bytes | None]:
-        """Lists, dictionaries and arrays of plain data, from which each call gets a copy that it may change."""
-        return [pickle.dumps(value) if _is_mutable_data(value) else None for value in self.values]
+    def _decision_values(self) -> list[DecisionValue]:
+        return [DecisionValue(value) for value in self.values]
 
     def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
         """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed."""
         # The loop runs once for every replication, so what it needs is looked up beforehand.
         streams = self._streams
         rng = streams.rng
-        function = self.function
-        value = self.values[decision]
-        pickled_value = self._pickled_values[decision]
+        value = self._decision_values[decision]
+        lend = value.lend
+        function = self._restoring(value) if value.needs_restoring else self.function
         key = stream_key(self.seed, point.stage)
         lane = 0 if point.common else decision + 1
         # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
@@ -71,8 +69,7 @@ class Engine:
         for replication in calls:
             streams.seek(key, point.index, lane, replication)
             try:
-                own_value = pickle.loads(pickled_value) if pickled_value else value
-                output = function(x.copy(), own_value, *shape, rng)
+                output = function(x.copy(), lend(), *shape, rng)
             except (Exception, SystemExit) as error:
                 where = self._where(point, decision, replication, shape)
                 raise SimulatorError(f"The simulator {describe_failure(error, where)}") from error
@@ -93,6 +90,18 @@ class Engine:
         """End what the simulator keeps running between calls, if it is of a kind that does."""
         if hasattr(self.function, "end_process"):
             self.function.end_process()
+
+    def _restoring(self, value: DecisionValue) -> Callable[..., Any]:
+        """The user's function, followed by undoing whatever it did to `value`."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                output = self.function(*arguments)
+                return output.copy() if isinstance(output, np.ndarray | list) else output  # it may be part of the value
+            finally:
+                value.restore()
+
+        return call
 
     def _fault(self, output: Any, shape: tuple[int, ...]) -> _Fault | None:
         """What is wrong with an output that should have `shape`, if anything."""
@@ -122,12 +131,12 @@ class Engine:
             return True
         return self._low <= float(array.min()) and float(array.max()) <= self._high
 
-    def _faulty_line(self, x: dict[str, Any], value: Any, shape: tuple[int, ...], address: _Address) -> str:
+    def _faulty_line(self, x: dict[str, Any], value: DecisionValue, shape: tuple[int, ...], address: _Address) -> str:
         """The user's line that returned a faulty output, found by making the call again on the same stream."""
 
         def call_again() -> bool:
             self._streams.seek(*address)
-            output = self.function(x.copy(), value, *shape, self._streams.rng)
+            output = self._restoring(value)(x.copy(), value.lend(), *shape, self._streams.rng)
             return self._fault(output, shape) is not None
 
         return returning_line(self.function, call_again)
@@ -136,7 +145,3 @@ class Engine:
         size = shape[0] if shape else 1
         which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
         return f' for decision "{self.labels[decision]}" at {self.schema.describe(point.row)} ({which})'
-
-
-def _is_mutable_data(value: Any) -> bool:
-    return isinstance(value, list | dict | np.ndarray) and as_json(value) is not None

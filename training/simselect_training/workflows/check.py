@@ -13,9 +13,13 @@ from simselect_training.problem.problem import Problem, checked
 from simselect_training.procedures.first_stage import departures, rounding
 from simselect_training.procedures.kn import difference_variances, kn_constant
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_seed
+from simselect_training.workflows.probes import findings
+from simselect_training.workflows.probes.batches import DependentBatches
+from simselect_training.workflows.probes.probe import first_findings, later_findings
 
 # The sizes of the trial are rules of thumb, small so that even a slow simulator is soon done.
 _POINTS = 8  # covariates at which every decision is tried
@@ -68,6 +72,7 @@ class Checkup:
 
 @dataclass(frozen=True)
 class _Trial:
+    points: list[Point]
     outputs: Floats  # points by decisions by replications
     departures: Indices  # points by decisions: how many outputs differ from their middle value
     uses_rng: bool
@@ -85,6 +90,9 @@ class _Trial:
 
 def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: float = 3.0) -> Checkup:
     """Try the simulator briefly, to find its faults and to forecast what training will cost.
+
+    The faults include all that `train` and `certify` probe for: a fixed seed, state that is kept between calls, and
+    batches whose outputs are not independent.
 
     Parameters
     ----------
@@ -119,22 +127,35 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     alpha = checked_alpha(alpha)
     population = Population(problem.distribution, checked_seed(seed))
     with open_study(problem, population, alpha, crn=True, execution=Execution(progress=False)) as study:
-        trial = _run_trial(study, seconds)
+        probed, trial = _probe_around_trial(study, seconds)
 
-    faults, cautions = _diagnose(trial, problem)
+    faults, cautions = _diagnose(trial, problem, probed)
     cost_per_point = np.mean([_kn_cost(outputs, problem.delta, alpha) for outputs in trial.outputs])
     expected_replications = math.ceil(least_design_size(alpha) * cost_per_point)
     return Checkup(
         faults=faults,
         cautions=cautions,
         uses_rng=trial.uses_rng,
-        repeatable=trial.repeatable,
+        repeatable=trial.repeatable and not _blames_repeats(probed),
         crn_gain=_crn_gain(trial.outputs) if trial.is_noisy else None,
         seconds_per_replication=trial.seconds_per_replication,
         expected_replications=expected_replications,
         expected_seconds=expected_replications * trial.seconds_per_replication,
         replications=study.simulator.total,
     )
+
+
+def _probe_around_trial(study: Study, seconds: float) -> tuple[list[str], _Trial]:
+    """The faults that the probes of `train` find, and the trial, which stands in for its fit."""
+    try:
+        probed = first_findings(study)
+    except DependentBatches as refusal:
+        return [str(refusal)], _run_trial(study, seconds)
+    trial = _run_trial(study, seconds)
+    try:
+        return probed + later_findings(study, trial.points, probed), trial
+    except DependentBatches as refusal:
+        return [*probed, str(refusal)], trial
 
 
 def _run_trial(study: Study, seconds: float) -> _Trial:
@@ -162,6 +183,7 @@ def _run_trial(study: Study, seconds: float) -> _Trial:
         np.array_equal(before.first(_FIRST_SIZE), after.first(_FIRST_SIZE)) for before, after in zip(warm_up, points)
     )
     return _Trial(
+        points=points,
         outputs=outputs,
         departures=np.array([departures(at_point, rounding(at_point)) for at_point in outputs]),
         uses_rng=any(point.drew for point in points),
@@ -170,14 +192,20 @@ def _run_trial(study: Study, seconds: float) -> _Trial:
     )
 
 
-def _diagnose(trial: _Trial, problem: Problem) -> tuple[list[str], list[str]]:
-    """The faults, and the cautions."""
-    faults = []
+def _blames_repeats(faults: list[str]) -> bool:
+    return findings.KEEPS_STATE in faults or findings.UNSEEDED in faults
+
+
+def _diagnose(trial: _Trial, problem: Problem, probed: list[str]) -> tuple[list[str], list[str]]:
+    """The faults, beginning with those that the probes found, and the cautions."""
+    faults = list(probed)
     cautions = []
-    if not trial.repeatable or (trial.is_noisy and not trial.uses_rng):
+    if not trial.repeatable and not _blames_repeats(faults):
+        faults.append(findings.KEEPS_STATE)
+    if trial.is_noisy and not trial.uses_rng and not faults:
         faults.append(
-            "The simulator does not follow rng: the same stream gave different outputs. Draw all randomness from rng, "
-            "or seed the other generator from it at each call, and keep no state between calls."
+            "The simulator does not follow rng: its outputs vary, yet it drew nothing from rng. Draw all randomness "
+            "from rng, or seed the other generator from it at each call, and keep no state between calls."
         )
 
     if not trial.is_noisy:

@@ -1,0 +1,53 @@
+"""What the probes can find, in the words that the user reads."""
+
+_VOID = "so the bound is not to be trusted"
+
+KEEPS_STATE = (
+    "The simulator does not follow rng: the same call on the same stream gave different outputs. If it keeps state "
+    "between calls (a global, a class attribute, a model object that it reuses), its replications are not independent, "
+    f"{_VOID}: build that state afresh in each call. If it only draws from a generator of its own, the bound holds "
+    "but the run cannot be repeated: seed that generator from rng at each call."
+)
+UNSEEDED = (
+    "The simulator does not follow rng: it draws from random or np.random without seeding them. The bound holds, but "
+    "the run cannot be repeated and decisions share no random numbers. Draw from rng, or seed them from it at each "
+    "call."
+)
+OWN_FIXED_SEED = (
+    "The simulator draws nothing from rng, and seems to use a generator of its own with a fixed seed: every call "
+    f"repeats the same numbers, {_VOID}. Draw from rng, or seed that generator from it at each call."
+)
+NEGATIVE_DEPENDENCE = (
+    "The outputs of one simulate_batch call are not independent: they balance each other, as antithetic or stratified "
+    "draws do. That usually errs on the safe side, but the bound is proved only for independent outputs. Return each "
+    "balanced group's mean as one output."
+)
+DEPENDENCE_REMEDY = (
+    "Each of the n outputs must be a whole replication of its own, distributed alike whatever n is. For a queue, "
+    "return the mean wait of each of n separate runs, not n waits of one run. Draw every random input n times from "
+    "rng, with no fixed seed, and do not sort or rescale the batch."
+)
+NO_ROOM_FOR_REPEATS = (
+    "max_replications left too few to probe the simulator for fixed seeds and for state kept between calls. "
+    "Run `simselect check` on it."
+)
+NO_ROOM_FOR_BATCHES = (
+    "max_replications left too few to probe fully whether the outputs of a batch are independent. "
+    "Run `simselect check` on the simulator."
+)
+
+
+def global_fixed_seed(module: str) -> str:
+    """The warning for a global generator, "random" or "np.random", that is given the same seed at every call."""
+    return (
+        f"The simulator, or code that it calls, gives {module}.seed a fixed seed at every call and then draws from "
+        f"{module}. That part of its randomness is the same in every replication, {_VOID}. Remove the fixed seed, "
+        f"and call {module}.seed(int(rng.integers(2**32))) in its place. Numbers that are meant to be constant can be "
+        "drawn once, outside the simulator."
+    )
+
+
+def blames_fixed_seed(warnings: list[str]) -> bool:
+    """Whether any of the warnings is of a fixed seed."""
+    fixed_seeds = {OWN_FIXED_SEED, global_fixed_seed("random"), global_fixed_seed("np.random")}
+    return not fixed_seeds.isdisjoint(warnings)

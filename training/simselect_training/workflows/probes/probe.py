@@ -1,0 +1,68 @@
+"""The probes that `train`, `certify` and `check` run.
+
+They have stages and rows of their own, so they change no other output. Their replications go to the current account.
+"""
+
+import logging
+from collections.abc import Sequence
+
+from simselect_training.simulation.point import Point
+from simselect_training.study import Study
+from simselect_training.workflows.probes import findings
+from simselect_training.workflows.probes.batches import probe_batches, probe_fitted_batches
+from simselect_training.workflows.probes.cases import Allowance
+from simselect_training.workflows.probes.repeats import probe_repeats, probe_repeats_again
+
+# Shares of what max_replications leaves. Both are rules of thumb.
+_SHARE_FOR_SCREENING = 0.1  # which any simulator may have to pay
+_SHARE_ON_SUSPICION = 0.3  # which a sound one seldom does
+log = logging.getLogger("simselect")
+
+
+def probe(study: Study, reserve: int = 0) -> list[str]:
+    """Look for fixed seeds, state kept between calls, and dependent batches. Log the warnings, and return them.
+
+    `reserve` replications are left untouched under the cap. Clearly dependent batches raise a SimulatorError.
+    """
+    return _logged(first_findings(study, reserve))
+
+
+def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], reserve: int = 0) -> list[str]:
+    """As `probe`, which `found` those warnings, but with the help of the runs made since, at `points`.
+
+    Only new warnings are returned.
+    """
+    return _logged(later_findings(study, points, found, reserve))
+
+
+def first_findings(study: Study, reserve: int = 0) -> list[str]:
+    """What `probe` finds, unlogged."""
+    screening = Allowance(study.simulator, _SHARE_FOR_SCREENING, reserve)
+    on_suspicion = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
+    warnings = probe_repeats(study, on_suspicion)  # so cheap that they are worth the larger share
+    if _batches_are_in_question(study, warnings):
+        warnings += probe_batches(study, screening, on_suspicion)
+    return warnings
+
+
+def later_findings(study: Study, points: Sequence[Point], found: list[str], reserve: int = 0) -> list[str]:
+    """What `probe_after_fit` finds, unlogged."""
+    allowance = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
+    warnings = []
+    if findings.KEEPS_STATE not in found:
+        warnings += probe_repeats_again(study, allowance)
+    if _batches_are_in_question(study, found):
+        warnings += probe_fitted_batches(study, points, allowance)
+    return [warning for warning in warnings if warning not in found]
+
+
+def _batches_are_in_question(study: Study, found: list[str]) -> bool:
+    """A fixed seed makes batches alike too, but its own warning names the cause."""
+    is_explained = findings.blames_fixed_seed(found) or findings.NEGATIVE_DEPENDENCE in found
+    return study.problem.simulate_batch is not None and not is_explained
+
+
+def _logged(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        log.warning(warning)
+    return warnings

@@ -46,3 +46,13 @@ def test_the_seed_alone_fixes_the_model(make):
     shared = simselect.train(make(), seed=3, workers=2)
     assert (shared.version, shared.replications) == (alone.version, alone.replications)
     assert simselect.train(make(), seed=4).version != alone.version
+
+
+@pytest.mark.parametrize("crn", [True, False])
+def test_jumped_streams_are_common_only_under_common_numbers(crn):
+    def simulate(x, decision, rng):
+        return np.random.Generator(rng.bit_generator.jumped()).normal() + rng.normal()
+
+    outputs, _ = at_many_points(shop(simulate=simulate), lambda sampler: sampler.first(400), 1, crn=crn)
+    expected = np.ones((3, 3)) if crn else np.eye(3)
+    assert np.abs(np.corrcoef(outputs[0]) - expected).max() < 4 / np.sqrt(400)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+from simselect_training.simulation.philox import Philox
+
 _CACHED_KEYS = 256  # a rule of thumb: more than the stages that a run works on at once
 
 
@@ -41,7 +43,7 @@ class Streams(ISpawnableSeedSequence):
             "uinteger": 0,
         }
         self._sequence: np.random.SeedSequence | None = None
-        self._bits = np.random.Philox(self)  # type: ignore[arg-type]
+        self._bits = Philox(self)  # type: ignore[arg-type]
         self.rng = np.random.Generator(self._bits)
 
     def seek(self, key: tuple[int, int], point: int, lane: int, replication: int) -> None:

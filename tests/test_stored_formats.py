@@ -1,5 +1,6 @@
 """What users stored with a release opens whole in every later one. The fixtures are never regenerated."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -40,7 +41,19 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(kind, expected):
     assert model.version in simselect.report(model)
 
 
-def test_a_stored_checkpoint_resumes_without_simulating(tmp_path, expected):
+def test_a_stored_checkpoint_resumes_with_only_a_few_replays(tmp_path, expected):
     watched, calls = counted(problem())
     model = simselect.train(watched, checkpoint=shutil.copytree(FOLDER / "checkpoint", tmp_path / "checkpoint"))
-    assert not calls and model.select_many(expected["rows"]) == expected["neighbours"]["decisions"]
+    assert model.select_many(expected["rows"]) == expected["neighbours"]["decisions"]
+    assert len(calls) == model.replications.total - expected["neighbours"]["replications"]
+    assert 0 < len(calls) < 30
+
+
+def test_a_stored_checkpoint_is_refused_for_another_price_and_still_resumes(tmp_path):
+    def dearer(x, order, rng):
+        return problem().simulate(x, order, rng) - 0.01 * order
+
+    folder = shutil.copytree(FOLDER / "checkpoint", tmp_path / "checkpoint")
+    with pytest.raises(simselect.CheckpointError, match="simulator has changed"):
+        simselect.train(dataclasses.replace(problem(), simulate=dearer), checkpoint=folder)
+    assert simselect.train(problem(), checkpoint=folder).certificate.kind == "leave-one-out"

@@ -9,7 +9,8 @@ from tests.support import at_many_points, counted, crossing, shop, study_of, toy
 def test_every_replication_is_counted(make):
     problem, calls = counted(make())
     model = simselect.train(problem)
-    assert model.replications.total == sum(calls) == model.evidence.counts.sum()
+    assert model.replications.total == sum(calls)
+    assert model.replications.fit <= model.evidence.counts.sum() <= model.replications.total  # probes make the rest
 
 
 def test_a_cap_is_never_passed_and_changes_nothing_when_it_is_enough():

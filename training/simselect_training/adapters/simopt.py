@@ -11,13 +11,13 @@ from simselect_core.errors import ProblemError, shown, suggestion
 from simselect_training.problem.covariates import as_distribution
 from simselect_training.problem.problem import Problem
 
+_SEED_WORDS = 6  # an MRG32k3a generator has two recurrences, each of order three
+_SEED_LIMIT = 2**31  # below both of their moduli
+
 
 @dataclass(frozen=True)
 class _Replicator:
-    """A SimOpt model as `simulate`. Each of its MRG32k3a generators takes a seed of six positive 31-bit integers.
-
-    A checkpoint digests the bytecode of `__call__`, so after any edit there, resumed runs report a changed source.
-    """
+    """A SimOpt model as `simulate`."""
 
     model: Any
     response: str
@@ -27,7 +27,8 @@ class _Replicator:
         from mrg32k3a.mrg32k3a import MRG32k3a
 
         model = self.model(self.fixed | x | decision)
-        seeds = rng.integers(1, 2**31, (model.n_rngs, 6)).tolist()  # one stream for each source keeps them aligned
+        # One stream for each source of randomness keeps them aligned.
+        seeds = rng.integers(1, _SEED_LIMIT, (model.n_rngs, _SEED_WORDS)).tolist()
         model.before_replicate([MRG32k3a(tuple(seed)) for seed in seeds])
         responses, _ = model.replicate()
         if self.response not in responses:

@@ -9,8 +9,9 @@ import logging
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -33,19 +34,33 @@ BEGIN EXCLUSIVE;
 CREATE TABLE IF NOT EXISTS run (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS points (stage TEXT, point INTEGER, site INTEGER, drew INTEGER, outputs BLOB, crc INTEGER,
                                    PRIMARY KEY (stage, point, site));
+CREATE TEMP TABLE replaced AS SELECT * FROM points LIMIT 0;
 COMMIT;
 """
+_AT_KEY = "WHERE stage = ? AND point = ? AND site = ?"
 log = logging.getLogger("simselect")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Digests of what the simulator is made of."""
+
+    code: str
+    is_library: bool  # whether none of the code is the user's
+    data: Callable[[], dict[str, str]]  # of the data that it can reach at this moment, by name
 
 
 class Checkpoint:
     """The outputs kept in `folder`, which no other run can use until `close`.
 
-    `identity` is the JSON data that must match for outputs to be reused. `source` is a digest of the user's code: if
-    that has changed, outputs are still reused, and `notes` has a warning for the model.
+    `identity` is the JSON data that must match for outputs to be reused. If `source` has changed, which
+    need not change an output, they are still reused, and `notes` has a warning for the model.
     """
 
-    def __init__(self, folder: Path, identity: dict[str, Any], source: str) -> None:
+    def __init__(self, folder: Path, identity: dict[str, Any], source: Source) -> None:
+        self._source = source
+        self._data_at_start = source.data()
+        self._written: set[tuple[str, int, int]] = set()  # by this run, if it resumes another
         self.folder = folder
         self.notes: list[str] = []
         self._unsaved = 0
@@ -56,7 +71,7 @@ class Checkpoint:
             self._db = sqlite3.connect(folder / FILE_NAME, timeout=0, isolation_level=None)
             try:
                 self._db.executescript(_SETUP)
-                self._admit(json.loads(json.dumps(identity)), source)
+                self._admit(json.loads(json.dumps(identity)))
             except BaseException:
                 self._db.close()
                 raise
@@ -65,7 +80,7 @@ class Checkpoint:
         """Give `point` the outputs that are kept for it, if any."""
         if self._is_new:
             return
-        query = "SELECT drew, outputs, crc FROM points WHERE stage = ? AND point = ? AND site = ?"
+        query = f"SELECT drew, outputs, crc FROM points {_AT_KEY}"
         with self._explained():
             found = self._db.execute(query, _key(point)).fetchone()
         if found is None:
@@ -91,6 +106,9 @@ class Checkpoint:
         with self._explained():
             if not self._db.in_transaction:
                 self._db.execute("BEGIN")
+            if not self._is_new and key not in self._written:
+                self._db.execute(f"INSERT INTO replaced SELECT * FROM points {_AT_KEY}", key)
+                self._written.add(key)
             self._db.execute(
                 "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.drew, data, zlib.crc32(data))
             )
@@ -98,10 +116,44 @@ class Checkpoint:
         if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:
             self._save()
 
+    def stage_sizes(self) -> dict[str, int]:
+        """How many points are kept for each stage."""
+        with self._explained():
+            return dict(self._db.execute("SELECT stage, count(*) FROM points GROUP BY stage"))
+
+    def record_plan(self, plan: str) -> bool:
+        """Record the settings that shape this run's requests, and say whether every run so far has had the same."""
+        if plan not in self._plans:
+            self._plans.append(plan)
+            with self._explained():
+                self._db.execute("REPLACE INTO run VALUES ('plans', ?)", (json.dumps(self._plans),))
+        return len(self._plans) == 1
+
+    def revert(self) -> None:
+        """Take back all that this run has stored, since it may come from another simulator than the rest."""
+        with self._explained():
+            if not self._db.in_transaction:
+                self._db.execute("BEGIN")
+            self._db.executemany(f"DELETE FROM points {_AT_KEY}", self._written)
+            self._db.execute("INSERT INTO points SELECT * FROM replaced")
+            self._db.execute("DELETE FROM replaced")
+        self._written.clear()
+        self._save()
+
+    def note(self, warning: str) -> None:
+        """Warn now, and in the model."""
+        self.notes.append(warning)
+        log.warning(warning)
+
     def close(self) -> None:
         """Commit what is unsaved, and free the folder."""
         with closing(self._db):
             self._save()
+            if self._is_new:
+                # What changed while the simulator ran is a counter, a log or a cache, and not one of its inputs.
+                steady = dict(self._data_at_start.items() & self._source.data().items())
+                with self._explained():
+                    self._db.execute("REPLACE INTO run VALUES ('data', ?)", (json.dumps(steady),))
 
     def _save(self) -> None:
         with self._explained():
@@ -109,24 +161,37 @@ class Checkpoint:
         self._unsaved = 0
         self._saved_at = time.monotonic()
 
-    def _admit(self, identity: dict[str, Any], source: str) -> None:
+    def _admit(self, identity: dict[str, Any]) -> None:
         """Record this run in a checkpoint with no outputs yet; otherwise check that it is the run on record."""
         run = {name: json.loads(value) for name, value in self._db.execute("SELECT name, value FROM run")}
         if run.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise CheckpointError(f"The checkpoint {self.folder} is from a newer simselect. Upgrade to resume it.")
         self._is_new = self._db.execute("SELECT 1 FROM points LIMIT 1").fetchone() is None
+        self._plans: list[str] = [] if self._is_new else run.get("plans", ["unrecorded"])
         if self._is_new:
-            fields = {"format_version": FORMAT_VERSION, "identity": identity, "source": source}
+            fields = {
+                "format_version": FORMAT_VERSION,
+                "identity": identity,
+                "source": self._source.code,
+                "data": self._data_at_start,
+            }
             records = [(name, json.dumps(value)) for name, value in fields.items()]
             self._db.executemany("REPLACE INTO run VALUES (?, ?)", records)
             return
         self._require_same(run["identity"], identity)
-        if run["source"] != source:
-            self.notes.append(
-                "The simulator's source has changed since the checkpoint was begun, and outputs from before were kept. "
-                "If the change affects outputs, the certificate is void: delete the checkpoint and train again."
+        if self._source_has_changed(run):
+            self.note(
+                "The simulator's source has changed since the checkpoint was begun, or its data has. Only a few "
+                "outputs from before are checked. If the change affects outputs, the certificate is void: delete the "
+                "checkpoint and train again."
             )
-            log.warning(self.notes[0])
+
+    def _source_has_changed(self, run: dict[str, Any]) -> bool:
+        if "data" not in run:  # the first release wrote none, and its digest of a library's code cannot be made again
+            return not self._source.is_library and run["source"] != self._source.code
+        shared = run["data"].keys() & self._data_at_start.keys()
+        data_changed = any(run["data"][name] != self._data_at_start[name] for name in shared)
+        return data_changed or run["source"] != self._source.code
 
     def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         changes = [

@@ -13,6 +13,7 @@ from simselect_core.errors import BudgetError
 from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress import Progress
+from simselect_training.simulation.replay import Replayer
 from simselect_training.simulation.sampler import Job, Sampler
 from simselect_training.simulation.workers import Workers
 
@@ -43,13 +44,17 @@ class Simulator:
         Where to show how the work is going.
     checkpoint : Checkpoint, optional
         Where outputs are kept, and found again.
+    replayer : Replayer, optional
+        What checks the outputs that `checkpoint` supplies.
 
     Attributes
     ----------
     total : int
         The replications asked for so far, including any that a checkpoint supplied.
     spent : dict of str to ndarray
-        The same by account, "fit" or "certify", and then by decision.
+        The same by account, "fit" or "certify", and then by decision. "certify" also has the replays of a checkpoint's
+        outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one does. If the run goes on to
+        use all of its outermost cap, a replay counts once only, as the stored replication that it repeats.
     account : {"fit", "certify"}
         The account that new replications are charged to.
 
@@ -61,7 +66,13 @@ class Simulator:
     """
 
     def __init__(
-        self, workers: Workers, n_decisions: int, crn: bool, progress: Progress, checkpoint: Checkpoint | None = None
+        self,
+        workers: Workers,
+        n_decisions: int,
+        crn: bool,
+        progress: Progress,
+        checkpoint: Checkpoint | None = None,
+        replayer: Replayer | None = None,
     ) -> None:
         self.n_decisions = n_decisions
         self.crn = crn
@@ -71,7 +82,11 @@ class Simulator:
         self.total = 0
         self.account: Account = "fit"
         self._workers = workers
+        self._replayer = replayer
+        self._replays = np.zeros(n_decisions, np.int64)  # those in `spent`
         self._cap = _Cap(math.inf, "")
+        self._outermost_cap = math.inf
+        self._open_caps = 0
         self._points: dict[tuple[str, int, bytes], Point] = {}
 
     @property
@@ -93,9 +108,13 @@ class Simulator:
         outer = self._cap
         if replications is not None and replications < outer.replications:
             self._cap = _Cap(replications, refusal)
+        if not self._open_caps:
+            self._outermost_cap = self._cap.replications
+        self._open_caps += 1
         try:
             yield
         finally:
+            self._open_caps -= 1
             self._cap = outer
 
     def points(self, stage: str, rows: Floats, start: int = 0, *, independent: bool = False) -> list[Point]:
@@ -227,6 +246,7 @@ class Simulator:
         self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], label: str | None
     ) -> dict[int, Any]:
         """Do the jobs, and return the result of each that finished, by its position in `points`."""
+        self._replay(task, jobs)
         counts_before = {job.position: list(job.point.counts) for job in jobs}
         results = {}
         if label is not None:
@@ -249,7 +269,25 @@ class Simulator:
         self.spent[self.account] += added
         self.total += int(added.sum())
         if self.checkpoint is not None:
+            self._keep_replays_under_cap()
             self.checkpoint.store(point)
+
+    def _replay(self, task: Callable[..., Any], jobs: list[Job]) -> None:
+        """Check a few of the stored outputs that the jobs are about to reuse, and count that."""
+        if self._replayer is None:
+            return
+        allowance = self._outermost_cap - self.total - self._replays.sum()
+        replays = self._replayer.check(task, jobs, self._outermost_cap, allowance)
+        self._replays += replays
+        self.spent["certify"] += replays
+
+    def _keep_replays_under_cap(self) -> None:
+        excess = self.total + self._replays.sum() - self._outermost_cap
+        if excess <= 0:
+            return
+        released = np.diff(np.minimum(self._replays.cumsum(), int(np.ceil(excess))), prepend=0)
+        self._replays -= released
+        self.spent["certify"] -= released
 
     @contextmanager
     def _keeping_on_interrupt(self, jobs: list[Job]) -> Iterator[None]:

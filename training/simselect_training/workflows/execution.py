@@ -17,6 +17,7 @@ from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.cluster import DaskPool
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.progress import Progress, showing
+from simselect_training.simulation.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.workers import InProcess, LocalPool, Workers
 from simselect_training.study import Study
@@ -55,11 +56,12 @@ def open_study(
         if execution.checkpoint is not None:
             all_options = (options or {}) | {"alpha": alpha, "crn": crn}
             identity = fingerprint.identity(problem, population, all_options)
-            checkpoint = Checkpoint(Path(execution.checkpoint), identity, fingerprint.source_digest(problem))
+            checkpoint = Checkpoint(Path(execution.checkpoint), identity, fingerprint.source(problem))
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
-        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint)
+        replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.delta, problem.rarest_event)
+        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer)
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:

@@ -15,6 +15,8 @@ from simselect_training.inputs.user_code import innermost, is_user_file
 from simselect_training.problem.problem import Problem
 from simselect_training.problem.table import Table
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.checkpoint import Source
+from simselect_training.workflows.simulator_data import data_digests
 
 _ROWS_COMPARED = 100  # a rule of thumb: enough draws for a change of distribution to show in one of them
 _LARGEST_SINGLE = 1e38  # a round number that single precision can still hold
@@ -41,9 +43,16 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
     return facts | binding_options
 
 
-def source_digest(problem: Problem) -> str:
-    """A digest of the simulator's file, the user's files that it imports from, and the plain data bound to it."""
+def source(problem: Problem) -> Source:
+    """Digests of the simulator's code and data, by which a checkpoint notices an edit."""
     function: Any = problem.simulate_batch or problem.simulate
+    is_library = not isinstance(function, Command) and not _sources(innermost(function))
+    roots = {"simulator": function, "decisions": problem.values}
+    return Source(_code_digest(function), is_library, functools.partial(data_digests, roots))
+
+
+def _code_digest(function: Any) -> str:
+    """A digest of the simulator's file, the user's files that it imports from, and the plain data bound to it."""
     if isinstance(function, Command):
         invocation = json.dumps([function.argv, function.env]).encode()
         contents = [path.read_bytes() for path in function.files()]
@@ -64,15 +73,15 @@ def _distribution_digest(problem: Problem, population: Population) -> str:
 
 
 def _sources(function: Any) -> list[bytes]:
-    """The contents of the user's files behind a function; failing those, its compiled code."""
+    """The contents of the user's files behind a function; failing those, its compiled code, if the user's."""
     files: dict[str, bytes] = {}
     _collect_user_files(getattr(function, "__globals__", {}), files)
     if files:
         return sorted(files.values())
-    code = getattr(function, "__code__", None)  # it was typed at a prompt, or is one of a library's
-    if code is None:
+    code = getattr(function, "__code__", None)
+    if code is None or not is_user_file(code.co_filename):
         return []
-    return [code.co_code + _json_bytes(code.co_consts)]
+    return [code.co_code + _json_bytes(code.co_consts)]  # it was typed at a prompt
 
 
 def _collect_user_files(namespace: dict[str, Any], files: dict[str, bytes]) -> None:
@@ -96,7 +105,7 @@ def _bound_data(function: Any) -> list[Any]:
     owner = getattr(function, "__self__", function)
     data = list(getattr(owner, "__dict__", {}).values())
     inner = innermost(function)
-    if inspect.isfunction(inner):
+    if inspect.isfunction(inner) and is_user_file(inner.__code__.co_filename):
         closure = inspect.getclosurevars(inner)
         outside = {**closure.globals, **closure.nonlocals}
         for name in sorted(outside):

@@ -1,0 +1,235 @@
+"""Simulating a few of a checkpoint's outputs again, to see that the simulator still gives them.
+
+A checkpoint has neither covariates nor batch sizes, so a stage is replayed when the resumed run first comes to it.
+"""
+
+import math
+import pickle
+import random
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices
+from simselect_core.errors import CheckpointError
+from simselect_core.schema import Schema
+from simselect_training.simulation.checkpoint import Checkpoint
+from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.point import Point
+from simselect_training.simulation.replay_choice import Call, Stored, telling_calls
+from simselect_training.simulation.sampler import LARGEST_BATCH, Job, Sampler
+from simselect_training.simulation.workers import Workers
+
+# How many calls are replayed. All are rules of thumb, which keep resuming cheap for a slow simulator.
+_CALLS_BY_STAGE = (8, 2, 2)  # in the first stages that the run comes to; the last stage takes what is left
+_MOST_DECISIONS = 36  # that get one more call each, in the first
+_LEAST_POINTS = 5  # a stage with fewer says little about the covariates, and is passed over if there is a larger one
+_PROBE_PREFIX = "probe"  # of stages that test the simulator. No model rests on them, so any other is replayed instead
+# These two are spent only after an output has differed.
+_REPEATS = 12  # a fair coin that ignores `rng` comes up the same in all of them once in 2,048 times
+_GUESSES = 64  # at each end of a batch: more than every method's default first stage
+
+_SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
+_DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
+_NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in the outputs cannot hide a change
+
+
+class _Outcome(NamedTuple):
+    outputs: Floats
+    global_state: int  # a hash of numpy's and Python's global generators, after the call
+
+
+class Replayer:
+    """Checks the outputs that `checkpoint` supplies against the simulator on `workers`."""
+
+    def __init__(self, checkpoint: Checkpoint, workers: Workers, delta: float, rarest_event: float | None) -> None:
+        self._checkpoint = checkpoint
+        self._workers = workers
+        self._engine = workers.engine
+        self._delta = delta
+        self._rarest_event = rarest_event
+        self._found_stop = 0  # where a guessed batch ended, which is tried first the next time
+        sizes = checkpoint.stage_sizes()
+        sizes = {stage: size for stage, size in sizes.items() if not stage.startswith(_PROBE_PREFIX)} or sizes
+        least = min(_LEAST_POINTS, max(sizes.values(), default=0))
+        self._unchecked = {stage for stage, size in sizes.items() if size >= least}
+        self._quotas = list(_CALLS_BY_STAGE)
+        self._most_decisions = _MOST_DECISIONS
+        self._allowance = 0.0
+        self._spent = np.zeros(len(self._engine.labels), np.int64)
+
+    def check(self, task: Callable[..., Any], jobs: list[Job], cap: float, allowance: float) -> Indices:
+        """Replay some of what `jobs` are about to reuse, and return the replications that took, by decision.
+
+        `cap` is the run's own, and `allowance` what is left of it. Raises a CheckpointError if the
+        simulator now gives other outputs.
+        """
+        self._spent = np.zeros_like(self._spent)
+        self._allowance = allowance
+        # These may change between runs, and the sizes of batches with them.
+        has_one_plan = self._checkpoint.record_plan(f"{cap} {self._rarest_event}")
+        for call in self._calls(task, jobs):
+            if not self._affords(call):
+                continue
+            (outcome,) = self._simulate([call])
+            if self._agrees(call, outcome.outputs):
+                continue
+            if has_one_plan or not self._was_another_batch(call, outcome.outputs):
+                self._judge(call, outcome)
+                self._unchecked.clear()
+                break
+        return self._spent
+
+    def _calls(self, task: Callable[..., Any], jobs: list[Job]) -> list[Call]:
+        if not self._unchecked or not self._quotas:
+            return []
+        due = [job for job in jobs if job.point.stage in self._unchecked and _is_untouched_from_store(job.point)]
+        if not due:
+            return []
+        stored = [Stored(job.point, self._batch_ends(task, job)) for job in due]
+        later_stages = self._unchecked - {job.point.stage for job in due}
+        quota = self._quotas[0] if later_stages else sum(self._quotas)
+        calls = telling_calls(stored, quota, self._most_decisions)
+        if calls:
+            self._unchecked = later_stages
+            self._quotas.pop(0)
+            self._most_decisions = 0
+        return calls
+
+    def _batch_ends(self, task: Callable[..., Any], job: Job) -> list[list[int]] | None:
+        """Where the calls of a batch simulator ended, found by rehearsing the task on the stored outputs."""
+        if not self._engine.is_batch:
+            return None
+        rehearsal = _Rehearsal(self._engine.schema, job.point.known, [[] for _ in job.point.known])
+        rehearsed = Job(0, _blank(job.point), job.arguments, math.inf).perform(cast(Engine, rehearsal), task)
+        if rehearsed.finished:
+            return rehearsal.ends
+        # The run that stored them stopped early, or had another plan. Then only the start of the first batch is sure.
+        return [ends[:1] for ends in rehearsal.ends]
+
+    def _was_another_batch(self, call: Call, outputs: Floats) -> bool:
+        """Whether a batch with other ends gives the first stored output that differs, and those before it."""
+        if not self._engine.is_batch:
+            return False
+        differing = call.start + int(np.argmax(np.abs(outputs - call.stored) > self._tolerance(call)))
+        n_stored = len(call.point.known[call.decision])
+        last_stop = min(n_stored, call.start + LARGEST_BATCH)
+        stops = [self._found_stop, last_stop, *range(differing + 1, differing + 1 + _GUESSES)]
+        starts = range(differing, call.start, -1)[:_GUESSES]
+        guesses = [replace(call, stop=stop) for stop in stops if differing < stop <= last_stop]
+        guesses += [replace(call, start=start, stop=differing + 1) for start in starts]
+        for guess in dict.fromkeys(guesses):
+            if guess != call and self._affords(guess) and self._agrees(guess, self._simulate([guess])[0].outputs):
+                self._found_stop = guess.stop
+                return True
+        return False
+
+    def _judge(self, call: Call, outcome: _Outcome) -> None:
+        """Refuse the checkpoint, unless the simulator would not give the same output twice anyway."""
+        difference = self._difference(call, outcome.outputs)
+        if self._is_repeatable(call, outcome):
+            self._checkpoint.revert()
+            raise CheckpointError(
+                f"The simulator has changed since the checkpoint {self._checkpoint.folder} was made: {difference}. "
+                "Undo the change to its code, prices or data to resume, or name another folder to start afresh. "
+                "If nothing has changed, the simulator takes randomness from somewhere other than rng."
+            )
+        self._checkpoint.note(
+            f"The checkpoint could not be checked, because the simulator does not repeat itself: {difference}. Its "
+            "outputs were kept. If the simulator has changed, the certificate is void: delete the checkpoint and "
+            "train again. Draw all randomness from rng to have this checked."
+        )
+
+    def _is_repeatable(self, call: Call, outcome: _Outcome) -> bool:
+        varies_without_rng = not call.point.drew and np.ptp(call.point.known[call.decision]) > self._tolerance(call)
+        if varies_without_rng:
+            return False
+        # One job makes all the repeats, so that they see one process's global generators.
+        affordable = (self._allowance - self._spent.sum()) / (call.stop - call.start)
+        repeats = self._simulate([call] * int(min(_REPEATS, affordable)))
+        if len({repeat.global_state for repeat in repeats}) > 1:
+            return False
+        return all(np.abs(repeat.outputs - outcome.outputs).max() <= self._tolerance(call) for repeat in repeats)
+
+    def _affords(self, call: Call) -> bool:
+        return self._spent.sum() + call.stop - call.start <= self._allowance
+
+    def _simulate(self, calls: list[Call]) -> list[_Outcome]:
+        """Make `calls`, which are at one point, in one job."""
+        if not calls:
+            return []
+        spans = [(call.decision, call.start, call.stop) for call in calls]
+        with closing(self._workers.perform(_replay, [Job(0, _blank(calls[0].point), (spans,), math.inf)])) as done:
+            (job,) = done
+        if job.error is not None:
+            self._checkpoint.revert()
+            raise job.error
+        for decision, start, stop in spans:
+            self._spent[decision] += stop - start
+        return job.result
+
+    def _tolerance(self, call: Call) -> float:
+        """The most that an output may differ between machines."""
+        scale = float(np.abs(call.point.known[call.decision]).max())
+        negligible = _NEGLIGIBLE_SHARE_OF_DELTA * self._delta
+        return max(_DOUBLE_ROUNDING * max(scale, self._delta), min(_SINGLE_ROUNDING * scale, negligible))
+
+    def _agrees(self, call: Call, outputs: Floats) -> bool:
+        return bool(np.abs(outputs - call.stored).max() <= self._tolerance(call))
+
+    def _difference(self, call: Call, outputs: Floats) -> str:
+        engine = self._engine
+        worst = int(np.abs(outputs - call.stored).argmax())
+        before = engine.sign * call.stored[worst]
+        now = engine.sign * outputs[worst]
+        return (
+            f'replication {call.start + worst + 1} of decision "{engine.labels[call.decision]}" at '
+            f"{engine.schema.describe(call.point.row)} gave {before:.13g} and now gives {now:.13g}"
+        )
+
+
+@dataclass
+class _Rehearsal:
+    """Stands in for the engine: it hands out `known` outputs, and records where each decision's batches end."""
+
+    schema: Schema
+    known: list[Floats]
+    ends: list[list[int]]
+    is_batch: bool = True
+
+    def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
+        known = self.known[decision]
+        if start < len(known):
+            self.ends[decision].append(min(stop, len(known)))
+        if stop > len(known):
+            raise CheckpointError("The stored outputs end here.")  # the job keeps it as its error
+        return known[start:stop]
+
+
+def _is_untouched_from_store(point: Point) -> bool:
+    return not any(point.counts) and any(len(outputs) for outputs in point.known)
+
+
+def _blank(point: Point) -> Point:
+    return Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
+
+
+def _replay(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[_Outcome]:
+    """Make one call for each (decision, start, stop), as if the replications before `start` were already there."""
+    point = sampler.point
+    outcomes = []
+    for decision, start, stop in spans:
+        point.known[decision] = np.zeros(start)
+        point.counts[decision] = start
+        point.edges = [stop]
+        outputs = sampler.block([decision], start, stop)[0]
+        outcomes.append(_Outcome(outputs, _global_state()))
+    return outcomes
+
+
+def _global_state() -> int:
+    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+    return hash(pickle.dumps((numpy_state, random.getstate())))

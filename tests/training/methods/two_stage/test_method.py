@@ -11,5 +11,6 @@ load = simselect.examples.load
 
 def test_the_probability_of_good_selection_is_at_its_level_where_it_is_tight():
     truth = Truth(load("linear", decisions=2), 500, 0)
-    good = [truth.judge(simselect.train(truth.problem, "ts", seed=s, design=paper_design(3))).epgs for s in range(150)]
+    options = {"design": paper_design(3), "certificate": "none"}
+    good = [truth.judge(simselect.train(truth.problem, "ts", seed=s, **options)).epgs for s in range(150)]
     assert np.mean(good) == pytest.approx(0.95, abs=3 * stats.sem(good))

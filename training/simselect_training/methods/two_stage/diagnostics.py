@@ -1,4 +1,4 @@
-"""Testing the linear model's conditions on the data that the procedure simulated anyway.
+"""Testing the linear model's conditions on the procedure's own outputs, and on a few more for linearity.
 
 A cell is one decision's outputs at one design point.
 """
@@ -8,12 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import listed
+from simselect_training.methods.two_stage import curvature
+from simselect_training.methods.two_stage.linear_design import LinearDesign
 from simselect_training.procedures.first_stage import constant_warning, nearly_constant, rounding
 from simselect_training.simulation.point import Point
+from simselect_training.study import Study
 
 LEVEL = 0.01  # of each test, over all decisions together; low, so that a sound model is rarely doubted
+_SHAPE_SHARE = 0.5  # of the linearity test's level, for curves in single covariates; the rest is for any departure
 _LEAST_ERROR_IN_ROUNDINGS = 100  # a wide margin, so that floating-point error never counts as lack of fit
 _LEAST_ERROR_SHARE = 1e-4  # of the largest standard error, which keeps the weighted fit well conditioned
 _OUTPUTS_INSPECTED = 200  # of a cell, to see whether it varies: a rule of thumb
@@ -22,11 +26,12 @@ _REMEDY = 'so the bound is not to be trusted. Use certificate="audit"'
 _CellsByLabel = dict[str, list[Floats]]
 
 
-def warnings(points: Sequence[Point], matrix: Floats, labels: list[str], equal_variances: bool) -> list[str]:
-    """A sentence for each condition that the outputs at `points`, whose design matrix is `matrix`, put in doubt."""
+def warnings(study: Study, design: LinearDesign, points: Sequence[Point], equal_variances: bool) -> list[str]:
+    """A sentence for each condition that is in doubt. `points` are the design's; this simulates at further ones."""
+    labels = study.problem.labels
     cells = {label: [point.outputs(decision) for point in points] for decision, label in enumerate(labels)}
     level = LEVEL / len(labels)
-    found = [_linearity_warning(cells, matrix, level)]
+    found = [_linearity_warning(study, design, points, level)]
     if equal_variances:
         found.append(_variance_warning(cells, level))
     found.append(_normality_warning(cells, drew=any(point.drew for point in points)))
@@ -35,12 +40,9 @@ def warnings(points: Sequence[Point], matrix: Floats, labels: list[str], equal_v
 
 def lack_of_fit(cells: list[Floats], matrix: Floats) -> float:
     """The p-value of a weighted least-squares test that the cell means are linear, whatever their variances."""
-    means = np.array([cell.mean() for cell in cells])
-    counts = np.array([len(cell) for cell in cells])
-    errors = np.array([cell.std(ddof=1) for cell in cells]) / np.sqrt(counts)
-    least_error = max(_LEAST_ERROR_IN_ROUNDINGS * rounding(means), _LEAST_ERROR_SHARE * errors.max())
-    errors = np.maximum(errors, least_error or 1.0)
-
+    if not _is_testable(matrix):
+        return 1.0
+    means, errors, counts = _summary(cells)
     weighted_matrix = matrix / errors[:, None]
     weighted_means = (means - means.mean()) / errors
     coefficients = np.linalg.lstsq(weighted_matrix, weighted_means)[0]
@@ -58,14 +60,53 @@ def brown_forsythe(cells: list[Floats]) -> float:
         return float(np.nan_to_num(levene(*cells).pvalue, nan=1.0))
 
 
-def _linearity_warning(cells: _CellsByLabel, matrix: Floats, level: float) -> str | None:
+def _summary(cells: list[Floats]) -> tuple[Floats, Floats, Indices]:
+    """Each cell's mean, its standard error, which is never zero, and its number of outputs."""
+    means = np.array([cell.mean() for cell in cells])
+    counts = np.array([len(cell) for cell in cells])
+    errors = np.array([cell.std(ddof=1) for cell in cells]) / np.sqrt(counts)
+    least_error = max(_LEAST_ERROR_IN_ROUNDINGS * rounding(means), _LEAST_ERROR_SHARE * errors.max())
+    return means, np.maximum(errors, least_error or 1.0), counts
+
+
+def _is_testable(matrix: Floats) -> bool:
     distinct_points = len(np.unique(matrix, axis=0))
-    if distinct_points == matrix.shape[1]:
+    return distinct_points > matrix.shape[1]
+
+
+def _linearity_warning(study: Study, design: LinearDesign, fitted: Sequence[Point], level: float) -> str | None:
+    checks, is_complete = curvature.simulate_checks(study, design, fitted)
+    points = [*fitted, *checks]
+    rows = np.array([point.row for point in points])
+    matrix = design.expand(rows)
+    shapes = curvature.shapes(study.population, rows)
+    curved = [
+        label
+        for decision, label in enumerate(study.problem.labels)
+        if _linearity([point.outputs(decision) for point in points], matrix, len(fitted), shapes) < level
+    ]
+    if curved:
+        return f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}."
+    if not is_complete:
+        return (
+            "max_replications left too few replications to test linearity fully, so a curve of the size of delta "
+            "may have been missed. Raise it."
+        )
+    if not _is_testable(matrix):
         return "The design has no more points than coefficients, so linearity could not be tested."
-    curved = [label for label in cells if lack_of_fit(cells[label], matrix) < level]
-    if not curved:
-        return None
-    return f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}."
+    return None
+
+
+def _linearity(cells: list[Floats], matrix: Floats, n_fitted: int, shapes: list[Floats]) -> float:
+    """The p-value of all the tests of one decision together, by Bonferroni. The design's cells come first."""
+    # The design is also tested alone, because its many replications leave its variances more degrees of freedom.
+    general = [lack_of_fit(cells[:n_fitted], matrix[:n_fitted]), lack_of_fit(cells, matrix)]
+    adjusted = [p_value * len(general) / (1 - _SHAPE_SHARE) for p_value in general]
+    means, errors, counts = _summary(cells)
+    for shape in shapes:
+        p_value = curvature.shape_test(means, errors, counts, matrix, shape)
+        adjusted.append(p_value * len(shapes) / _SHAPE_SHARE)
+    return min(adjusted)
 
 
 def _variance_warning(cells: _CellsByLabel, level: float) -> str | None:

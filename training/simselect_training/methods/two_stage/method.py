@@ -80,7 +80,7 @@ class TwoStage(Method):
         study.simulator.fill(points, counts, "Second stage")
 
         def certify() -> Certified:
-            warnings = diagnostics.warnings(points, design.matrix, study.problem.labels, self.equal_variances)
+            warnings = diagnostics.warnings(study, design, points, self.equal_variances)
             return Certified(self._certificate(study, warnings))
 
         policy = _least_squares_policy(study, design, points)

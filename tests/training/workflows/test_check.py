@@ -15,6 +15,7 @@ counter = itertools.count()
     [
         (lambda x, d, rng: d + random.random(), "does not follow rng"),
         (lambda x, d, rng: d + rng.random() + next(counter), "does not follow rng"),
+        (lambda x, d, rng: d + np.random.default_rng(1).random(), "fixed seed"),
         (lambda x, d, rng: 1.0, "constant"),
     ],
 )
@@ -25,7 +26,7 @@ def test_a_faulty_simulator_is_found(simulate, words):
 @pytest.mark.parametrize(
     ("simulate", "words"),
     [
-        (lambda x, d, rng: d + np.random.default_rng(1).random(), "fixed seed"),
+        (lambda x, d, rng: d * x["demand"], "constant"),
         (lambda x, d, rng: rng.random(), "same outputs"),
     ],
 )

@@ -20,9 +20,10 @@ _FALSE_ALARM = 5e-7  # for each of a run's two confirmations at most
 
 # The screens. These are rules of thumb, by which a sound simulator spends about 60 replications on all probes.
 _SCREENED_CASES = 3
-_SCREENED_SIZES = (8, 4, 4)  # a long batch shows a drift, and several show what a batch shares
-_SUSPICIOUS = 0.03  # the p-value that is followed up
-_SUSPICIOUS_IN_FIT = 0.01  # lower, since a fit has far more outputs
+_SCREENED_SIZES = (9, 4, 4)  # a long batch shows a drift, and several show what a batch shares
+# The p-values that are followed up, in the order of Pattern. A queue's is the commonest mistake, and gets the most.
+_SUSPICIOUS = np.array([0.1, 0.04, 0.02, 0.02])
+_SUSPICIOUS_IN_FIT = np.array([0.01, 0.02, 0.01, 0.01])  # lower, since a fit has far more outputs
 _COMPELLING = 5e-4  # the p-value that is followed up patiently, whatever the first looks show
 _MOST_FIT_POINTS = 60  # these three keep the screen of a fit to a few hundredths of a second
 _MOST_FIT_BATCHES = 6
@@ -31,7 +32,7 @@ _FEWEST_FIT_OUTPUTS = 4  # fewer can be put in too few orders to tell anything
 
 # The confirmation. Each look is a number of rounds in all, and the z-score that it takes to go on to the next.
 # They are rules of thumb: most sound simulators stop at the first, and a correlation of 0.25 usually lasts to the end.
-_ROUND_SIZES = (12, 4, 12, 4)
+_ROUND_SIZES = (12, 4, 12, 4)  # the sizes of its batches
 _LOOKS = ((1, 0.8), (2, 1.3), (4, 2.0), (6, 2.4), (9, 2.9), (13, 3.4), (20, 4.0), (30, 4.8), (45, np.inf))
 _PATIENT_ROUNDS = 13  # before which a compelling suspicion is not given up
 _DOUBTFUL_Z = 3.0  # at which a confirmation that a cap cuts short is worth a word
@@ -109,17 +110,18 @@ def _has_fixed_seed(case: Case, batches: list[Floats]) -> bool:
     return not case.point.drew and np.array_equal(last, previous) and len(np.unique(last)) == len(last)
 
 
-def _most_suspicious(study: Study, cases: list[Case], samples: list[list[Floats]], level: float) -> _Suspect | None:
-    """The case that best shows a pattern, if the cases together show one at `level`."""
+def _most_suspicious(study: Study, cases: list[Case], samples: list[list[Floats]], levels: Floats) -> _Suspect | None:
+    """The case that best shows a pattern, if the cases together show one at its level."""
     varied = [i for i, batches in enumerate(samples) if np.ptp(np.concatenate(batches)) > 0]
     if not varied:
         return None
     rng = study.rng("screen of batches")
     p_values = np.array([dependence.screen(samples[i], rng) for i in varied])
     overall = dependence.combined(p_values)
-    if overall.min() > level:
+    pattern = (overall / levels).argmin()
+    if overall[pattern] > levels[pattern]:
         return None
-    strongest = p_values[:, overall.argmin()].argmin()
+    strongest = p_values[:, pattern].argmin()
     return _Suspect(cases[varied[strongest]], float(overall.min()))
 
 
@@ -127,20 +129,21 @@ def _confirm(study: Study, stage: str, suspect: _Suspect, allowance: Allowance) 
     """Test the suspect on new streams, for as long as the evidence grows."""
     [point] = study.simulator.points(stage, suspect.case.point.row[None])
     case = Case(point, suspect.case.decision)
-    z_score = 0.0
+    is_compelling = suspect.p_value <= _COMPELLING
+    is_doubtful = is_compelling
     for rounds, z_to_go_on in _LOOKS:
         sizes = _ROUND_SIZES * rounds
         if not allowance.covers(sum(sizes) - point.counts[case.decision]):
-            return [findings.NO_ROOM_FOR_BATCHES] if z_score >= _DOUBTFUL_Z or rounds == 1 else []
+            return [findings.NO_ROOM_FOR_BATCHES] if is_doubtful else []
         z_scores, log_e_values = dependence.evidence(_batches(study, case, sizes), study.rng(stage))
         pattern = Pattern(int(log_e_values.argmax()))
         if log_e_values[pattern] >= dependence.log_threshold(_FALSE_ALARM):
             if pattern is Pattern.BALANCED:
                 return [findings.NEGATIVE_DEPENDENCE]
             raise DependentBatches(_refusal(study, case, pattern))
-        z_score = z_scores.max()
-        is_patient = suspect.p_value <= _COMPELLING and rounds < _PATIENT_ROUNDS
-        if z_score < z_to_go_on and not is_patient:
+        is_doubtful = z_scores.max() >= _DOUBTFUL_Z
+        is_patient = is_compelling and rounds < _PATIENT_ROUNDS
+        if z_scores.max() < z_to_go_on and not is_patient:
             break
     return []
 

@@ -5,9 +5,10 @@ They have stages and rows of their own, so they change no other output. Their re
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from simselect_training.simulation.point import Point
-from simselect_training.study import Study
+from simselect_training.study import Certified, Study
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.batches import probe_batches, probe_fitted_batches
 from simselect_training.workflows.probes.cases import Allowance
@@ -33,6 +34,11 @@ def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], res
     Only new warnings are returned.
     """
     return _logged(later_findings(study, points, found, reserve))
+
+
+def warned(certified: Certified, warnings: list[str]) -> Certified:
+    """`certified`, with the warnings on its certificate."""
+    return replace(certified, certificate=certified.certificate.with_warnings(*warnings))
 
 
 def first_findings(study: Study, reserve: int = 0) -> list[str]:

@@ -31,6 +31,7 @@ def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
     simulator = study.simulator
     cases = spread_cases(study, _STAGE, _WATCHED_CASES)
     repeated = cases[:_REPEATED_CASES]
+    is_resumed = any(len(case.point.known[case.decision]) for case in repeated)
     simulator.run(_first_call, [case.point for case in repeated], LABEL, [(case.decision,) for case in repeated])
 
     # In reverse, so that each repeat follows other calls than it did at first, whichever process makes it.
@@ -41,6 +42,8 @@ def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
     warnings = _global_fixed_seeds(study, cases, seen, allowance)
     for case, observation in zip(repeated, seen):
         if not _repeats(study, case, observation):
+            if is_resumed and _repeats_itself_now(study, case, observation, allowance):
+                break  # the simulator may have changed since the checkpoint, whose own replay will say so
             return [*warnings, _why_unrepeatable(study, case, observation, allowance)]
     if not warnings and _uses_only_own_generator(seen):
         return [findings.OWN_FIXED_SEED]
@@ -65,9 +68,19 @@ def _first_call(sampler: Sampler, decision: int) -> None:
 
 
 def _repeats(study: Study, case: Case, observation: Observation) -> bool:
-    first_output = case.point.outputs(case.decision)[0]
+    return _are_same(study, observation.output, case.point.outputs(case.decision)[0])
+
+
+def _repeats_itself_now(study: Study, case: Case, observation: Observation, allowance: Allowance) -> bool:
+    if not allowance.covers(1):
+        return False
+    [again] = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED)])
+    return _are_same(study, again.output, observation.output)
+
+
+def _are_same(study: Study, output: float, other: float) -> bool:
     negligible = _SHARE_OF_DELTA * study.problem.delta
-    return math.isclose(observation.output, first_output, rel_tol=_RELATIVE_ROUNDING, abs_tol=negligible)
+    return math.isclose(output, other, rel_tol=_RELATIVE_ROUNDING, abs_tol=negligible)
 
 
 def _why_unrepeatable(study: Study, case: Case, observation: Observation, allowance: Allowance) -> str:

@@ -8,6 +8,9 @@ import numpy as np
 
 from simselect_core.arrays import Array
 
+# Metadata for a field that older model files lack. Without its array, it takes its default.
+OPTIONAL = {"optional": True}
+
 
 def named_arrays(record: Any, prefix: str) -> Iterator[tuple[str, Array]]:
     """The arrays and numbers in a nest of dataclasses, each under its dotted path, which starts with `prefix`."""
@@ -27,6 +30,8 @@ def from_named_arrays(record_type: Any, prefix: str, arrays: Mapping[str, Array]
     for part in fields(record_type):
         name = f"{prefix}.{part.name}"
         hint = hints[part.name]
+        if name not in arrays and part.metadata == OPTIONAL:
+            continue
         if is_dataclass(hint):
             values[part.name] = from_named_arrays(hint, name, arrays)
         elif hint in (int, float):

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, JsonValue, computed_field
 
 from simselect_core.arrays import Array, Floats
+from simselect_core.named_arrays import OPTIONAL
 
 
 class Replications(BaseModel):
@@ -105,6 +106,11 @@ class Evidence:
         Digests of the table rows behind the policy.
     seen_table : ndarray of int
         That table's length and digest.
+    audited_tables : ndarray of int, tables by 5
+        For each table that an audit drew on: its length and digest, how many of `audited_rows` are its fitted rows and
+        how many its audited ones, and 1 if it may have used rows besides.
+    audited_rows : ndarray of int
+        Digests of those rows, table by table. The fitted rows of the table in `seen_table` are not given again.
     """
 
     reference: Floats
@@ -117,3 +123,5 @@ class Evidence:
     certify_by_decision: Array = field(default_factory=_empty_vector)
     seen_rows: Array = field(default_factory=_empty_integers)
     seen_table: Array = field(default_factory=_empty_integers)
+    audited_tables: Array = field(default_factory=_empty_integers, metadata=OPTIONAL)
+    audited_rows: Array = field(default_factory=_empty_integers, metadata=OPTIONAL)

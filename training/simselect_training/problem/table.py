@@ -31,6 +31,9 @@ class Table(Distribution):
         The file's decimal mark.
     sheet : str, optional
         The name of the workbook's sheet to read.
+    repeats : {"copies", "draws"}, optional
+        What equal rows are. A certificate counts "copies" once. "draws" are separate observations, or weights on a
+        complete list of the cases to come. By default, rows are copies if they are equal more often than by chance.
 
     Attributes
     ----------
@@ -60,7 +63,11 @@ class Table(Distribution):
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
+        repeats: str | None = None,
     ) -> None:
+        if repeats not in (None, "copies", "draws"):
+            raise TableError(f'repeats must be "copies", "draws" or left out, not {shown(repeats)}.')
+        self.repeats = repeats
         names = None if columns is None else checked_names(columns)
         if isinstance(categorical, str):
             categorical = [categorical]

@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from simselect_core.arrays import Array, Floats
+from simselect_core.certificate import Certificate
 from simselect_core.features import Features
 from simselect_core.schema import Covariate
 from simselect_training.problem.covariates import Distribution, Independent
+from simselect_training.sampling.used_rows import TableUse
 from simselect_training.simulation.streams import generator
 
 _FIRST_BLOCK = 64  # rows; any size would do, but another would change every design and void every checkpoint
@@ -36,7 +38,7 @@ class Population:
     schema : Schema
         The covariates' names and kinds.
     doubts : list of str
-        Warnings that an audit on these rows must carry.
+        Warnings that a certificate on these rows must carry. `audit_room` may add to them.
 
     Examples
     --------
@@ -211,6 +213,16 @@ class Population:
     def seen_table(self) -> Array:
         """The length and digest of the table that those rows are from."""
         return np.empty(0, np.int64)
+
+    def table_use(self) -> TableUse | None:
+        """The table rows that audits have used so far. None if there are none."""
+        return None
+
+    def with_doubts(self, certificate: Certificate) -> Certificate:
+        """`certificate` with `doubts` among its warnings, if it rests on these rows."""
+        if self.assumption not in certificate.assumptions:
+            return certificate
+        return certificate.with_warnings(*self.doubts)
 
     @property
     def assumption(self) -> str:

@@ -1,114 +1,132 @@
-"""Drawing from a table without replacement, so that no audit row was ever fitted on."""
+"""Drawing from a table without replacement, so that no audit row was ever fitted on, audited on, or a copy."""
 
-import hashlib
-from collections import Counter
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simselect_core.arrays import Array, Flags, Floats
+from simselect_core.arrays import Array, Floats
 from simselect_core.errors import TableError
 from simselect_core.features import Features
-from simselect_core.model import Evidence
-from simselect_core.schema import Schema
+from simselect_core.model import Model
 from simselect_training.problem.covariates import Distribution
 from simselect_training.problem.table import Table
+from simselect_training.sampling.copies import Copies, find_copies
 from simselect_training.sampling.population import Population
+from simselect_training.sampling.used_rows import TableUse, find_used_rows, table_identity
 from simselect_training.simulation.streams import generator
 
-# These four are rules of thumb.
+# These three are rules of thumb.
 _MOST_FIT_ROWS = 20_000  # unless a method needs more; a model file keeps a digest of each
 _MOST_AUDIT_ROWS = 4000  # kept back from the fit, unless the audit needs more
 _ROWS_FOR_SCALES = 10  # the fewest rows, apart from the design, that scales are set by
-_DISTINCT_SHARE = 0.995  # when this share of the fitted rows are distinct, an equal row is taken to be the same row
 
 _PILOT_ROWS = 2  # set aside for the audit's pilot, when no fitted row can serve
-_LARGEST_SINGLE = 1e38  # just within single precision
-_MIXERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)  # SplitMix64's multipliers; model files hold digests made with them
+_NO_ROWS = np.empty(0, np.int64)
 _MAY_OVERLAP = (
-    "This is not the table that the model was trained on, but it may be an edited copy, whose fitted rows cannot be "
-    "recognised. The bound holds only if its rows are new."
+    "This table looks like an edited copy of one that the model was fitted or audited on, and not all of the rows used "
+    "then can be recognised. The bound may be too low: audit on the original table, or on new rows only."
 )
 
 
 def population_to_fit(distribution: Distribution, seed: int, fit_rows: int, audit_rows: int) -> Population:
-    """The covariates of a run whose fit and audit each need at least that many independent rows."""
+    """The covariates of a run whose fit and audit each need at least that many independent rows.
+
+    A table's copies are counted once. If that leaves too few, and they may not be copies, they are used with a warning.
+    """
     if not isinstance(distribution, Table):
         return Population(distribution, seed)
-    n_rows = len(distribution)
+    copies = find_copies(distribution)
+    order = generator(seed, "table").permutation(len(distribution))
+    originals = copies.without(order)
+    if len(originals) < fit_rows + audit_rows and not copies.certain:
+        return population_with_copies(distribution, seed, fit_rows, audit_rows)
+    fit_size = _fit_size(len(originals), fit_rows, audit_rows, copies.cause)
+    population = TablePopulation(distribution, seed, copies, originals[:fit_size], originals[fit_size:])
+    population.doubts += copies.doubts_if_dropped()
+    return population
+
+
+def population_with_copies(distribution: Distribution, seed: int, fit_rows: int, audit_rows: int) -> Population:
+    """As `population_to_fit`, but every row of a table is drawn, and copies earn a warning."""
+    if not isinstance(distribution, Table):
+        return Population(distribution, seed)
+    copies = find_copies(distribution)
+    order = generator(seed, "table").permutation(len(distribution))
+    fit_size = _fit_size(len(order), fit_rows, audit_rows, cause="")
+    population = TablePopulation(distribution, seed, copies, order[:fit_size], order[fit_size:])
+    population.doubts += copies.doubts_if_kept()
+    return population
+
+
+def _fit_size(n_rows: int, fit_rows: int, audit_rows: int, cause: str) -> int:
     needed = fit_rows + audit_rows
     if n_rows < needed:
         parts = f" ({fit_rows:,} to fit on, and {audit_rows:,} others to audit on)" if audit_rows else ""
-        raise TableError(f"The table has {n_rows:,} rows, and this run needs at least {needed:,}{parts}.")
+        rows = "independent rows" if cause else "rows"
+        raise TableError(f"The table has {n_rows:,} {rows}, and this run needs at least {needed:,}{parts}.{cause}")
     fit_and_scale_rows = fit_rows + _ROWS_FOR_SCALES
     # Up to half is kept back even when no audit follows, for a later `certify` or `compare`.
     spare = min(n_rows // 2, _MOST_AUDIT_ROWS, n_rows - fit_and_scale_rows)
     kept_back = max(audit_rows, spare)
-    fit_size = min(n_rows - kept_back, max(_MOST_FIT_ROWS, fit_and_scale_rows))
-    order = generator(seed, "table").permutation(n_rows)
-    return TablePopulation(distribution, seed, order[:fit_size], order[fit_size:])
+    return min(n_rows - kept_back, max(_MOST_FIT_ROWS, fit_and_scale_rows))
 
 
-def population_to_judge(distribution: Distribution, seed: int, evidence: Evidence) -> Population:
-    """The covariates for judging a policy, less the table rows that its evidence says it has seen.
-
-    In another table, a row that merely equals a seen one is a new draw, and dropping those would distort F. So rows
-    are matched only in the same table, perhaps with rows added at its end, or when no two rows are ever equal.
-    """
+def population_to_judge(distribution: Distribution, seed: int, model: Model) -> Population:
+    """The covariates for judging a model, less a table's copies and the rows that the model has used."""
     if not isinstance(distribution, Table):
         return Population(distribution, seed)
-    digests = _digests(distribution.rows, distribution.schema)
-    seen_rows, may_overlap = _rows_to_set_aside(digests, evidence)
+    copies = find_copies(distribution)
     order = generator(seed, "table to judge").permutation(len(distribution))
-    set_aside = _matched(digests[order], seen_rows)
-    if not set_aside.any():
-        set_aside[:_PILOT_ROWS] = True
-    population = TablePopulation(distribution, seed, order[set_aside], order[~set_aside])
-    if may_overlap:
+    originals = copies.without(order)
+    used = find_used_rows(model, distribution, originals)
+    earlier = _Earlier(originals[used.fitted], originals[used.audited], used.doubtful)
+    pilot = earlier.fitted if used.fitted.any() else originals[:_PILOT_ROWS]
+    unused = _less(originals, pilot, earlier.audited)
+    population = TablePopulation(distribution, seed, copies, pilot, unused, earlier)
+    if used.doubtful:
         population.doubts.append(_MAY_OVERLAP)
     return population
 
 
-def _rows_to_set_aside(digests: Array, evidence: Evidence) -> tuple[list[int], bool]:
-    """The digests of seen rows to look for among a table's `digests`, and whether seen rows may escape that search."""
-    seen_rows = evidence.seen_rows.tolist()
-    seen_length, seen_digest = evidence.seen_table.tolist() or (0, 0)
-    is_same_table = digests[:seen_length].sum() == seen_digest
-    if is_same_table:
-        return seen_rows, False
-    rows_repeat = len(set(seen_rows)) < _DISTINCT_SHARE * len(seen_rows)
-    if rows_repeat:
-        return [], bool(np.isin(digests, evidence.seen_rows).any())
-    looks_edited = seen_length == len(digests) and not np.isin(evidence.seen_rows, digests).all()
-    return seen_rows, looks_edited
+def _less(positions: Array, *others: Array) -> Array:
+    return positions[~np.isin(positions, np.concatenate(others))]
 
 
-def _matched(digests: Array, seen_rows: list[int]) -> Flags:
-    """Which of `digests` are seen rows. Of equal rows, only as many are matched as were seen."""
-    unmatched = Counter(seen_rows)
-    matched = np.zeros(len(digests), dtype=bool)
-    for position, digest in enumerate(digests.tolist()):
-        if unmatched.get(digest):
-            unmatched[digest] -= 1
-            matched[position] = True
-    return matched
+@dataclass(frozen=True)
+class _Earlier:
+    """The positions of the rows that a model had used before this run. If `doubtful`, there may be more."""
+
+    fitted: Array
+    audited: Array
+    doubtful: bool
 
 
 class TablePopulation(Population):
-    """A table's rows in two parts, whose positions are `fit` and `audit`. Each audit takes the next unused rows."""
+    """A table's rows in two parts, whose positions are `fit` and `audit`. Each audit takes the next unused rows.
+
+    When an existing model is judged, `earlier` has the rows that it has used, to fall back on if too few are left.
+    """
 
     distribution: Table
 
-    def __init__(self, table: Table, seed: int, fit: Array, audit: Array) -> None:
+    def __init__(
+        self, table: Table, seed: int, copies: Copies, fit: Array, audit: Array, earlier: _Earlier | None = None
+    ) -> None:
         super().__init__(table, seed)
+        self._copies = copies
         self._fit = fit
         self._audit = audit
+        self._earlier = earlier
         self._starts: dict[str, int] = {}  # where in `_audit` each named audit begins
         self._taken = 0
+        self._is_prepared = False
 
     def fit_rows(self, n: int) -> Floats:
         if n > len(self._fit):
-            raise TableError(f"The design needs {n:,} rows, and the table has {len(self._fit):,} to fit on.")
+            raise TableError(
+                f"The design needs {n:,} rows, and the table has {len(self._fit):,} to fit on.{self._copies.cause}"
+            )
         return self.distribution.rows[self._fit[:n]]
 
     def pooled_rows(self, n: int) -> Floats:
@@ -121,13 +139,36 @@ class TablePopulation(Population):
         return self.distribution.rows[self._audit[start : start + n]]
 
     def audit_room(self, audit: str, least: int) -> float:
-        room = len(self._audit) - self._starts.get(audit, self._taken)
+        start = self._starts.get(audit, self._taken)
+        if self._earlier is not None and not self._is_prepared:
+            self._prepare(self._earlier, least)
+        room = len(self._audit) - start
         if room < least:
             raise TableError(
                 f"The table has {room:,} rows that were not fitted on, and {least:,} are needed: "
-                f"{len(self.distribution) + least - room:,} rows in all."
+                f"{self._copies.n_originals + least - room:,} rows in all.{self._copies.cause}"
             )
         return room
+
+    def _prepare(self, earlier: _Earlier, least: int) -> None:
+        """If unused rows are too few, add those audited before, and then any that may be copies, with warnings."""
+        self._is_prepared = True
+        n_unused = len(self._audit)
+        audited = _less(earlier.audited, self._fit)
+        if n_unused < least and len(audited):
+            self._audit = np.concatenate([self._audit, audited])
+            self.doubts.append(
+                f"This audit needs {least:,} rows, and the table has only {n_unused:,} that were never used, so it "
+                "reused rows of an earlier audit, with new replications. It is no second check on those covariates: if "
+                "they flattered the model then, they do now. The bound holds only if the earlier result played no part "
+                f"in choosing this model or in auditing again. For a fresh audit, add {least - n_unused:,} new rows."
+            )
+        if len(self._audit) < least and self._copies.doubts_if_kept() and not self._copies.certain:
+            order = generator(self.seed, "table with copies").permutation(len(self.distribution))
+            self._audit = _less(order, self._fit)
+            self.doubts += self._copies.doubts_if_kept()
+        else:
+            self.doubts += self._copies.doubts_if_dropped()
 
     @cached_property
     def reference(self) -> Floats:
@@ -143,44 +184,19 @@ class TablePopulation(Population):
         return Features.standardised(self.schema, others) if len(others) >= _ROWS_FOR_SCALES else None
 
     def seen_rows(self) -> Array:
-        return _digests(self.distribution.rows[self._fit], self.schema)
+        return self._copies.digests[self._fit]
 
     def seen_table(self) -> Array:
-        digests = _digests(self.distribution.rows, self.schema)
-        return np.array([len(digests), digests.sum()])
+        return np.array(table_identity(self._copies.digests))
+
+    def table_use(self) -> TableUse | None:
+        if not self._taken:
+            return None
+        digests = self._copies.digests
+        earlier = self._earlier or _Earlier(self._fit, _NO_ROWS, doubtful=False)
+        audited = np.union1d(earlier.audited, self._audit[: self._taken])
+        return TableUse(table_identity(digests), digests[earlier.fitted], digests[audited], earlier.doubtful)
 
     @property
     def assumption(self) -> str:
         return "The table's rows are independent draws from the distribution that future covariates will follow."
-
-
-def _digests(rows: Floats, schema: Schema) -> Array:
-    """A hash of each row that depends on neither the order of columns nor that of categories."""
-    total = np.zeros(len(rows), np.uint64)
-    for covariate, column in zip(schema.covariates, rows.T):
-        if covariate.categories:
-            category_bits = np.array([_text_bits(str(category)) for category in covariate.categories])
-            bits = category_bits[column.astype(int)]
-        else:
-            bits = _number_bits(column)
-        total += _mixed(bits ^ _text_bits(covariate.name))
-    return total.view(np.int64)
-
-
-def _text_bits(text: str) -> np.uint64:
-    digest = hashlib.sha256(text.encode(errors="replace")).digest()
-    return np.frombuffer(digest, "<u8")[0]
-
-
-def _number_bits(column: Floats) -> Array:
-    """In single precision, so that a file saved again with fewer digits is still recognised."""
-    singles = np.clip(column, -_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32)
-    singles += 0  # turns -0.0 into 0.0
-    return singles.view(np.uint32).astype(np.uint64)
-
-
-def _mixed(bits: Array) -> Array:
-    """Shift and multiply, after the manner of SplitMix64, so that close values get unrelated bits."""
-    for multiplier in _MIXERS:
-        bits = (bits ^ (bits >> 29)) * np.uint64(multiplier)
-    return bits ^ (bits >> 31)

@@ -12,6 +12,7 @@ import numpy as np
 from simselect_core.model import Evidence, Model, Provenance, Replications
 from simselect_training.inputs.json_data import as_json
 from simselect_training.sampling.region import fit_region
+from simselect_training.sampling.used_rows import with_uses
 from simselect_training.study import Certified, Fit, Study
 
 # The evidence is thinned so that the model file stays small. All of these sizes are rules of thumb.
@@ -25,7 +26,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
     """The model of a finished study. `method` and `options` are what its provenance records."""
     problem = study.problem
     spent = study.simulator.spent
-    evidence = _evidence(study, fit, certified)
+    evidence = with_uses(_evidence(study, fit, certified), [], study.population.table_use())
     provenance = Provenance(
         method=method,
         seed=study.seed,
@@ -44,7 +45,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         delta=float(problem.delta),
         policy=fit.policy,
         region=fit_region(study.population),
-        certificate=certified.certificate,
+        certificate=study.population.with_doubts(certified.certificate),
         replications=Replications(fit=int(spent["fit"].sum()), certify=int(spent["certify"].sum())),
         evidence=evidence,
         provenance=provenance,

@@ -143,7 +143,7 @@ def compare(
 
     # With one seed, the table rows that each method saw are a prefix of those seen by the method that saw most.
     saw_most = max(models.values(), key=lambda model: len(model.evidence.seen_rows))
-    population = population_to_judge(problem.distribution, seed, saw_most.evidence)
+    population = population_to_judge(problem.distribution, seed, saw_most)
     with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
         available = population.audit_room("comparison", _LEAST_POINTS)
         rows = population.audit_rows("comparison", int(min(points, available)))

@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import simselect
+from simselect_training.sampling.copies import find_copies, table_cautions
+
+SOUND = {
+    "categories": lambda rng, n: rng.choice(list("aabbc"), (n, 2)),
+    "counts": lambda rng, n: rng.poisson(20, n),
+    "sparse whole numbers": lambda rng, n: rng.normal(1000, 200, n).round(),
+    "logs of counts": lambda rng, n: np.log1p(rng.negative_binomial(3, 0.1, n)),
+    "dependent flags": lambda rng, n: 1.0 * (rng.normal(size=(n, 1)) + 0.8 * rng.normal(size=(n, 20)) > 1.5),
+    "often all zero": lambda rng, n: rng.lognormal(size=(n, 3)) * (rng.random((n, 1)) > 0.3),
+    "a count and its square": lambda rng, n: rng.poisson(30, (n, 1)) ** [1, 2],
+    "a balanced grid": lambda rng, n: np.column_stack([np.arange(n) % 3, np.arange(n) % 10]),
+}
+
+
+def table(rows, **options):
+    return simselect.Table(pd.DataFrame(rows).add_prefix("x"), **options)
+
+
+@pytest.mark.parametrize("kind", SOUND)
+@pytest.mark.parametrize("n", [150, 3000])
+def test_rows_that_are_equal_by_chance_are_not_copies(kind, n):
+    sound = table(SOUND[kind](np.random.default_rng(0), n))
+    assert find_copies(sound).n_originals == n
+    assert not table_cautions(sound)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.integers(2, 9), min_size=15, max_size=60), st.integers(1, 4))
+def test_however_a_join_repeats_continuous_rows_each_counts_once(repeats, width):
+    rows = np.random.default_rng(0).normal(size=(len(repeats), width))
+    joined = table(np.repeat(rows, repeats, axis=0))
+    kept = find_copies(joined).without(np.arange(len(joined)))
+    assert np.array_equal(joined.rows[kept], rows)
+    assert f"copies of {len(rows)}" in table_cautions(joined)[0]
+
+
+def test_a_discrete_table_given_twice_keeps_its_chance_repeats():
+    rows = np.random.default_rng(0).poisson(5, (300, 2))
+    copies = find_copies(table(np.tile(rows, (2, 1))))
+    assert copies.n_originals == 300
+    assert not copies.doubts_if_dropped()
+
+
+def test_the_user_can_say_what_repeats_are():
+    assert find_copies(table([1, 1, 2], repeats="copies")).n_originals == 2
+    with pytest.raises(simselect.TableError, match="repeats must be"):
+        table([1, 1, 2], repeats="weights")

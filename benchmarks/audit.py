@@ -1,134 +1,176 @@
-"""The audit: how often its bound is too small, how loose it is, and what it costs."""
+"""The audit: how often its bounds are false, what it costs, and how loose it is."""
 
 import argparse
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import simselect
+from benchmarks import stand_ins
+from benchmarks.hard_cases import LINEAR, Case, hard_cases
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
-from benchmarks.surfaces import normal, with_noise
+from benchmarks.reference_cost import reference_cost
 from simselect_training.certification import audit
 from simselect_training.workflows.evaluate import Truth
+from simselect_training.workflows.matching import Match
 
 load = simselect.examples.load
-UNIT = {"u": stats.uniform()}
-LINEAR = {"method": "regression", "family": "linear"}
+RUNS = 200
+MOST_COST = 5  # times the reference cost
+CAP, MOST_CAPPED_BOUND = 4, 3  # times the reference cost, and times delta
 
 
-def bowl(x: dict[str, float], decision: int) -> float:
-    """Decision 1 is best only near the ends, which no straight line can follow."""
-    return decision * (8 * (x["u"] - 0.5) ** 2 - 1.4) if decision < 2 else -0.3
-
-
-def rare_clicks(**more: Any) -> Any:
-    def mean(x: dict[str, float], decision: int) -> float:
-        return 0.002 + 0.0012 * bowl(x, decision) * 1.1
-
-    def simulate_batch(x: dict[str, float], decision: int, n: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.random(n) < mean(x, decision)
-
-    return simselect.Problem("rare", UNIT, [0, 1], delta=0.00045, simulate_batch=simulate_batch, true_mean=mean, **more)
-
-
-def rival_only(draw: Any) -> Any:
-    """Noise on the rival alone, so that its skew is the differences' skew."""
-    return lambda rng, n, decision: draw(rng, n) if decision else np.zeros(n)
-
-
-def _ledge(x: dict[str, float], decision: int) -> float:
-    """The audit's worst case: just over 5% of covariates have a gap, and it is barely over delta."""
-    return decision * (0.4 if abs(x["u"] - 0.5) < 0.0275 else -1)
-
-
-def _jackpot(rng: np.random.Generator, size: int) -> np.ndarray:
-    return 40 * (rng.random(size) < 0.01) - 0.4 + rng.normal(0, 0.1, size)
-
-
-def hard_cases() -> dict[str, tuple[Any, dict[str, Any]]]:
-    """The policies are poor, and delta is mostly just under the true quantile, so the audit is tempted to stop."""
-
-    def case(
-        noise: Any, mean: Any = bowl, p: int = 2, delta: float = 0.35, **options: Any
-    ) -> tuple[Any, dict[str, Any]]:
-        return with_noise("hard", mean, noise, p, UNIT, delta), LINEAR | {"budget": 100 * p} | options
-
-    rare = LINEAR | {"budget": 2000, "max_replications": 2_000_000}
-    return {
-        "a poor policy": case(normal(0.5), p=3, delta=0.1),
-        "nearly noise-free": case(normal(1e-4)),
-        "normal, no gain from common numbers": case(normal(1), crn=False),
-        "skewed: lognormal(1.5)": case(rival_only(lambda rng, size: (rng.lognormal(0, 1.5, size) - np.exp(1.125)) / 4)),
-        "heavy-tailed: Pareto(2.2)": case(rival_only(lambda rng, size: rng.pareto(2.2, size) - 1 / 1.2)),
-        "heavy-tailed: Student(2.5)": case(rival_only(lambda rng, size: rng.standard_t(2.5, size) / 2)),
-        "0/1 with mean 0.002": (rare_clicks(), rare),
-        "0/1 with mean 0.002, output_range": (rare_clicks(output_range=(0, 1)), rare),
-        "a flat gap on 5.5%, normal": case(normal(0.5), _ledge, delta=0.38),
-        "a flat gap on 5.5%, jackpot": case(
-            rival_only(_jackpot), _ledge, delta=0.38, budget=2000, max_replications=500_000
-        ),
-        "exact ties": case(lambda rng, n, decision: rng.normal(size=n), lambda x, d: bowl(x, d % 2), p=4),
-    }
-
-
-def audited(arguments: argparse.Namespace, runs: int, problem: Any, options: dict[str, Any], n: int = 20_000) -> Any:
-    """The bound, the true quantile, the audit's replications and whether a target was met, by runs."""
-    truth = Truth(problem, n, seed=0)
-
-    def once(seed: int) -> list[float]:
-        model = simselect.train(problem, seed=seed, **{"certificate": "audit"} | options)
-        certificate = model.certificate
-        return [
-            certificate.gap_bound,
-            truth.judge(model).gap_quantile,
-            model.replications.certify,
-            bool(certificate.target_met),
-        ]
-
-    return repeat(arguments, runs, once)
-
-
-def consistent_with_five_percent(bounds: np.ndarray, quantiles: np.ndarray) -> bool:
+def consistent_with_five_percent(bounds: np.ndarray, truths: np.ndarray) -> bool:
     """False when so many bounds are too small that a true rate of 5% would give as many under 1 time in 100."""
-    return bool(stats.binomtest(int((quantiles > bounds).sum()), len(bounds), 0.05, "greater").pvalue > 0.01)
+    return bool(stats.binomtest(int((truths > bounds).sum()), len(bounds), 0.05, "greater").pvalue > 0.01)
+
+
+def audited(case: Case, seed: int, **options: Any) -> simselect.Model:
+    """A model of the case with its audit."""
+    if case.misleading is None:
+        return simselect.train(case.problem, seed=seed, certificate="audit", **case.options | options)
+    model = simselect.train(case.misleading, seed=seed, certificate="none", **case.options)
+    return simselect.certify(model, case.problem, seed=seed)
+
+
+def _figures(case: Case, truth: Truth, options: dict[str, Any], seed: int) -> list[float]:
+    """The bound, the true quantile and the limit; the same of the gain, as a loss; and the audit's replications."""
+    model = audited(case, seed, **options)
+    certificate = model.certificate
+    gain = certificate.gain
+    gaps = truth.gaps(Match(model, case.problem).choose(truth.rows))
+    baseline_gaps = truth.gaps(np.full(len(gaps), case.problem.labels.index(gain.baseline)))
+    return [
+        certificate.gap_bound,
+        np.quantile(gaps, 0.95, method="inverted_cdf"),
+        certificate.rarest_event or 0,
+        -gain.lower_bound,
+        (gaps - baseline_gaps).mean(),
+        gain.rarest_event or 0,
+        model.replications.certify,
+    ]
+
+
+def _false_claims(bounds: np.ndarray, truths: np.ndarray, limits: np.ndarray, event: float | None, name: str) -> str:
+    """How many bounds are false. One whose stated limit leaves the event out is counted apart: it claimed nothing."""
+    claimed = limits <= (event or 1)
+    false = truths > bounds
+    valid = consistent_with_five_percent(np.where(claimed, bounds, np.inf), truths)
+    outside = f" (+{(false & ~claimed).sum()} of {(~claimed).sum()} outside the limit)" if not claimed.all() else ""
+    return f"{(false & claimed).sum()}{outside}" + ("" if verdict(valid, name) == "met" else " MISSED")
 
 
 def validity(arguments: argparse.Namespace) -> None:
-    header(
-        "case",
-        "runs",
-        "too small",
-        "bound / max(δ, quantile): median, worst",
-        "with target_gap=δ: too small",
-        "met",
-        "",
+    """False bounds: by default, with the case's event stated as `rarest_event`, and with `target_gap=delta`."""
+    header("case", "how", "runs", "false bounds", "false gains", "bound / max(δ, quantile): median, worst", "cost")
+    for name, case in hard_cases().items():
+        if arguments.only and not any(word in name for word in arguments.only):
+            continue
+        truth = Truth(case.problem, 100_000, seed=0)
+        reference = reference_cost(case.problem, covariates=200, replications=20_000)
+        cost = _validity_row(arguments, name, "default", case, truth, reference, {})
+        if case.event is not None:
+            _validity_row(arguments, name, "rarest_event", case.stating_its_event(), truth, reference, {})
+        if case.misleading is None:
+            aimed = {"target_gap": case.problem.delta, "max_replications": int(1.5 * cost + 8 * case.options["budget"])}
+            _validity_row(arguments, name, "target_gap", case, truth, reference, aimed)
+
+
+def _validity_row(
+    arguments: argparse.Namespace, name: str, how: str, case: Case, truth: Truth, reference: float, options: Any
+) -> float:
+    figures = repeat(arguments, RUNS, functools.partial(_figures, case, truth, options))
+    bounds, quantiles, limits, loss_bounds, losses, gain_limits, costs = figures
+    ratios = bounds / np.maximum(case.problem.delta, quantiles)
+    row(
+        name,
+        how,
+        len(bounds),
+        _false_claims(bounds, quantiles, limits, case.event, f"{name}, {how}"),
+        _false_claims(loss_bounds, losses, gain_limits, case.event, f"the gain in {name}, {how}"),
+        f"{np.median(ratios):.2f}, {ratios.max():.2f}",
+        f"{costs.mean():,.0f} ({costs.mean() / reference:.1f} times the reference)",
     )
-    for name, (problem, options) in hard_cases().items():
-        bounds, quantiles, cost, _ = audited(arguments, 200, problem, options)
-        aimed = options | {
-            "target_gap": problem.delta,
-            "max_replications": int(1.5 * cost.mean() + 8 * options["budget"]),
-        }
-        aimed_bounds, aimed_quantiles, _, met = audited(arguments, 200, problem, aimed)
-        valid = consistent_with_five_percent(bounds, quantiles) and consistent_with_five_percent(
-            aimed_bounds, aimed_quantiles
-        )
-        ratio = bounds / np.maximum(problem.delta, quantiles)
-        missed = (quantiles > bounds).sum(), (aimed_quantiles > aimed_bounds).sum()
+    return costs.mean()
+
+
+def gain(arguments: argparse.Namespace) -> None:
+    """`certificate="gain"` against each fixed decision, where the true gain is known."""
+    header("case", "runs", "false lower bounds", "estimate less bound, in δ", "replications")
+    cases = hard_cases()
+    names = ["a poor policy", "skewed: lognormal(1.5)", "heavy-tailed: Pareto(2.2)", "a 0.3% loss on all covariates"]
+    for name in names:
+        case = cases[name].stating_its_event()
+        truth = Truth(case.problem, 100_000, seed=0)
+
+        def once(seed: int, case: Case = case, truth: Truth = truth) -> list[float]:
+            baseline = seed % 2
+            problem = dataclasses.replace(case.problem, baseline=baseline)
+            model = simselect.train(problem, seed=seed, certificate="gain", **case.options)
+            true_gain = (truth.gaps(np.full(len(truth.rows), baseline)) - truth.gaps(model.choose(truth.rows))).mean()
+            found = model.certificate.gain
+            return [found.lower_bound, found.estimate, true_gain, found.rarest_event, model.replications.certify]
+
+        bounds, estimates, gains, limits, costs = repeat(arguments, 2 * RUNS, once)
+        false = _false_claims(-bounds, -gains, limits, case.event, f"the gain alone in {name}")
+        row(name, len(bounds), false, f"{(estimates - bounds).mean() / case.problem.delta:.2f}", f"{costs.mean():,.0f}")
+
+
+def good_policies() -> dict[str, tuple[Any, dict[str, Any], int]]:
+    """Each problem, the options that train a policy well within delta, and how many audits to make of it."""
+
+    def auto(budget: int) -> dict[str, Any]:
+        return {"method": "auto", "budget": budget}
+
+    return {
+        "inventory": (load("inventory"), auto(2800), 20),
+        "barrett": (load("barrett"), auto(200_000), 40),
+        "assortment": (load("assortment"), auto(4_000_000), 10),
+        "two_products": (load("two_products"), auto(900_000), 10),
+        "linear": (load("linear"), LINEAR | {"budget": 1_000_000}, 20),
+        "sparse": (load("sparse"), {"method": "lasso", "budget": 900}, 20),
+        "forest": (load("forest"), auto(60_000), 40),
+        "griewank": (load("griewank"), auto(2000), 20),
+        "exact ties under common noise": (stand_ins.ties(), auto(5000), 20),
+        "a queue": (stand_ins.queue(), auto(11_000), 10),
+        "an (s, S) grid": (stand_ins.reorder(), auto(200_000), 10),
+    }
+
+
+def cost(arguments: argparse.Namespace) -> None:
+    """`certify` on good policies, probes included: uncapped, and capped at four times the reference cost."""
+    header("problem", "runs", "quantile / δ", "reference", "cost over it", "median", "", "capped: worst bound / δ", "")
+    for name, (problem, options, runs) in good_policies().items():
+        if arguments.only and not any(word in name for word in arguments.only):
+            continue
+        model = simselect.train(problem, certificate="none", **options)
+        reference = reference_cost(problem, replications=500 if len(problem.labels) > 50 else 3000)
+
+        def once(seed: int, model: Any = model, problem: Any = problem, cap: int = int(CAP * reference)) -> list[float]:
+            free = simselect.certify(model, problem, seed=seed)
+            capped = simselect.certify(model, problem, seed=seed, max_replications=cap)
+            return [free.replications.certify, capped.certificate.gap_bound / problem.delta]
+
+        costs, capped_bounds = repeat(arguments, runs, once)
+        ratios = costs / reference
+        quantile = f"{simselect.evaluate(model, problem).gap_quantile / problem.delta:.2f}" if problem.true_mean else ""
         row(
             name,
-            len(bounds),
-            missed[0],
-            f"{np.median(ratio):.2f}, {ratio.max():.2f}",
-            missed[1],
-            int(met.sum()),
-            verdict(valid, name),
+            len(ratios),
+            quantile,
+            f"{reference:,.0f}",
+            estimate(ratios, ".1f"),
+            f"{np.median(ratios):.1f}",
+            verdict(ratios.mean() <= MOST_COST, f"cost of {name}"),
+            f"{capped_bounds.max():.2f}",
+            verdict(capped_bounds.max() <= MOST_CAPPED_BOUND, f"capped bound of {name}"),
         )
 
 
-def examples() -> dict[str, tuple[Any, dict[str, Any], int]]:
+def poorer_policies() -> dict[str, tuple[Any, dict[str, Any], int]]:
     polynomial = {"method": "regression", "family": "polynomial"}
     return {
         "inventory, polynomial": (load("inventory"), polynomial | {"budget": 2800}, 20),
@@ -143,32 +185,35 @@ def examples() -> dict[str, tuple[Any, dict[str, Any], int]]:
 
 
 def tightness(arguments: argparse.Namespace) -> None:
+    """The default audit of policies that may not earn delta, with no cap."""
     header("policy", "runs", "quantile / δ", "bound / max(δ, quantile)", "worst", "≤ 2", "audit's replications")
-    for name, (problem, options, runs) in examples().items():
-        bounds, quantiles, cost, _ = audited(arguments, runs, problem, options, n=5000)
-        ratio = bounds / np.maximum(problem.delta, quantiles)
-        met = verdict(ratio.max() <= 2, f"tightness of {name}")
+    for name, (problem, options, runs) in poorer_policies().items():
+        truth = Truth(problem, 5000, seed=0)
+        figures = repeat(arguments, runs, functools.partial(_figures, Case(problem, options), truth, {}))
+        bounds, quantiles, *_, costs = figures
+        ratios = bounds / np.maximum(problem.delta, quantiles)
         row(
             name,
-            len(ratio),
+            len(ratios),
             f"{quantiles.mean() / problem.delta:.1f}",
-            estimate(ratio, ".2f"),
-            f"{ratio.max():.2f}",
-            met,
-            estimate(cost, ",.0f"),
+            estimate(ratios, ".2f"),
+            f"{ratios.max():.2f}",
+            verdict(ratios.max() <= 2, f"tightness of {name}"),
+            estimate(costs, ",.0f"),
         )
 
 
 def gamma(arguments: argparse.Namespace) -> None:
     """The experiment behind the default: the replications that certify delta for a good policy."""
-    values = (0.05, 0.1, 0.2, 0.3, 0.45)
+    values = (0.2, 0.3, 0.4, 0.5, 0.6)
     header("problem", *(f"gamma {value}" for value in values))
-    for name, budget, runs in (("inventory", 2800, 20), ("barrett", 20_000, 60), ("assortment", 400_000, 4)):
-        problem = load(name)
-        model = simselect.train(problem, "auto", budget=budget, certificate="none")
+    for name in ("inventory", "barrett", "forest", "exact ties under common noise"):
+        problem, options, runs = good_policies()[name]
+        model = simselect.train(problem, certificate="none", **options)
 
         def once(seed: int, model: Any = model, problem: Any = problem) -> list[float]:
-            costs, default = [], audit.GAMMA
+            default = audit.GAMMA
+            costs = []
             for audit.GAMMA in values:
                 costs.append(simselect.certify(model, problem, seed=seed).replications.certify)
             audit.GAMMA = default
@@ -178,4 +223,4 @@ def gamma(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"validity": validity, "tightness": tightness, "gamma": gamma})
+    run_parts(__doc__, {"validity": validity, "gain": gain, "cost": cost, "tightness": tightness, "gamma": gamma})

@@ -1,6 +1,7 @@
 """What the benchmarks share: arguments, repeated runs, and Markdown tables with a verdict."""
 
 import argparse
+import logging
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -24,6 +25,7 @@ def run_parts(description: str | None, parts: dict[str, Callable[[argparse.Names
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, help="repetitions for each figure, in place of the part's own number")
     parser.add_argument("--jobs", type=int, default=-1, help="processes that share the repetitions")
+    parser.add_argument("--only", nargs="+", metavar="WORD", help="where a part allows, only cases with such a name")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no part named {', '.join(unknown)}")
@@ -37,7 +39,13 @@ def run_parts(description: str | None, parts: dict[str, Callable[[argparse.Names
 def repeat(arguments: argparse.Namespace, runs: int, once: Callable[[int], Sequence[float]]) -> np.ndarray:
     """Figures by runs: `once(seed)` for seeds 0, 1, ..."""
     seeds = range(arguments.runs or runs)
-    return np.array(Parallel(arguments.jobs)(delayed(once)(seed) for seed in seeds), dtype=float).T
+    return np.array(Parallel(arguments.jobs)(delayed(_quietly)(once, seed) for seed in seeds), dtype=float).T
+
+
+def _quietly(once: Callable[[int], Sequence[float]], seed: int) -> Sequence[float]:
+    """Advice on each of hundreds of runs would bury the figures."""
+    logging.getLogger("simselect").setLevel(logging.ERROR)
+    return once(seed)
 
 
 def measured(code: str, *words: object) -> tuple[str, float, float]:

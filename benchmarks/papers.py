@@ -98,7 +98,7 @@ def shen(arguments: argparse.Namespace) -> None:
                 model = simselect.train(truth.problem, seed=seed, **options)
                 good = corner.max() - corner[model.choose(np.ones((1, len(model.schema))))[0]] < 1 - 1e-9
                 achieved = good if options["criterion"] == "min" else truth.judge(model).epgs
-                return [model.replications.total, achieved, any("rejected" in w for w in model.certificate.warnings)]
+                return [model.replications.fit, achieved, any("rejected" in w for w in model.certificate.warnings)]
 
             should_fail = method == "ts" and parameters.get("noise") == "heteroscedastic"
             spent, achieved, warned = repeat(arguments, 800 if should_fail else 200, once)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, JsonValue
+from pydantic import BaseModel, JsonValue
 
 from simselect_core.arrays import Array, require
 from simselect_core.atomic import replacing
@@ -27,7 +27,7 @@ from simselect_core.policies import RULES
 from simselect_core.records import Provenance, Replications
 from simselect_core.schema import Covariate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 differs only in lacking fields that have defaults
 SUFFIX = ".simselect"
 MAX_BYTES = 2**30  # a round limit on the unpacked size, so that a small file cannot exhaust memory
 _MAX_MANIFEST_BYTES = 2**25  # a lower one for JSON, which takes many times its size once parsed
@@ -41,8 +41,6 @@ _CONTENT_FAULTS = (ValueError, LookupError, TypeError)
 
 class Manifest(BaseModel):
     """All of a model that is not an array. `policy` is the rule's kind; `arrays` has each `.npy` file's SHA-256."""
-
-    model_config = ConfigDict(title="_Manifest")  # its name in the message about an invalid one
 
     format: Literal["simselect"] = "simselect"
     format_version: int = FORMAT_VERSION

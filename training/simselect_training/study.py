@@ -31,7 +31,7 @@ class Study:
     seed : int
         The run's seed.
     alpha : float
-        One minus the confidence that the certificate is to have.
+        The share of covariates that the certificate may miss.
 
     Examples
     --------
@@ -73,11 +73,14 @@ class Certified:
         The encoded covariates where it looked; empty if it looked at none.
     gaps : ndarray of shape (rows,)
         The score, or the bound on the gap, at each.
+    points : sequence of Point
+        Where an audit simulated.
     """
 
     certificate: Certificate
     rows: Floats = field(default_factory=lambda: np.empty((0, 0)))
     gaps: Floats = field(default_factory=lambda: np.empty(0))
+    points: Sequence[Point] = ()
 
 
 @dataclass(frozen=True)

@@ -1,251 +1,292 @@
 """The audit: a bound on the gap quantile of one frozen policy, from fresh covariates.
 
-Every rival's bound holds at all looks at once, and every stage's order statistic at once. So nothing in this file
-can make the certificate wrong: it decides only where replications go, and when to stop. The proof is in
+Every rival's bound holds at all sample sizes at once, and every stage's order statistic at once. So nothing in this
+file can make the certificate wrong: it decides only where replications go, and when to stop. The proof is in
 docs/certificates.md.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.certificate import Certificate
+from simselect_core.arrays import Floats
 from simselect_core.errors import BudgetError
-from simselect_training.certification.rivals import BoundedRivals, Rivals, StudentRivals
-from simselect_training.certification.sequences import LOOKS
+from simselect_training.certification.audit_points import LOOKS, AuditPoints, look_at_least
+from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.ceilings import Ceilings
+from simselect_training.certification.rare_events import MISS_SHARE, Exposure, detection_limit
+from simselect_training.certification.rivals import Rivals
 from simselect_training.certification.stages import Stage, least_size, plan_stages
-from simselect_training.procedures.first_stage import survey
-from simselect_training.simulation.point import Point
-from simselect_training.study import Certified, Study
+from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
+from simselect_training.study import Study
 
-GAMMA = 0.2  # the chance that one point's upper bound misses its gap
-DEFAULT_CAP = 50_000_000
-_PILOT_POINTS, _PILOT_SIZE, _LARGEST_PILOT = 8, 4, 64
-_PRECISE = 0.2  # a rival is left alone once its bound is this share of the goal above its estimate
-_NEAR_PRECISION = 1.5  # what is aimed for once the precision itself is out of reach
-_TIGHT = 1.9  # a bound within this factor of the estimated quantile, or of the precision, is good enough
-_STAGES_FOR_A_GOAL = 4
+# The chance that one point's upper bound misses its gap. A larger one takes more points and fewer replications at
+# each, and loosens the bound on a poor policy. See `benchmarks.audit gamma`.
+GAMMA = 0.4
+_GAMMA_FOR_FEW_ROWS = 0.2  # for a table that has no rows for a second stage otherwise
 
-
-def default_cap(study: Study) -> AbstractContextManager[None]:
-    """With no max_replications, work that could otherwise go on for ever stops after DEFAULT_CAP more."""
-    simulator = study.simulator
-    cap = simulator.total + DEFAULT_CAP if math.isinf(simulator.remaining) else None
-    return simulator.capped(cap, f"Without max_replications the cap is {DEFAULT_CAP:,}, which is too few here.")
+# The rest were chosen by trial on `benchmarks.audit`. They affect cost and tightness, and never validity.
+_DESCENT = 0.8  # only bounds over this share of the present one get replications, so that any moment is good to stop
+_STRIDE = 0.4  # a step makes this share of the replications that a rival is forecast to need
+_LARGEST_GROWTH = 2  # but multiplies its count by no more than this
+_HOPELESS_SHARE = 0.45  # of alpha: with more points than this seemingly over a goal, no stage is likely to show it
+_TIGHT = 1.7  # a bound within this factor of the estimated quantile, or of the precision, is good enough
+_POLISH_STEP = 0.9  # after that, it is lowered by this factor at a time
+_POLISH_SHARE = 0.25  # for as long as that adds no more than this share to the audit's cost
+_LEAST_POLISH = 4  # or to the cost of this many first looks, if that is more
+_PATIENCE = 5  # unasked, an audit spends at most this many times what a good policy would take
+_MOST_UNASKED = 2_000_000  # and no more than this, unless its precision is forecast to be within reach
+_POINTS_SEEN_TWICE = 4  # enough to show that outputs vary, if they usually do
 
 
 def least_rows(alpha: float, error: float) -> int:
-    return least_size(alpha * (1 - GAMMA), error)
+    """The fewest fresh covariates from which an audit can give a bound."""
+    return least_size(alpha * (1 - _GAMMA_FOR_FEW_ROWS), error)
 
 
 def least_replications(study: Study, error: float, room: float) -> int:
-    """What the audit spends before it has any bound."""
-    size = plan_stages(study.alpha * (1 - GAMMA), error, room)[0].size
-    if study.problem.output_range:
-        return int(size * LOOKS[BoundedRivals.first_look]) * study.simulator.n_decisions
-    return int(size * LOOKS[StudentRivals.first_look] + _PILOT_POINTS * _PILOT_SIZE) * study.simulator.n_decisions
+    """What an audit with `room` for that many points spends before it has any bound."""
+    _, stages = _plan(study.alpha, error, room)
+    return stages[0].size * study.simulator.n_decisions
+
+
+def _plan(alpha: float, error: float, room: float) -> tuple[float, tuple[Stage, ...]]:
+    """The chance that one point's bound may miss, and the stages that go with it."""
+    _, second, *_ = plan_stages(alpha * (1 - GAMMA), error)
+    gamma = GAMMA if room >= second.size else _GAMMA_FOR_FEW_ROWS
+    return gamma, plan_stages(alpha * (1 - gamma), error, room)
+
+
+def _constant(level: float) -> Callable[[], float]:
+    return lambda: level
 
 
 @dataclass(frozen=True)
-class _View:
-    """Points by decisions: each rival's upper bound, and how far that is above its estimated lead."""
+class _Outlook:
+    """Forecasts of what a goal takes: in the present stage, and by way of the next. Infinity means out of reach."""
 
-    upper: Floats
-    width: Floats
-
-    def gaps(self, widths_below_estimate: float) -> Floats:
-        """A guess at each point's gap, on the low side by that many widths."""
-        return (self.upper - (1 + widths_below_estimate) * self.width).max(axis=1)
+    staying: float
+    widening: float
+    spared: np.ndarray  # the points that the present stage does best to leave above the goal
 
 
 class Audit:
-    """`choose` is the frozen policy, `error` is 1 - confidence, and `precision` the bound that would do."""
+    """The audit of `candidate`, whose streams and rows are named by `name`. Making one runs its first look.
+
+    `precision` is the bound that would do. `error` is this audit's share of 1 - `confidence`.
+    """
 
     def __init__(
-        self, study: Study, choose: Callable[[Floats], Indices], name: str, error: float, precision: float
+        self, study: Study, candidate: Candidate, name: str, precision: float, error: float, confidence: float
     ) -> None:
-        self._study, self._choose, self._name, self._precision = study, choose, name, precision
-        self._room = study.population.audit_room(name, least_rows(study.alpha, error))
-        self._plan = plan_stages(study.alpha * (1 - GAMMA), error, self._room)
-        if (least := least_replications(study, error, self._room)) > study.simulator.remaining:
+        self.study = study
+        self.candidate = candidate
+        self.name = name
+        self.precision = precision
+        self.error = error
+        self.confidence = confidence
+        self.warnings = list(study.population.doubts)
+        self.spent = 0  # on lowering the bound, after the first look
+        self.ran_out = False  # whether the last attempt to lower it ended for want of replications
+
+        room = study.population.audit_room(name, least_rows(study.alpha, error))
+        least = least_replications(study, error, room)
+        if least > study.simulator.remaining:
             raise BudgetError(
                 f"max_replications leaves {study.simulator.remaining:,.0f} for an audit that needs {least:,}."
             )
-        self._points: list[Point] = []
-        self._opened = 0
-        self._doubt = 1.2 + 0.15 * math.log(study.simulator.n_decisions - 1)  # widths: many rivals flatter the best one
-        self._rivals = _empty_rivals(study, choose, name, precision, least)
-        self.starved = False  # whether max_replications has held the audit back
-        self._open_stage()
-        first = survey(study.simulator, self._points, self._survey_sizes(), study.problem.output_range)
-        self._warnings = study.population.doubts + ([] if study.problem.output_range else first.warnings)
-        self._update(self._rivals.is_rival)
+        gamma, self._plan = _plan(study.alpha, error, room)
+        self._opened = 1
+        self._miss = MISS_SHARE * (1 - confidence)
+        self.points = AuditPoints(study, candidate, name)
+        pools = [candidate.pairs(study.simulator.n_decisions), self.points.pairs]
+        self.ceilings = Ceilings(study, name, precision, pools)
+        self.rivals = Rivals(self.points.pairs, self.ceilings, precision, gamma)
+
+        self.points.open_first(self.first_stage.size, room, self._miss)
+        self.initial_size = len(self.points)  # fixed before any was simulated
+        self._wait_for_variation()
+        self.catch_up()
+
+    @property
+    def first_stage(self) -> Stage:
+        return self._plan[0]
+
+    @property
+    def best_stage(self) -> Stage:
+        """Of the stages opened, the one with the lowest bound."""
+        return min(self._plan[: self._opened], key=self._bound_of)
 
     @property
     def bound(self) -> float:
-        return min(map(self._bound_of, self._plan[: self._opened]))
+        """The bound on the gap quantile, as things stand."""
+        return self._bound_of(self.best_stage)
 
-    def reach(self, goal: float) -> bool:
-        """Try for a bound of `goal` or less, for as long as that looks possible."""
-        while not self._refine(lambda: goal):
-            stages = self._plan[self._opened : _STAGES_FOR_A_GOAL]
-            seems_above = (self._view.gaps(self._doubt / 2) > goal).mean()
-            if not stages or seems_above > stages[-1].spare / stages[-1].size:
-                return False
-            if not self._open_stage():
-                return self._refine(lambda: goal, persist=True)
-        return True
+    @property
+    def exposures(self) -> list[Exposure]:
+        """All the runs that could have shown a rare event: the candidate's, and this audit's."""
+        return [*self.candidate.exposures, *self.points.exposures(self.first_stage.size)]
 
-    def tighten(self) -> None:
-        """Bring the bound close to the gap's true quantile, or as close as the stages and the budget allow."""
+    @property
+    def rarest_event(self) -> float | None:
+        """The rarest event that the bound allows for; None if it allows for all."""
+        if self.study.problem.output_range:
+            return None
+        return detection_limit(self.exposures, self.study.alpha, self._miss)
 
-        def attainable() -> float:
-            floors = np.sort(self._view.gaps(self._doubt / 2))
-            return max(
-                _NEAR_PRECISION * self._precision, (1 + _PRECISE) * floors[-1 - self._plan[self._opened - 1].spare]
-            )
+    def catch_up(self) -> None:
+        """Bring the bound up to date with the replications and the ceilings."""
+        self.rivals.catch_up(self._stage.size)
 
-        while True:
-            self._refine(attainable, persist=True)
-            alpha, size = self._study.alpha, len(self._points)
-            cautious = max(0, 1 - alpha - math.sqrt(alpha / size))
-            quantile = float(np.quantile(self._view.gaps(self._doubt / 4), cautious))
-            if self.bound <= _TIGHT * max(self._precision, quantile) or not self._open_stage():
-                return
+    def reach(self, goal: float, *, asked: bool) -> bool:
+        """Try for a bound of `goal` or less, for as long as that looks possible.
+
+        With `asked`, all that the cap allows may be spent. Without, the audit's own patience is a limit too.
+        """
+        return self._pursue(_constant(goal), asked, may_widen=True)
+
+    def tighten(self, *, asked: bool) -> None:
+        """Bring the bound close to the gap's true quantile, or as close as the stages and the replications allow."""
+        is_tight = self._pursue(self.tight_level, asked, may_widen=True)
+        ran_out = self.ran_out
+        first_look_cost = len(self.points) * self.points.first_look * self.study.simulator.n_decisions
+        share = _POLISH_SHARE if is_tight else 1
+        limit = self.spent + share * max(self.spent, _LEAST_POLISH * first_look_cost)
+        while self.bound > self.precision:
+            level = max(self.precision, _POLISH_STEP * self.bound)
+            if self.spent + self._outlook(level).staying > limit:
+                break
+            if not self._pursue(_constant(level), asked, may_widen=False, limit=limit):
+                break
+        self.ran_out = ran_out
+
+    def forecast(self, goal: float) -> float:
+        """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
+        outlook = self._outlook(goal)
+        return min(outlook.staying, outlook.widening)
 
     def share_clearly_above(self, level: float) -> float:
         """The share of points whose gap exceeds `level` by more than noise explains."""
-        return float((self._view.gaps(self._doubt + 1) > level).mean())
+        return float((self.rivals.cautious_gaps(self._flattery + 1) > level).mean())
 
-    def certified(self, confidence: float) -> Certified:
-        stage = min(self._plan[: self._opened], key=self._bound_of)
-        loose = self.starved and self.bound > self._precision
-        certificate = Certificate(
-            kind="audit",
-            gap_bound=self.bound,
-            coverage=1 - self._study.alpha,
-            confidence=confidence,
-            assumptions=[
-                self._study.population.assumption,
-                self._rivals.assumption,
-                "Replications are independent, and the simulator's means are the ones that matter.",
-                "The audit was not repeated, nor the model picked from several, until the bound looked good.",
-            ],
-            warnings=self._warnings + ["The audit ran out of replications: its bound holds, but may be loose."] * loose,
-        )
-        rows = np.array([point.row for point in self._points[: stage.size]])
-        return Certified(certificate, rows, self._view.upper[: stage.size].max(axis=1))
+    @property
+    def _stage(self) -> Stage:
+        return self._plan[self._opened - 1]
+
+    @property
+    def _flattery(self) -> float:
+        """By how many standard errors noise tends to flatter the best of the rivals: a normal maximum's growth."""
+        return math.sqrt(2 * math.log(self.study.simulator.n_decisions))
 
     def _bound_of(self, stage: Stage) -> float:
-        return float(np.sort(self._view.upper[: stage.size].max(axis=1))[-1 - stage.spare])
+        gaps = np.sort(self.rivals.upper[: stage.size].max(axis=1))
+        return float(gaps[-1 - stage.spare])
 
-    def _refine(self, goal: Callable[[], float], *, persist: bool = False) -> bool:
-        """Sample the rivals that keep the bound above the goal, until it is met, out of reach or unaffordable."""
-        spare = self._plan[self._opened - 1].spare
-        while self.bound > (level := goal()):
-            view = self._view
-            uncleared = view.upper > level
-            settled = (view.width <= _PRECISE * level) | (self._rivals.looks == len(LOOKS) - 1)
-            lost = (uncleared & settled).any(axis=1) | (view.gaps(self._doubt) > level)
-            if lost.sum() > spare and not persist:
+    def tight_level(self) -> float:
+        """The bound that would be good enough, going by a low estimate of the gap's quantile."""
+        alpha = self.study.alpha
+        standard_error = math.sqrt(alpha / self._stage.size)
+        gaps = self.rivals.cautious_gaps(self._flattery)
+        quantile = float(np.quantile(gaps, max(0, 1 - alpha - standard_error)))
+        return _TIGHT * max(self.precision, quantile)
+
+    def _pursue(self, goal: Callable[[], float], asked: bool, *, may_widen: bool, limit: float = math.inf) -> bool:
+        """Lower the highest bounds, or open stages, until the goal is met, out of reach or unaffordable."""
+        self.ran_out = False
+        while self.bound > goal():
+            level = goal()
+            outlook = self._outlook(level)
+            forecast = min(outlook.staying, outlook.widening) if level <= self.precision else math.inf
+            funds = min(self._funds(asked, forecast), limit - self.spent)
+            before = self.study.simulator.total
+            if may_widen and outlook.widening < outlook.staying and outlook.widening <= funds:
+                self._opened += 1
+                self.points.open(self._stage.size)
+            elif math.isinf(outlook.staying):
+                self.ran_out = math.isfinite(outlook.widening)
                 return False
-            active = uncleared & ~settled
-            promise = np.where(uncleared, view.upper - view.width, -np.inf).max(axis=1)
-            active[np.lexsort((-promise, ~lost))[:spare]] = False  # the bound can leave out that many: the worst
-            if not active.any() or (not persist and self._cheaper_to_widen(active)) or not self._advance(active):
+            elif not self._step(max(level, _DESCENT * self.bound), outlook.spared, funds):
+                self.ran_out = True
                 return False
+            self.catch_up()
+            self.spent += self.study.simulator.total - before
         return True
 
-    def _cheaper_to_widen(self, active: Flags) -> bool:
-        """Whether the last few points, whose gaps are close to the goal, cost more than a stage that can spare them."""
-        if self._opened >= min(len(self._plan), _STAGES_FOR_A_GOAL - 1):
-            return False
-        now, following = self._plan[self._opened - 1 : self._opened + 1]
-        stubborn, costs = active.any(axis=1), np.array([sum(point.counts) for point in self._points])
-        few = stubborn.sum() <= following.spare - now.spare
-        widening = (following.size - now.size) * costs[~stubborn].mean() if few else math.inf
-        return bool(widening < min(2 * costs[stubborn].sum(), self._study.simulator.remaining))
+    def _funds(self, asked: bool, forecast: float) -> float:
+        """The replications that may still be spent when the precision is `forecast` to take that many."""
+        remaining = self.study.simulator.remaining
+        if asked:
+            return remaining
+        funds = min(remaining, _PATIENCE * self.rivals.cost_if_good(self.first_stage.size) - self.spent)
+        return funds if forecast <= funds else min(funds, _MOST_UNASKED - self.spent)
 
-    def _advance(self, active: Flags) -> bool:
-        """Take each active rival to its next look; short of replications, do so at the cheapest points."""
-        rivals, simulator = self._rivals, self._study.simulator
-        counts = np.where(active, LOOKS[np.minimum(rivals.looks + 1, len(LOOKS) - 1)], 0)
-        counts[np.arange(len(counts)), rivals.chosen] = counts.max(axis=1)
-        costs = np.maximum(0, counts - [point.counts for point in self._points]).sum(axis=1)
-        order = np.argsort(costs, kind="stable")
-        unaffordable = order[np.cumsum(costs[order]) > simulator.remaining]
-        self.starved |= len(unaffordable) > 0
-        counts[unaffordable], active[unaffordable] = 0, False
-        if not active.any():
+    def _outlook(self, goal: float) -> _Outlook:
+        counts = self.rivals.counts
+        more = self.rivals.forecast(goal)
+        more[(more > 0) & (counts == LOOKS[-1])] = math.inf
+        costs = more.sum(axis=1) + (counts + more).max(axis=1) - counts.max(axis=1)
+        dearest_first = np.lexsort((-self.rivals.upper.max(axis=1), -costs))
+        spare = self._stage.spare
+        staying = float(costs[dearest_first[spare:]].sum())
+        return _Outlook(staying, self._cost_of_widening(goal, costs, dearest_first), dearest_first[:spare])
+
+    def _cost_of_widening(self, goal: float, costs: Floats, dearest_first: np.ndarray) -> float:
+        """What `goal` takes in the first later stage that can spare all the points that are out of its reach."""
+        lost = np.isinf(costs)
+        seems_lost = lost | (self.rivals.cautious_gaps(self._flattery + 1) > goal)
+        stage = next((stage for stage in self._plan[self._opened :] if stage.spare >= lost.sum()), None)
+        if stage is None or seems_lost.mean() > _HOPELESS_SHARE * self.study.alpha:
+            return math.inf
+        # The new points will want their share of what that stage can spare.
+        spare = max(int(lost.sum()), math.ceil(stage.spare * self._stage.size / stage.size))
+        kept = dearest_first[spare:]
+        counts = self.rivals.counts[kept]
+        whole_costs = costs[kept] + counts.sum(axis=1) + counts.max(axis=1)
+        new_points = stage.size - self._stage.size
+        return float(costs[kept].sum() + max(new_points * whole_costs.mean(), self.points.cost_to_open(stage.size)))
+
+    def _step(self, level: float, spared: np.ndarray, funds: float) -> bool:
+        """Give more replications to each rival whose bound is over `level`; short of funds, to the highest first."""
+        rivals = self.rivals
+        active = rivals.upper > level
+        active[spared] = False
+        positions = np.flatnonzero(active.any(axis=1))
+        positions = positions[np.argsort(-rivals.upper[positions].max(axis=1), kind="stable")]
+        counts = rivals.counts[positions]
+        strides = np.clip(_STRIDE * rivals.forecast(level)[positions], 1, (_LARGEST_GROWTH - 1) * counts)
+        wanted = look_at_least(counts + np.floor(strides)) * active[positions]
+        if self.points.costs(positions, wanted).sum() > funds:
+            wanted = look_at_least(counts + 1) * active[positions]
+        affordable = np.cumsum(self.points.costs(positions, wanted)) <= funds
+        if not affordable.any():
             return False
-        simulator.fill(self._points, counts, "Audit")
-        rivals.looks += active
-        self._update(active)
+        self.points.extend(positions[affordable], wanted[affordable])
         return True
 
-    def _open_stage(self) -> bool:
-        if self._opened == len(self._plan):
-            return False
-        study, rivals, start = self._study, self._rivals, len(self._points)
-        size, first = self._plan[self._opened].size, int(LOOKS[rivals.first_look])
-        if (size - start) * first * study.simulator.n_decisions > study.simulator.remaining:
-            self.starved = True
-            return False
-        rows = study.population.audit_rows(self._name, size)[start:]
-        self._points += study.simulator.points(self._name, rows, start)
-        study.simulator.fill(self._points[start:], first, "Audit")
-        rivals.add_points(self._choose(rows))
-        rivals.looks[start:] = rivals.first_look
-        self._opened += 1
-        self._update(rivals.is_rival & (np.arange(size) >= start)[:, None])
-        return True
-
-    def _survey_sizes(self) -> Iterator[int]:
-        """Each look in turn, none skipped: a batch simulator's outputs depend on where its batches end."""
-        simulator = self._study.simulator
-        for look in range(self._rivals.first_look, len(LOOKS)):
-            if (LOOKS[look] - self._points[0].counts[0]) * self._rivals.looks.size > simulator.remaining:
-                self.starved = True
-                return
-            self._rivals.looks[:] = look
-            yield int(LOOKS[look])
-
-    def _update(self, changed: Flags) -> None:
-        self._rivals.read(self._points, changed)
-        upper = self._rivals.upper_bounds()
-        self._view = _View(upper, upper - self._rivals.leads)
-
-
-def _empty_rivals(
-    study: Study, choose: Callable[[Floats], Indices], name: str, precision: float, reserve: int
-) -> Rivals:
-    """Without a range, a pilot at other covariates says around which look the bounds will be read."""
-    simulator, p = study.simulator, study.simulator.n_decisions
-    if study.problem.output_range:
-        return BoundedRivals(p, GAMMA, study.problem.output_range)
-    rows = np.resize(study.population.reference[:_PILOT_POINTS], (_PILOT_POINTS, len(study.problem.schema)))
-    points, chosen, size = simulator.points(f"{name} pilot", rows), choose(rows), _PILOT_SIZE
-    spare = simulator.remaining - reserve
-    while True:
-        simulator.fill(points, size, "Audit")
-        differences = np.array([point.first(size) - point.outputs(j) for point, j in zip(points, chosen)])
-        leads = differences.mean(axis=2, keepdims=True)
-        residuals, margins = np.abs(differences - leads), precision + np.abs(leads)
-        for_variance = (residuals**2 / (precision * margins)).mean(axis=2).max(axis=1).mean()
-        needed = 3 * for_variance + 1.5 * (residuals / margins).max()
-        if needed <= 2 * size or size >= _LARGEST_PILOT or 4 * size * _PILOT_POINTS * p > spare / 20:
-            return StudentRivals(p, GAMMA, int(np.searchsorted(LOOKS[:-1], needed)))
-        size *= 4
-
-
-def default_audit(study: Study, choose: Callable[[Floats], Indices], name: str, confidence: float) -> Certified:
-    """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
-    with default_cap(study):
-        audit = Audit(study, choose, name, 1 - confidence, study.problem.delta)
-        if not audit.reach(study.problem.delta):
-            audit.tighten()
-    return audit.certified(confidence)
+    def _wait_for_variation(self) -> None:
+        """If the simulator draws random numbers and no output has varied, its events are rare: look for longer."""
+        problem = self.study.problem
+        points = self.points
+        drew = any(point.drew for point in points.pairs.points)
+        if drew and problem.output_range:
+            return
+        looks_longer = drew and problem.rarest_event is None
+        positions = np.arange(min(_POINTS_SEEN_TWICE, len(points)))
+        size = max(2, points.first_look)
+        pooled = 0
+        self.ceilings.catch_up()
+        while not self.ceilings.varied and pooled < POOLED_FOR_CONSTANT_OUTPUTS:
+            if points.costs(positions, np.array(size)).sum() > self.study.simulator.remaining / 2:
+                break
+            points.extend(positions, size)
+            self.ceilings.catch_up()
+            pooled = size * len(positions)
+            if not looks_longer:
+                break
+            if len(positions) == len(points):
+                size = int(look_at_least(np.array(_LARGEST_GROWTH * size)))
+            positions = np.arange(len(points))
+        if pooled and not self.ceilings.varied and (looks_longer or not drew):
+            self.warnings.append(constant_warning(drew, pooled))

@@ -11,7 +11,16 @@ from scipy import special
 from simselect_core.arrays import Floats, Indices
 from simselect_core.certificate import Certificate
 from simselect_core.policies.neighbours import Neighbours
-from simselect_training.procedures.first_stage import Survey, detection_limit, extended_size
+from simselect_training.certification.rare_events import (
+    Exposure,
+    detection_limit,
+    range_assumption,
+    rare_event_assumption,
+    unhonoured,
+)
+from simselect_training.problem.problem import Problem
+from simselect_training.procedures.first_stage import Survey, extended_size
+from simselect_training.sampling.population import Population
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Certified, Study
@@ -64,9 +73,8 @@ def leave_one_out(study: Study, points: Sequence[Point], database: Neighbours, s
 
     means = np.array([point.paired_means() for point in points])
     scores = scores_of(means, borrowed)
-    replications_by_decision = np.sum([point.counts for point in points], axis=0)
-    fewest = int(replications_by_decision.min())
-    certificate = certificate_of(scores, study.alpha, study.population.assumption, fewest, survey.warnings)
+    each = min(min(point.counts) for point in points)
+    certificate = certificate_of(scores, study.problem, study.population, study.alpha, each, survey.warnings)
     rows = np.array([point.row for point in points])
     return Certified(certificate, rows, scores)
 
@@ -76,20 +84,37 @@ def scores_of(means: Floats, borrowed: Indices) -> Floats:
     return means.max(axis=1) - means[np.arange(len(means)), borrowed]
 
 
-def certificate_of(scores: Floats, alpha: float, covariates: str, each: int, warnings: list[str]) -> Certificate:
+def certificate_of(
+    scores: Floats,
+    problem: Problem,
+    population: Population,
+    alpha: float,
+    each: int,
+    warnings: list[str],
+    *,
+    uses_range: bool = True,
+) -> Certificate:
     """The certificate whose bound is Theorem 2's order statistic of `scores`.
 
-    `covariates` is the assumption about their distribution. `each` is the fewest replications that any decision had,
-    over all points.
+    `each` is the fewest replications that any decision had at any point. `uses_range` says that they were enough to
+    allow for any event within the problem's `output_range`, if it has one.
     """
     rank = theorem_2_rank(len(scores), alpha)
     assert rank is not None, "the design size is checked before any simulation"
+    assumptions = [population.assumption, *ASSUMPTIONS]
+    limit = None
+    if problem.output_range and uses_range:
+        assumptions.append(range_assumption(problem.output_range))
+    else:
+        limit = detection_limit([Exposure(len(scores), each)], alpha, miss=alpha)
+        assumptions.append(rare_event_assumption(limit))
     return Certificate(
         kind="leave-one-out",
         gap_bound=float(np.sort(scores)[rank - 1]),
         coverage=1 - alpha,
-        assumptions=[covariates, *ASSUMPTIONS, f"No rare event matters to a mean: {detection_limit(each)}."],
-        warnings=warnings,
+        rarest_event=limit,
+        assumptions=assumptions,
+        warnings=warnings + unhonoured(problem, limit, "Audit the model, which needs a simulator that can be called."),
     )
 
 

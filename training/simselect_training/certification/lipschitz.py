@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simselect_core.certificate import Certificate
+from simselect_training.certification.rare_events import limit_at_one_point
 from simselect_training.procedures.first_stage import Survey
 from simselect_training.procedures.kn import difference_variances
 from simselect_training.simulation.point import Point
@@ -29,11 +30,13 @@ def lipschitz_certificate(study: Study, points: Sequence[Point], constant: float
     warnings = list(first.warnings)
     if not _looks_spherical(points):
         warnings.append(_NOT_SPHERICAL)
+    limit = None if study.problem.output_range else limit_at_one_point(first.size, study.alpha)
     certificate = Certificate(
         kind="lipschitz",
         gap_bound=study.problem.delta,
         coverage=1 - study.alpha,
         pointwise=True,
+        rarest_event=limit,
         assumptions=[
             f"Within any one combination of categories, each decision's mean changes by at most {constant:g} "
             "per unit of Euclidean distance, in the covariates' own units.",

@@ -10,7 +10,7 @@ from scipy import stats
 from simselect_core.arrays import Floats
 
 # For each stage: how many points may lie above the bound, and the share of the error spent up to then.
-SCHEDULE = ((0, 0.7), (1, 0.84), (3, 0.92), (12, 0.97), (45, 1.0))
+SCHEDULE = ((0, 0.75), (1, 0.88), (2, 0.93), (5, 0.965), (12, 0.985), (45, 1.0))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_training.examples.sales import expected_sales
 from simselect_training.problem.problem import Problem
 
 # The paper's values.
@@ -36,14 +37,8 @@ def true_mean(x: dict[str, float], order: tuple[int, int]) -> float:
     """The order's expected profit."""
     profit = 0.0
     for demand, quantity, price, cost in zip(_expected_demand(x), order, PRICES, COSTS):
-        lost_sales = _REMAINING_DEVIATION * _normal_loss((quantity - demand) / _REMAINING_DEVIATION)
-        profit += price * (demand - lost_sales) - cost * quantity
+        profit += price * expected_sales(demand, _REMAINING_DEVIATION, quantity) - cost * quantity
     return profit
-
-
-def _normal_loss(z: float) -> float:
-    """The expected excess of a standard normal over `z`."""
-    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2
 
 
 def _expected_demand(x: dict[str, float]) -> list[float]:

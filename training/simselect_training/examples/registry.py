@@ -9,7 +9,7 @@ from simselect_core.errors import ProblemError, suggestion
 from simselect_training.inputs.json_data import as_json
 from simselect_training.problem.problem import Problem
 
-NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "griewank")
+NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "griewank", "two_products")
 
 
 def load(name: str, **parameters: Any) -> Problem:

@@ -13,6 +13,7 @@ from simselect_core.schema import Schema
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import describe_failure
+from simselect_training.problem.baseline import Baseline
 from simselect_training.problem.covariates import Distribution, as_distribution
 
 _SIGNATURES = {
@@ -50,9 +51,16 @@ class Problem:
     true_mean : callable, optional
         `true_mean(x, decision)` returns the exact mean output, for `evaluate` only. Training never reads it.
     output_range : (float, float), optional
-        A low and a high that no output passes. It makes the audit distribution-free.
+        A low and a high that no output passes. The certificate then allows for events however rare.
     cost : callable, optional
         `cost(x, decision)` returns the positive cost of one replication, for the method `ikg`.
+    baseline : label, value or callable, optional
+        Today's practice, which `certificate.gain` is measured against: a decision, or `baseline(x)` giving one. By
+        default it is the best fixed decision.
+    rarest_event : float, optional
+        The least probability, in one replication at random covariates, of an event that matters to a mean. The
+        certificate then looks for events that rare, which takes about 3.7 / `rarest_event` replications of each
+        decision, and by default it is an audit whatever the method.
 
     Attributes
     ----------
@@ -96,6 +104,8 @@ class Problem:
     true_mean: Callable[..., float] | None = None
     output_range: tuple[float, float] | None = None
     cost: Callable[..., float] | None = None
+    baseline: Any = None
+    rarest_event: float | None = None
     source: str | None = field(default=None, init=False, repr=False)  # the PROBLEM that the command line was given
 
     def __post_init__(self) -> None:
@@ -127,12 +137,21 @@ class Problem:
             raise ProblemError(
                 f"output_range must be two finite numbers, low then high, not {shown(self.output_range)}."
             )
-        for name in _SIGNATURES:
-            _check_signature(name, getattr(self, name))
+        if self.rarest_event is not None and not (is_number(self.rarest_event) and 0 < self.rarest_event < 1):
+            raise ProblemError(
+                f"rarest_event must be a probability above 0 and below 1, not {shown(self.rarest_event)}. "
+                "For an event that comes once in 1,000 replications, give 0.001."
+            )
+        for name, parameters in _SIGNATURES.items():
+            _check_signature(name, getattr(self, name), parameters)
         if isinstance(self.decisions, Iterable) and not hasattr(self.decisions, "__len__"):
             self.decisions = list(self.decisions)  # an iterator can be read only once
         self.labels, self.values = _labelled(self.decisions)
         self.distribution: Distribution = as_distribution(self.covariates)
+        self.stated_baseline: Baseline | None = None
+        if self.baseline is not None:
+            self.stated_baseline = Baseline.from_given(self.baseline, self.labels, self.values)
+            _check_signature("baseline", self.stated_baseline.rule, ("x",))
 
     @property
     def schema(self) -> Schema:
@@ -254,10 +273,10 @@ def _is_range(ends: Any) -> bool:
     return is_pair and all(map(is_number, ends)) and ends[0] < ends[1]
 
 
-def _check_signature(name: str, function: Any) -> None:
+def _check_signature(name: str, function: Any, parameters: tuple[str, ...]) -> None:
     if function is None:
         return
-    wanted = f"{name} must be a function {name}({', '.join(_SIGNATURES[name])})"
+    wanted = f"{name} must be a function {name}({', '.join(parameters)})"
     if not callable(function):
         raise ProblemError(f"{wanted}, not {shown(function)}.")
     try:
@@ -265,6 +284,6 @@ def _check_signature(name: str, function: Any) -> None:
     except (TypeError, ValueError):  # compiled functions may not have one
         return
     try:
-        signature.bind(*_SIGNATURES[name])
+        signature.bind(*parameters)
     except TypeError:
         raise ProblemError(f"{wanted}, but it takes {signature}.") from None

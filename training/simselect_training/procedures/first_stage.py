@@ -21,27 +21,27 @@ ROUNDING = 1e-13
 _ENOUGH_DEPARTURES = 5
 # Replications of each decision, over all points, after which outputs that never varied are accepted as constant.
 # A rule of thumb; it shows most events of probability 1 in 13,000.
-_POOLED_FOR_CONSTANT_OUTPUTS = 40_000
+POOLED_FOR_CONSTANT_OUTPUTS = 40_000
 # The same for differences. A rule of thumb, and lower, because common random numbers often make them truly constant.
 _POOLED_FOR_CONSTANT_DIFFERENCES = 2000
 # Differences whose range is this many times under the outputs' may be missing the event that moves those.
 # A rule of thumb.
 _SUSPICIOUSLY_CALM_RATIO = 30
-# An event unseen in n trials has probability under 3 / n, with 95% confidence.
-_RULE_OF_THREE = 3
 
 
 @dataclass(frozen=True)
 class Survey:
     """`size` replications of everything were made, in which no decision's outputs spread wider than `spread`.
 
-    `jump` is the largest change that an unseen event is taken to make: that spread, or the output range.
+    `jump` is the largest change that an unseen event is taken to make: that spread, or the output range. With a
+    range, `is_bounded` is true, and an event of that size is allowed for whatever has been seen.
     """
 
     size: int
     spread: float
     jump: float
     warnings: list[str]
+    is_bounded: bool = False
 
 
 def doubling(size: int) -> Iterator[int]:
@@ -60,8 +60,8 @@ def survey(
         spread, comparisons_varied = _variation(points, size, simulator.n_decisions)
         if output_range is not None and (drew or spread):
             low, high = output_range
-            return Survey(size, spread, jump=high - low, warnings=[])
-        if not spread and (not drew or pooled >= _POOLED_FOR_CONSTANT_OUTPUTS):
+            return Survey(size, spread, jump=high - low, warnings=[], is_bounded=True)
+        if not spread and (not drew or pooled >= POOLED_FOR_CONSTANT_OUTPUTS):
             break
         if spread and (comparisons_varied or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
             break
@@ -83,12 +83,6 @@ def _variation(points: Sequence[Point], size: int, n_decisions: int) -> tuple[fl
     return spread, bool((varied | always_leads).all())
 
 
-def detection_limit(replications: int) -> str:
-    """What that many replications of each decision, over all points, may well have missed."""
-    rarity = max(1, replications // _RULE_OF_THREE)
-    return f"an event rarer than about 1 in {rarity:,} replications may not have appeared at all"
-
-
 def constant_warning(drew: bool, replications: int) -> str:
     """The warning for outputs that never varied. `drew` is whether the simulator drew from `rng`."""
     if not drew:
@@ -107,6 +101,7 @@ def extended_size(sampler: Sampler, first: Survey, delta: float, alpha: float) -
 
     An event unseen in n replications has probability under log(1 / alpha) / n, at level alpha, and so moves a mean
     by less than a jump times that. Differences far calmer than outputs have been elsewhere count as not having varied.
+    With an output range every rival must have that many, since ordinary noise says nothing of a rare event.
     """
     size = first.size
     while True:
@@ -114,7 +109,7 @@ def extended_size(sampler: Sampler, first: Survey, delta: float, alpha: float) -
         leader = outputs.mean(axis=1).argmax()
         differences = outputs - outputs[leader]
         too_calm = np.ptp(differences, axis=1) < first.spread / _SUSPICIOUSLY_CALM_RATIO
-        doubtful = nearly_constant(differences, rounding(outputs)) | too_calm
+        doubtful = nearly_constant(differences, rounding(outputs)) | too_calm | first.is_bounded
         doubtful[leader] = False
         if not doubtful.any():
             return size

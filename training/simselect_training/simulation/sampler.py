@@ -12,7 +12,7 @@ from simselect_core.errors import Error
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.point import Point
 
-_LARGEST_BATCH = 2**16  # bounds the memory of one call of a batch simulator; a rule of thumb, but outputs depend on it
+LARGEST_BATCH = 2**16  # bounds the memory of one call of a batch simulator; a rule of thumb, but outputs depend on it
 
 
 class _OutOfAllowance(BaseException):
@@ -28,7 +28,7 @@ class Sampler:
     def __init__(self, engine: Engine, point: Point, allowance: float) -> None:
         self.point = point
         self.n_decisions = len(point.counts)
-        self._engine = engine
+        self.engine = engine
         self._allowance = allowance
         self._x = engine.schema.decode(point.row)
 
@@ -53,11 +53,11 @@ class Sampler:
         if self._allowance < 0:
             raise _OutOfAllowance
         for j, stop in orders:
-            ends = self._batch_ends(counts[j], stop) if self._engine.is_batch else (stop,)
+            ends = self._batch_ends(counts[j], stop) if self.engine.is_batch else (stop,)
             for end in ends:
                 n_known = len(point.known[j])
                 if n_known < end:
-                    new = self._engine.replicate(point, self._x, j, n_known, end)
+                    new = self.engine.replicate(point, self._x, j, n_known, end)
                     point.known[j] = np.concatenate((point.known[j], new)) if n_known else new
             counts[j] = stop
 
@@ -66,7 +66,7 @@ class Sampler:
         edges = self.point.edges
         last_edge = edges[-1] if edges else 0
         while last_edge < stop:
-            last_edge = min(stop, last_edge + _LARGEST_BATCH)
+            last_edge = min(stop, last_edge + LARGEST_BATCH)
             edges.append(last_edge)
         between = edges[bisect.bisect_right(edges, start) : bisect.bisect_left(edges, stop)]
         return [*between, stop]

@@ -1,15 +1,19 @@
 """`certify`: a fresh audit of a model that already exists."""
 
+import math
 import os
 from dataclasses import replace
 from typing import Any
 
 from simselect_core.certificate import Certificate
 from simselect_core.model import Model, Replications
-from simselect_training.certification.audit import default_audit
+from simselect_training.certification.audit import least_replications
+from simselect_training.certification.audit_certificate import default_audit
+from simselect_training.certification.candidate import Candidate, best_fixed_decision
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
+from simselect_training.sampling.used_rows import recorded_uses, with_uses
 from simselect_training.study import Certified, Study
 from simselect_training.workflows.assembly import checkpoint_notes, reference_rows
 from simselect_training.workflows.execution import Execution, open_study
@@ -21,6 +25,7 @@ from simselect_training.workflows.options import (
     checked_confidence,
     checked_seed,
 )
+from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
 
 
 def certify(
@@ -93,7 +98,7 @@ def certify(
     cap = checked_cap(max_replications)
     crn = bool(crn)
 
-    population = population_to_judge(problem.distribution, seed, model.evidence)
+    population = population_to_judge(problem.distribution, seed, model)
     execution = Execution(workers, scheduler, checkpoint, progress)
     checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
@@ -101,8 +106,12 @@ def certify(
         study.simulator.capped(cap, "max_replications is too few for the audit."),
     ):
         study.simulator.account = "certify"
+        doubts = probe(study, least_replications(study, 1 - confidence, math.inf))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
-        certified = default_audit(study, match.choose, f"audit of {model.version}", confidence)
+        name = f"audit of {model.version}"
+        certified = default_audit(study, Candidate(match.choose, _best_fixed(model, match)), name, confidence)
+        doubts += probe_after_fit(study, certified.points, doubts)
+        certified = warned(certified, doubts)
 
     arguments = {
         "problem": problem.source,
@@ -114,6 +123,17 @@ def certify(
     }
     given = {name: value for name, value in arguments.items() if value is not None}
     return _with_audit(model, match, study, certified, given)
+
+
+def _best_fixed(model: Model, match: Match) -> int:
+    """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
+    gain = model.certificate.gain
+    if gain is not None and gain.kind == "best fixed":
+        position = model.labels.index(gain.baseline)
+    else:
+        sign = 1 if model.goal == "max" else -1
+        position = best_fixed_decision(sign * model.evidence.means, model.evidence.counts)
+    return int(match.decisions[position])
 
 
 def _with_audit(model: Model, match: Match, study: Study, certified: Certified, arguments: dict[str, Any]) -> Model:
@@ -139,9 +159,9 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
         delta=float(study.problem.delta),
         schema=match.schema,
         region=match.region(fit_region(study.population)),
-        certificate=_against_target(certified.certificate, model.certificate.target_gap),
+        certificate=_against_target(study.population.with_doubts(certified.certificate), model.certificate.target_gap),
         replications=replications,
-        evidence=evidence,
+        evidence=with_uses(evidence, recorded_uses(model), study.population.table_use()),
         provenance=model.provenance.model_copy(update=history),
     )
 

@@ -12,6 +12,7 @@ from simselect_training.certification.leave_one_out import least_design_size
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.procedures.first_stage import departures, rounding
 from simselect_training.procedures.kn import difference_variances, kn_constant
+from simselect_training.sampling.copies import table_cautions
 from simselect_training.sampling.population import Population
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
@@ -130,6 +131,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
         probed, trial = _probe_around_trial(study, seconds)
 
     faults, cautions = _diagnose(trial, problem, probed)
+    cautions += table_cautions(problem.distribution)
     cost_per_point = np.mean([_kn_cost(outputs, problem.delta, alpha) for outputs in trial.outputs])
     expected_replications = math.ceil(least_design_size(alpha) * cost_per_point)
     return Checkup(

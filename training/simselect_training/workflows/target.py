@@ -1,21 +1,30 @@
 """Fitting and auditing in rounds until the bound meets a target."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
-from simselect_training.certification.audit import Audit, default_cap
+from simselect_training.certification.audit import Audit
+from simselect_training.certification.audit_certificate import conclude, default_cap, holding_back, settle
+from simselect_training.certification.candidate import Candidate
 from simselect_training.methods.method import Method
 from simselect_training.study import Certified, Fit, Study
 
-MOST_ROUNDS = 8
-_STOPPED = {
-    BudgetError: "",
+MOST_ROUNDS = 8  # the last has 128 times the first one's effort
+_FIRST_ROUND_SHARE = 3 / 4  # of the error: most runs end in the first round
+_NEXT_ROUND_COST = 2  # times this round's, since the fit's effort doubles
+# The policy is blamed for a missed target when this share of alpha is clearly over it. Only the worst points get
+# enough replications to be clearly so. A rule of thumb.
+_CLEARLY_OVER_SHARE = 1 / 3
+_CAP_REACHED = "max_replications allowed no more"
+_STOPPED_BY = {
+    BudgetError: _CAP_REACHED,
     OptionError: "the method could not use more effort",
     TableError: "the table ran out of rows",
 }
+
+FitWith = Callable[[Method, float], Fit]
 
 
 @dataclass(frozen=True)
@@ -26,64 +35,87 @@ class _Round:
 
 def round_error(number: int, confidence: float) -> float:
     """Round 1, 2, 3, ... may be wrong with these chances, which sum to 1 - confidence."""
-    return (1 - confidence) * (3 / 4 if number == 1 else 1 / (4 * number * (number - 1)))
+    if number == 1:
+        return (1 - confidence) * _FIRST_ROUND_SHARE
+    return (1 - confidence) * (1 - _FIRST_ROUND_SHARE) / (number * (number - 1))
 
 
 def pursue_target(
-    study: Study, method: Method, fit_with: Callable[[Method, float], Fit], target: float, confidence: float
+    study: Study, method: Method, fit_with: FitWith, target: float, confidence: float
 ) -> tuple[Fit, Certified]:
     """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
 
     All rounds' bounds hold together with `confidence`, so stopping at any of them, or picking one, is valid.
     `fit_with(method, error)` fits while leaving room for an audit at that error.
     """
-    simulator, rounds, stopped = study.simulator, list[_Round](), ""
-    with default_cap(study):
-        for number in itertools.count(1):
-            error, before = round_error(number, confidence), simulator.total
-            try:
-                fit = fit_with(method, error)
-                following = method.doubled(fit)
-                error = 1 - confidence if number == 1 and following is None else error
-                audit = Audit(study, fit.policy.choose, f"audit {number}", error, target)
-            except (BudgetError, OptionError, TableError) as obstacle:
-                if not rounds:
-                    raise
-                stopped = _STOPPED[type(obstacle)]
-                break
-            rounds.append(_Round(fit, audit))
-            if audit.reach(target):
-                break
-            simulator.progress.say(f"Round {number} did not certify {target:g}.")
-            if following is None or number == MOST_ROUNDS:
-                stopped = "the method cannot use more effort" if following is None else f"{number} rounds were run"
-                break
-            if simulator.remaining < 2 * (simulator.total - before):  # better spent on this round's bound
-                break
-            method = following
-        if rounds[-1].audit.bound > target:
-            rounds[-1].audit.tighten()
-    best = min(reversed(rounds), key=lambda candidate: candidate.audit.bound)
-    certified = best.audit.certified(confidence)
-    certificate = certified.certificate.model_copy(
-        update={"target_gap": target, "target_met": best.audit.bound <= target}
-    )
-    if not certificate.target_met:
-        certificate = _explained(certificate, rounds[-1].audit, target, study.alpha, stopped)
+    with default_cap(study) as asked:
+        rounds, stopped = _run_rounds(study, method, fit_with, target, confidence)
+        last = rounds[-1].audit
+        with holding_back(study):
+            settle(last, asked)
+        best = min(reversed(rounds), key=lambda candidate: candidate.audit.bound)
+        certified = conclude(best.audit, asked)
+    met = best.audit.bound <= target
+    certificate = certified.certificate.model_copy(update={"target_gap": target, "target_met": met})
+    if not met:
+        certificate = _explained(certificate, last, target, stopped)
     fit = replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)})
     return fit, replace(certified, certificate=certificate)
 
 
-def _explained(certificate: Certificate, last: Audit, target: float, alpha: float, stopped: str) -> Certificate:
+def _run_rounds(
+    study: Study, method: Method, fit_with: FitWith, target: float, confidence: float
+) -> tuple[list[_Round], str]:
+    """The rounds, of which there is at least one, and why there were no more if the last missed the target."""
+    simulator = study.simulator
+    rounds: list[_Round] = []
+    for number in range(1, MOST_ROUNDS + 1):
+        error = round_error(number, confidence)
+        before = simulator.total
+        try:
+            fit = fit_with(method, error)
+            following = method.doubled(fit)
+            if number == 1 and following is None:
+                error = 1 - confidence
+            audit = Audit(study, _candidate(study, fit, rounds), f"audit {number}", target, error, confidence)
+        except (BudgetError, OptionError, TableError) as obstacle:
+            if not rounds:
+                raise
+            return rounds, _STOPPED_BY[type(obstacle)]
+        rounds.append(_Round(fit, audit))
+        with holding_back(study):
+            if audit.reach(target, asked=False):
+                return rounds, _CAP_REACHED
+        simulator.progress.say(f"Round {number} did not certify {target:g}.")
+        if following is None:
+            return rounds, "the method cannot use more effort"
+        if simulator.remaining < _NEXT_ROUND_COST * (simulator.total - before):  # better spent on this round's bound
+            return rounds, _CAP_REACHED
+        method = following
+    return rounds, f"{MOST_ROUNDS} rounds were run"
+
+
+def _candidate(study: Study, fit: Fit, earlier: list[_Round]) -> Candidate:
+    """The fit's policy, with what the fit and every earlier audit have seen of rare events."""
+    candidate = Candidate.from_fit(study, fit)
+    points = list(candidate.points)
+    exposures = list(candidate.exposures)
+    for audit in (done.audit for done in earlier):
+        points += audit.points.pairs.points
+        exposures += audit.points.exposures(audit.first_stage.size)
+    return replace(candidate, points=points, exposures=exposures)
+
+
+def _explained(certificate: Certificate, last: Audit, target: float, stopped: str) -> Certificate:
     """Say what stood in the way, going by the last round, whose policy had the most effort."""
     share = last.share_clearly_above(target)
-    if share > alpha / 3:
+    if share > _CLEARLY_OVER_SHARE * last.study.alpha:
         obstacle = "policy"
-        reason = f": its gap is clearly over the target at {share:.0%} of audited covariates. Try another method."
+        reason = (
+            f"the policy: its gap is clearly over the target at {share:.0%} of audited covariates. Try another method."
+        )
     else:
         obstacle = "audit"
-        reason = "'s precision: the policy may be good enough, but proving it takes more replications or rows."
-    return certificate.model_copy(update={"obstacle": obstacle}).with_warnings(
-        f"The target gap {target:g} was not met when {stopped or 'max_replications allowed no more'}. "
-        f"The obstacle is the {obstacle}{reason}"
-    )
+        reason = "the audit's precision: the policy may be good enough, but proving it takes more replications or rows."
+    warning = f"The target gap {target:g} was not met when {stopped}. The obstacle is {reason}"
+    return certificate.model_copy(update={"obstacle": obstacle}).with_warnings(warning)

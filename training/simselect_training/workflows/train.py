@@ -1,24 +1,31 @@
 """`train`: from a problem to a certified model."""
 
+import logging
 import math
 import os
-from functools import partial
-from typing import Any
+import shlex
+from typing import Any, Literal, cast
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificate import Certificate, rounded_up
 from simselect_core.errors import BudgetError, OptionError, shown
 from simselect_core.model import Model
-from simselect_training.certification import audit
+from simselect_training.certification import audit, gain
+from simselect_training.certification.audit_certificate import default_audit
+from simselect_training.certification.candidate import Candidate
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.sampling.table_population import population_to_fit
+from simselect_training.sampling.table_population import population_to_fit, population_with_copies
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble, recorded
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_cap, checked_confidence, checked_seed
+from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
 from simselect_training.workflows.target import pursue_target, round_error
+
+_Kind = Literal["own", "audit", "gain", "none"]
+log = logging.getLogger("simselect")
 
 
 def train(
@@ -53,11 +60,12 @@ def train(
         The same seed gives the same model.
     alpha : float, default 0.05
         The share of covariates that the bound may miss, between 0 and 0.5.
-    certificate : {None, "audit", "none"}, default None
-        None gives the method's own certificate, or an audit if it has none. "audit" bounds the gap by simulating at
-        fresh covariates. "none" gives no bound, and spends nothing on one.
+    certificate : {None, "audit", "gain", "none"}, default None
+        None gives the method's own certificate, or an audit if it has none or the problem states `rarest_event`.
+        "audit" bounds the gap by simulating at fresh covariates. "gain" bounds only the gain over the problem's
+        baseline, from two replications a covariate. "none" gives no bound, and spends nothing on one.
     confidence : float, default 0.95
-        The chance that an audit's bound holds; at least 0.5, and under 1.
+        The chance that an audit's bound holds, or a gain's; at least 0.5, and under 1.
     budget : float, optional
         Replications for fitting. For a method that sets its own sample sizes, it is only a cap.
     target_gap : float, optional
@@ -118,7 +126,7 @@ def train(
         target_gap = positive("target_gap", target_gap)
     _check_certificate(certificate, target_gap)
     configured = configure(method, method_options | {"budget": budget})
-    audited = _needs_audit(configured, certificate, target_gap)
+    kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
     options = _recorded_options(
         configured,
@@ -126,48 +134,99 @@ def train(
         crn=crn,
         certificate=certificate,
         target_gap=target_gap,
-        confidence=confidence if audited else None,
+        confidence=confidence if kind in ("audit", "gain") else None,
         max_replications=cap,
     )
 
-    audit_rows = _first_audit_rows(alpha, confidence, target_gap) if audited else 0
-    population = population_to_fit(problem.distribution, seed, configured.independent_rows(alpha), audit_rows)
+    audit_rows = _fresh_rows(kind, alpha, confidence, target_gap)
+    draw_from = population_with_copies if kind == "none" else population_to_fit
+    population = draw_from(problem.distribution, seed, configured.independent_rows(alpha), audit_rows)
     execution = Execution(workers, scheduler, checkpoint, progress)
     refusal = f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
     with (
         open_study(problem, population, alpha, crn, execution, options | {"method": method}) as study,
         study.simulator.capped(cap, refusal),
     ):
-        if target_gap is not None:
-            fit_round = partial(_fit_before_audit, study)
-            fit, certified = pursue_target(study, configured, fit_round, target_gap, confidence)
-        elif audited:
-            fit = _fit_before_audit(study, configured, 1 - confidence)
-            certified = audit.default_audit(study, fit.policy.choose, "audit", confidence)
-        elif certificate is None:
-            configured.check_own_certificate(study)
-            fit = _fit(study, configured)
-            assert fit.certify is not None, "a method that certifies itself returns the means to"
-            certified = fit.certify()
-        else:
+        study.simulator.account = "certify"
+        if kind == "none":
             fit = _fit(study, configured)
             certified = Certified(Certificate(kind="none"))
-        return assemble(study, fit, certified, method, options)
+        elif kind == "own":
+            fit, certified = _with_own_certificate(study, configured, confidence)
+        else:
+            fit, certified = _with_fresh_evidence(study, configured, kind, confidence, target_gap)
+        model = assemble(study, fit, certified, method, options)
+    _advise_on_bound(model, problem)
+    return model
+
+
+def _with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
+    """Under a cap the probes come last, on what is left: such a method cannot make do with fewer replications."""
+    method.check_own_certificate(study)
+    probes_first = math.isinf(study.simulator.remaining)
+    warnings = probe(study) if probes_first else []
+    fit = _fit(study, method)
+    assert fit.certify is not None, "a method that certifies itself returns the means to"
+    certified = fit.certify()
+    if not probes_first:
+        warnings = probe(study)
+    warnings += probe_after_fit(study, fit.points, warnings)
+    if study.problem.baseline is not None:
+        certified = gain.with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
+    return fit, warned(certified, warnings)
+
+
+def _with_fresh_evidence(
+    study: Study, method: Method, kind: _Kind, confidence: float, target_gap: float | None
+) -> tuple[Fit, Certified]:
+    """Fit, and certify by an audit, by rounds of them, or by the gain."""
+
+    def reserve(error: float) -> int:
+        return gain.LEAST_REPLICATIONS if kind == "gain" else audit.least_replications(study, error, math.inf)
+
+    def fit_and_probe(method: Method, error: float) -> Fit:
+        fit = _fit_leaving(study, method, reserve(error), f"the {kind}")
+        warnings.extend(probe_after_fit(study, fit.points, warnings, reserve(error)))
+        return fit
+
+    warnings = probe(study, reserve(1 - confidence))
+    if target_gap is not None:
+        fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
+    else:
+        fit = fit_and_probe(method, 1 - confidence)
+        certifier = gain.gain_certificate if kind == "gain" else default_audit
+        certified = certifier(study, Candidate.from_fit(study, fit), kind, confidence)
+    return fit, warned(certified, warnings)
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
-    if certificate not in (None, "audit", "none"):
+    if certificate not in (None, "audit", "gain", "none"):
         raise OptionError(
-            f'certificate must be "audit", "none", or left out for the method\'s own; not {shown(certificate)}.'
+            f'certificate must be "audit", "gain", "none", or left out for the method\'s own; not {shown(certificate)}.'
         )
-    if target_gap is not None and certificate == "none":
-        raise OptionError('target_gap is shown by an audit, so it cannot go with certificate="none".')
+    if target_gap is not None and certificate in ("gain", "none"):
+        raise OptionError(f'target_gap is shown by an audit, so it cannot go with certificate="{certificate}".')
 
 
-def _needs_audit(method: Method, certificate: str | None, target_gap: float | None) -> bool:
-    if certificate == "audit" or target_gap is not None:
-        return True
-    return certificate is None and not method.certifies_itself
+def _kind_of_certificate(problem: Problem, method: Method, certificate: str | None, target_gap: float | None) -> _Kind:
+    if certificate is not None:
+        return cast(_Kind, certificate)
+    # The methods' own bounds rest on too few covariates to look for rare events.
+    needs_audit = target_gap is not None or problem.rarest_event is not None
+    return "own" if method.certifies_itself and not needs_audit else "audit"
+
+
+def _advise_on_bound(model: Model, problem: Problem) -> None:
+    """Say so if the bound is over delta although no target was set, and how to aim for delta."""
+    bound = model.certificate.gap_bound
+    if bound is None or bound <= problem.delta or model.certificate.target_gap is not None:
+        return
+    delta = f"{problem.delta:.10g}"
+    if problem.source is None:
+        command = f'simselect.train(problem, "auto", target_gap={delta})'
+    else:
+        command = shlex.join(["simselect", "train", problem.source, "--method", "auto", "--target-gap", delta])
+    log.warning("The bound, %s, is over delta = %s. To aim for delta: %s", rounded_up(bound), delta, command)
 
 
 def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:
@@ -177,8 +236,12 @@ def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:
     return {name: recorded(value) for name, value in options.items() if value is not None}
 
 
-def _first_audit_rows(alpha: float, confidence: float, target_gap: float | None) -> int:
-    """The fewest fresh covariates from which the only audit, or a target's first, can give a bound."""
+def _fresh_rows(kind: _Kind, alpha: float, confidence: float, target_gap: float | None) -> int:
+    """The fewest covariates, besides the fit's, from which the certificate or a target's first audit can be made."""
+    if kind == "gain":
+        return gain.LEAST_ROWS
+    if kind != "audit":
+        return 0
     error = 1 - confidence if target_gap is None else round_error(1, confidence)
     return audit.least_rows(alpha, error)
 
@@ -199,12 +262,11 @@ def _fit(study: Study, method: Method) -> Fit:
         simulator.account = "certify"
 
 
-def _fit_before_audit(study: Study, method: Method, error: float) -> Fit:
-    """Fit, leaving under max_replications what an audit needs to give any bound."""
+def _fit_leaving(study: Study, method: Method, reserve: int, purpose: str) -> Fit:
+    """Fit, leaving `reserve` replications under max_replications."""
     simulator = study.simulator
-    reserve = audit.least_replications(study, error, math.inf)
     refusal = (
-        f"max_replications leaves {simulator.remaining:,.0f} replications, and the audit needs {reserve:,} of them at "
+        f"max_replications leaves {simulator.remaining:,.0f} replications, and {purpose} needs {reserve:,} of them at "
         "least. That is too few for the fit: raise max_replications, or lower budget."
     )
     if simulator.remaining <= reserve:

@@ -10,6 +10,7 @@ from pydantic import Field
 from simselect_core.arrays import Floats
 from simselect_core.certificate import Certificate
 from simselect_core.policies import Policy
+from simselect_training.certification.rare_events import limit_at_one_point, unhonoured
 from simselect_training.metamodels import export
 from simselect_training.methods.method import Method
 from simselect_training.methods.two_stage import diagnostics
@@ -95,13 +96,15 @@ class TwoStage(Method):
         ]
         if self.criterion == "expected":
             assumptions.insert(0, study.population.assumption)
+        limit = limit_at_one_point(self.n0, study.alpha)  # each point's sample size comes from its own first stage
         return Certificate(
             kind="linear-model",
             gap_bound=study.problem.delta,
             coverage=1 - study.alpha,
             pointwise=self.criterion == "min",
             assumptions=assumptions,
-            warnings=warnings,
+            rarest_event=limit,
+            warnings=warnings + unhonoured(study.problem, limit, 'Use certificate="audit".'),
         )
 
 

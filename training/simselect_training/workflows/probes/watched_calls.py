@@ -56,7 +56,7 @@ def _watch_all(sampler: Sampler, calls: Sequence[Call], read_code: bool) -> list
 
 
 def _watch_one(sampler: Sampler, call: Call, read_code: bool) -> Observation:
-    engine = sampler._engine  # a sampler's own methods never make a replication twice
+    engine = sampler.engine  # a sampler's own methods never make a replication twice
     point = replace(call.case.point, drew=False)
     decision = call.case.decision
     x = engine.schema.decode(point.row)

@@ -14,7 +14,7 @@ from simselect_training.certification import leave_one_out
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.population import Population
-from simselect_training.sampling.table_population import population_to_fit
+from simselect_training.sampling.table_population import population_with_copies
 from simselect_training.workflows.options import checked_alpha, checked_seed
 
 _PLAN_TEXT = "seed{seed}_points{points}_each{replications}_alpha{alpha}"
@@ -65,7 +65,7 @@ class Plan:
 
     def population(self, problem: Problem) -> Population:
         """The covariates, whose first fit rows are the design."""
-        return population_to_fit(problem.distribution, self.seed, self.points, audit_rows=0)
+        return population_with_copies(problem.distribution, self.seed, self.points, audit_rows=0)
 
 
 def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str]:

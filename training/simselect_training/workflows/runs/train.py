@@ -48,8 +48,10 @@ def train_from_results(
     warnings = _warnings(outputs, database.selected, borrowed, problem.delta, plan.alpha)
     if independent_features is None:
         warnings.append(SCALES_SAW_DESIGN)
-    runs_per_decision = plan.points * plan.replications
-    certificate = leave_one_out.certificate_of(scores, plan.alpha, population.assumption, runs_per_decision, warnings)
+    uses_range = plan.replications >= _replications_for_range(problem, plan.alpha)
+    certificate = leave_one_out.certificate_of(
+        scores, problem, population, plan.alpha, plan.replications, warnings, uses_range=uses_range
+    )
 
     with _study_without_simulator(problem, population, plan.alpha) as study:
         # The outputs pass through the simulator, so that they are counted and kept as in any other run.
@@ -60,6 +62,12 @@ def train_from_results(
         fit = Fit(Policy(features, database), points, findings={"design_size": plan.points})
         options = {"results": str(results), "alpha": plan.alpha}
         return assemble(study, fit, Certified(certificate, rows, scores), "rcs", options)
+
+
+def _replications_for_range(problem: Problem, alpha: float) -> float:
+    """How many replications show, at level alpha, any event within the output range that moves a mean by delta."""
+    low, high = problem.output_range or (0, math.inf)
+    return (high - low) * math.log(1 / alpha) / problem.delta
 
 
 def _study_without_simulator(problem: Problem, population: Population, alpha: float) -> AbstractContextManager[Study]:

@@ -1,0 +1,127 @@
+"""Running an audit from start to end, and wording what it has earned."""
+
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
+
+from simselect_core.certificate import Certificate, Gain, MeanGap
+from simselect_training.certification.audit import Audit
+from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.gain import GainSample
+from simselect_training.certification.mean_gap import estimate_mean_gap
+from simselect_training.certification.rare_events import range_assumption, rare_event_assumption, unhonoured
+from simselect_training.study import Certified, Study
+
+DEFAULT_CAP = 50_000_000  # for work that could otherwise go on for ever; their outputs take 400 MB
+# Rules of thumb for the mean gap and the gain, which must not crowd the bound out.
+_SHARE_HELD_BACK = 0.05  # of a cap
+_GAIN_SHARE = 0.04  # of the audit's cost
+_MOST_GAIN_ROWS = 4000
+_GAIN_SHARE_OF_TABLE = 0.1  # of its unused rows
+
+
+@contextmanager
+def default_cap(study: Study) -> Iterator[bool]:
+    """Without max_replications, stop after DEFAULT_CAP more. Yields whether the user set a cap."""
+    simulator = study.simulator
+    asked = math.isfinite(simulator.remaining)
+    refusal = f"Without max_replications the cap is {DEFAULT_CAP:,}, which is too few here."
+    with simulator.capped(None if asked else simulator.total + DEFAULT_CAP, refusal):
+        yield asked
+
+
+def default_audit(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
+    """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
+    with default_cap(study) as asked:
+        audit = Audit(study, candidate, name, study.problem.delta, 1 - confidence, confidence)
+        with holding_back(study):
+            settle(audit, asked)
+        return conclude(audit, asked)
+
+
+def holding_back(study: Study) -> AbstractContextManager[None]:
+    """Within the block, a little of the cap is kept for `conclude`."""
+    simulator = study.simulator
+    return simulator.capped(simulator.total + (1 - _SHARE_HELD_BACK) * simulator.remaining, "")
+
+
+def settle(audit: Audit, asked: bool) -> None:
+    """Reach the audit's precision, or else tighten its bound."""
+    if not audit.reach(audit.precision, asked=asked):
+        ran_out = audit.ran_out
+        audit.tighten(asked=asked)
+        audit.ran_out |= ran_out
+
+
+def conclude(audit: Audit, asked: bool) -> Certified:
+    """Estimate the mean gap and the gain at the end of an audit, and make the certificate."""
+    bound = audit.bound
+    mean_gap = estimate_mean_gap(audit)
+    gain = _gain(audit)
+    audit.catch_up()
+    if audit.bound > bound or audit.ran_out:  # those runs showed a rare event, or left replications over
+        settle(audit, asked)
+
+    stage = audit.best_stage
+    rows = np.array([point.row for point in audit.points.pairs.points[: stage.size]])
+    gaps = audit.rivals.upper[: stage.size].max(axis=1)
+    return Certified(_certificate(audit, mean_gap, gain), rows, gaps, audit.points.pairs.points)
+
+
+def _gain(audit: Audit) -> Gain:
+    """The audit's first look has compared every decision already. A costly audit can afford more covariates."""
+    sample = GainSample(audit.study, audit.candidate, f"{audit.name} gain", audit.ceilings, audit.confidence)
+    sample.take_in(audit.points.pairs.points[: audit.initial_size])
+    affordable = min(_MOST_GAIN_ROWS, len(sample) + int(_GAIN_SHARE * audit.spent / 2))
+    sample.grow_to(max(affordable, sample.rows_for_rare_events), _GAIN_SHARE_OF_TABLE)
+    return sample.gain(audit.error)
+
+
+def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certificate:
+    study = audit.study
+    limit = audit.rarest_event
+    warnings = audit.warnings + unhonoured(study.problem, limit, "Raise max_replications.")
+    output_range = study.problem.output_range
+    tails = range_assumption(output_range) if output_range else rare_event_assumption(limit or 1)
+    if audit.ran_out and audit.bound > audit.precision:
+        warnings.append(_stopped_short(audit))
+    return Certificate(
+        kind="audit",
+        gap_bound=audit.bound,
+        coverage=1 - study.alpha,
+        confidence=audit.confidence,
+        rarest_event=limit,
+        mean_gap=mean_gap,
+        gain=gain,
+        assumptions=[
+            study.population.assumption,
+            tails,
+            "Replications are independent, and the simulator's means are the ones that matter.",
+            "The audit was not repeated, nor the model picked from several, until the bound looked good.",
+        ],
+        warnings=warnings,
+    )
+
+
+def _stopped_short(audit: Audit) -> str:
+    stopped = "The audit ran out of replications: its bound holds, but may be loose."
+    needed = audit.forecast(audit.precision)
+    if math.isfinite(needed):
+        return (
+            f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes about "
+            f"{_roughly(needed)} more: raise max_replications."
+        )
+    needed = audit.forecast(audit.tight_level())
+    if math.isfinite(needed) and needed > 0:
+        return (
+            f"{stopped} The policy seems not to earn {audit.precision:g}; a bound near its true gap takes about "
+            f"{_roughly(needed)} more: raise max_replications."
+        )
+    return f"{stopped} The policy seems not to earn {audit.precision:g}."
+
+
+def _roughly(count: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"

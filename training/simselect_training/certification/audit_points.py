@@ -1,0 +1,114 @@
+"""An audit's fresh covariates, and the replications made at them."""
+
+import bisect
+import math
+
+import numpy as np
+
+from simselect_core.arrays import Indices
+from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.pairs import Pairs
+from simselect_training.certification.rare_events import Exposure, exposure_to_detect
+from simselect_training.simulation.sampler import LARGEST_BATCH
+from simselect_training.study import Study
+
+_LOOK_GROWTH = 2**0.25  # a rival overshoots what it needs by 9% on average; finer looks mean more, smaller batches
+_LAST_LOOK = 2**23  # replications of one decision at one point
+_MOST_SCOUTING_POINTS = 2000  # for rare events; past this, more replications at each detect them nearly as cheaply
+_SCOUTING_SHARE_OF_TABLE = 0.25  # of its unused rows, so that later audits have some
+_SCOUTING_SHARE_OF_CAP = 0.75  # the rest is kept for lowering the bound
+# Unasked, an audit looks for events of this probability, as a share of alpha. With less, noise confined to the
+# covariates where the policy fails is too easily missed; more would be most of a quiet simulator's audit.
+_USUAL_LIMIT = 0.4
+
+
+def _looks() -> list[int]:
+    looks = [1]
+    while looks[-1] < _LAST_LOOK:
+        step = max(1, round(looks[-1] * (_LOOK_GROWTH - 1)))
+        looks.append(looks[-1] + min(step, LARGEST_BATCH))
+    return looks
+
+
+# The only sample sizes that an audit asks for. Decisions share a batch simulator's random numbers only if their
+# batches end alike.
+LOOKS = np.array(_looks())
+
+
+def look_at_least(sizes: np.ndarray) -> Indices:
+    """The first look that is not under each size, or else the last."""
+    return LOOKS[np.minimum(np.searchsorted(LOOKS, sizes), len(LOOKS) - 1)]
+
+
+class AuditPoints:
+    """The points of the audit `name`. At each, every decision has at least `first_look` replications."""
+
+    def __init__(self, study: Study, candidate: Candidate, name: str) -> None:
+        self._study = study
+        self._candidate = candidate
+        self._name = name
+        # An earlier release's checkpoint may hold this audit in other batches, which would not line up with these.
+        self._stage = f"{name} in fine batches" if study.problem.simulate_batch else name
+        self.pairs = Pairs(study.simulator.n_decisions)
+        self.first_look = 1
+
+    def __len__(self) -> int:
+        return len(self.pairs.points)
+
+    def open_first(self, size: int, room: float, miss: float) -> None:
+        """Open `size` points, or as many more, with as many replications, as the search for rare events takes."""
+        wanted = self._exposure_wanted(size, room, miss)
+        affordable = _SCOUTING_SHARE_OF_CAP * self._study.simulator.remaining / self._study.simulator.n_decisions
+        if wanted.points * wanted.replications > affordable:
+            replications = max(1, int(LOOKS[affordable / wanted.points >= LOOKS].max(initial=1)))
+            wanted = Exposure(max(size, min(wanted.points, int(affordable))), replications)
+        self.first_look = wanted.replications
+        self.open(wanted.points)
+
+    def cost_to_open(self, size: int) -> int:
+        """The replications that `open(size)` takes."""
+        return max(0, size - len(self)) * self.first_look * self._study.simulator.n_decisions
+
+    def open(self, size: int) -> None:
+        """Have `size` points at least."""
+        start = len(self)
+        if size <= start:
+            return
+        rows = self._study.population.audit_rows(self._name, size)[start:]
+        points = self._study.simulator.points(self._stage, rows, start)
+        edges = LOOKS.tolist()
+        for point in points:
+            point.edges = edges[bisect.bisect_left(edges, self.first_look) :]
+        self.pairs.add(points, self._candidate.choose(rows))
+        self.extend(np.arange(start, size), self.first_look)
+
+    def costs(self, positions: Indices, counts: Indices) -> Indices:
+        """What `extend(positions, counts)` takes at each of those points."""
+        have = self.pairs.counts[positions]
+        wanted = np.maximum(have, counts * self.pairs.is_rival[positions])
+        return (wanted - have).sum(axis=1) + wanted.max(axis=1) - have.max(axis=1)
+
+    def extend(self, positions: Indices, counts: int | Indices) -> None:
+        """At these points, bring each rival up to its count, and the chosen decision up to the largest."""
+        pairs = self.pairs
+        wanted = np.maximum(pairs.counts[positions], counts * pairs.is_rival[positions])
+        orders = wanted.copy()
+        orders[np.arange(len(positions)), pairs.chosen[positions]] = wanted.max(axis=1)
+        self._study.simulator.fill([pairs.points[i] for i in positions.tolist()], orders, "Audit")
+        pairs.counts[positions] = wanted
+
+    def exposures(self, first_stage: int) -> list[Exposure]:
+        """What these points count for in `rarest_event`. The first stage's may all have had more than the rest."""
+        pairs = self.pairs
+        least = int(pairs.counts[:first_stage][pairs.is_rival[:first_stage]].min())
+        return [Exposure(first_stage, least), Exposure(len(self) - first_stage, self.first_look)]
+
+    def _exposure_wanted(self, size: int, room: float, miss: float) -> Exposure:
+        problem = self._study.problem
+        alpha = self._study.alpha
+        earlier = self._candidate.exposures
+        if problem.output_range:
+            return Exposure(size, 1)
+        probability = min(problem.rarest_event or 1, _USUAL_LIMIT * alpha)
+        most = max(size, math.floor(min(_MOST_SCOUTING_POINTS, _SCOUTING_SHARE_OF_TABLE * room)))
+        return exposure_to_detect(probability, earlier, range(size, most + 1), LOOKS.tolist(), alpha, miss)

@@ -1,0 +1,43 @@
+"""An estimate of the mean gap, from an audit's points."""
+
+import math
+
+import numpy as np
+
+from simselect_core.certificate import MeanGap
+from simselect_training.certification.audit import Audit
+
+_MEASURING_SHARE = 0.1  # of a rival's replications in the audit; it adds a few percent to the audit's cost
+_LEAST_POINTS = 20  # a standard error from fewer says little
+
+
+def estimate_mean_gap(audit: Audit) -> MeanGap | None:
+    """The mean lead of each point's apparently best decision, measured on new replications; None if unaffordable.
+
+    The audit's own replications pick that decision. They cannot also measure it: it was picked for being lucky in them,
+    and they stopped when they looked good. The estimate errs low, by whatever the pick falls short of the true best.
+    """
+    simulator = audit.study.simulator
+    size = audit.first_stage.size
+    every = np.arange(size)
+    chosen = audit.points.pairs.chosen[:size]
+    leads = audit.rivals.leads[:size]
+    best = np.where(leads.max(axis=1) > 0, leads.argmax(axis=1), chosen)
+    repeats = np.ceil(_MEASURING_SHARE * audit.rivals.counts[every, best]).astype(np.int64)
+    if 2 * repeats.sum() > simulator.remaining:
+        repeats = np.minimum(repeats, 1)
+    size = int((2 * np.cumsum(repeats) <= simulator.remaining).sum())
+    if size < min(_LEAST_POINTS, len(every)) or size < 2:
+        return None
+
+    counts = np.zeros((len(every), simulator.n_decisions), np.int64)
+    counts[every, best] = counts[every, chosen] = repeats
+    rows = np.array([point.row for point in audit.points.pairs.points[:size]])
+    points = simulator.points(f"{audit.name} mean gap", rows)
+    simulator.fill(points, counts[:size], "Estimating the mean gap")
+    gaps = np.zeros(size)
+    for i in np.flatnonzero(repeats[:size]).tolist():
+        differences = points[i].outputs(best[i]) - points[i].outputs(chosen[i])
+        audit.ceilings.notice(best[i], differences.max())
+        gaps[i] = differences.mean()
+    return MeanGap(estimate=max(0.0, float(gaps.mean())), error=float(gaps.std(ddof=1) / math.sqrt(size)))

@@ -1,0 +1,83 @@
+"""Each rival's replications beside those of the decision that the policy chooses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_training.simulation.point import Point
+
+_NUMBERS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Block:
+    """The same replications, from `start` on, of several pairs: one row for each (point, rival)."""
+
+    points: Indices
+    rivals: Indices
+    start: int
+    rival_outputs: Floats
+    chosen_outputs: Floats
+
+    @property
+    def differences(self) -> Floats:
+        """Positive where the rival did better."""
+        return self.rival_outputs - self.chosen_outputs
+
+
+class Pairs:
+    """Points, and the policy's choice at each. Every other decision there is a rival.
+
+    `counts` is points by decisions: how many replications each rival shares with the chosen decision, whose own is 0.
+    """
+
+    def __init__(self, n_decisions: int) -> None:
+        self.points: list[Point] = []
+        self.chosen: Indices = np.empty(0, np.int64)
+        self.counts: Indices = np.empty((0, n_decisions), np.int64)
+
+    def add(self, points: Sequence[Point], chosen: Indices) -> None:
+        """Take in more points, with nothing counted at them yet."""
+        self.points += points
+        self.chosen = np.concatenate([self.chosen, chosen])
+        self.counts = grown(self.counts, len(self.points))
+
+    @property
+    def is_rival(self) -> Flags:
+        return np.arange(self.counts.shape[1]) != self.chosen[:, None]
+
+    def count_all(self) -> None:
+        """Count every replication that the points already have."""
+        own = np.array([point.counts for point in self.points]).reshape(self.counts.shape)
+        of_chosen = np.take_along_axis(own, self.chosen[:, None], axis=1)
+        self.counts = np.minimum(own, of_chosen) * self.is_rival
+
+    def blocks(self, wanted: Flags, starts: Indices | None = None) -> Iterator[Block]:
+        """The counted replications of the `wanted` pairs, from their `starts` or from the first.
+
+        `wanted` may cover only the first points.
+        """
+        points, rivals = np.nonzero(wanted)
+        stops = self.counts[points, rivals]
+        firsts = np.zeros_like(stops) if starts is None else starts[points, rivals]
+        order = np.lexsort((firsts, stops))
+        changes = np.flatnonzero(np.diff(stops[order]) | np.diff(firsts[order])) + 1
+        for group in np.split(order, changes) if len(order) else []:
+            start, stop = int(firsts[group[0]]), int(stops[group[0]])
+            step = max(1, _NUMBERS_AT_ONCE // (stop - start))
+            for offset in range(0, len(group), step):
+                part = group[offset : offset + step]
+                rival_outputs = self._outputs(points[part], rivals[part], start, stop)
+                chosen_outputs = self._outputs(points[part], self.chosen[points[part]], start, stop)
+                yield Block(points[part], rivals[part], start, rival_outputs, chosen_outputs)
+
+    def _outputs(self, points: Indices, decisions: Indices, start: int, stop: int) -> Floats:
+        return np.array([self.points[i].known[j][start:stop] for i, j in zip(points.tolist(), decisions.tolist())])
+
+
+def grown(table: np.ndarray, length: int) -> np.ndarray:
+    """`table` with rows of zeros added, up to `length`."""
+    added = np.zeros((length - len(table), *table.shape[1:]), table.dtype)
+    return np.concatenate([table, added])

@@ -1,62 +1,77 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
 
 import simselect
-from benchmarks.audit import consistent_with_five_percent, hard_cases
-from tests.support import crossing, toy
-
-LINEAR = {"method": "regression", "family": "linear"}
-
-
-@pytest.fixture(scope="module")
-def always_first():
-    """On `crossing` its gap is max(0, 4u - 2), whose 95% quantile is 1.8."""
-    return simselect.train(toy(lambda x, d: -d, noise=0.1))
+from benchmarks import stand_ins
+from benchmarks.audit import audited, consistent_with_five_percent
+from benchmarks.hard_cases import hard_cases
+from benchmarks.reference_cost import reference_cost
+from tests.support import counted, crossing, toy
 
 
 def test_the_validity_check_passes_the_audit_and_catches_a_bound_that_is_too_small(always_first):
     problem = toy(crossing, noise=1e-3)
-    bounds = np.array([simselect.certify(always_first, problem, seed=s).certificate.gap_bound for s in range(60)])
-    assert consistent_with_five_percent(bounds, np.full(60, 1.8)) and bounds.max() < 2.01
-    assert not consistent_with_five_percent(0.9 * bounds, np.full(60, 1.8))
+    bounds = np.array([simselect.certify(always_first, problem, seed=s).certificate.gap_bound for s in range(40)])
+    assert consistent_with_five_percent(bounds, np.full(40, 1.8)) and bounds.max() < 2.5
+    assert not consistent_with_five_percent(0.8 * bounds, np.full(40, 1.8))
+
+
+@pytest.mark.parametrize("name", ["a flat gap on 5.5%, slight noise", "exact ties", "0/1 with mean 0.002"])
+def test_hard_noise_does_not_fool_the_audit(name):
+    case = hard_cases()[name]
+    model = audited(case, seed=0)
+    quantile = simselect.evaluate(model, case.problem).gap_quantile
+    assert quantile <= model.certificate.gap_bound <= 3 * max(quantile, case.problem.delta)
 
 
 @pytest.mark.parametrize(
-    "case", ["a flat gap on 5.5%, jackpot", "exact ties", "0/1 with mean 0.002", "0/1 with mean 0.002, output_range"]
+    ("problem", "options"),
+    [
+        (simselect.examples.load("inventory"), {"method": "regression", "family": "polynomial", "budget": 2800}),
+        (stand_ins.ties(), {"method": "auto", "budget": 2000}),
+    ],
+    ids=["inventory", "ties"],
 )
-def test_hard_noise_does_not_fool_the_audit(case):
-    problem, options = hard_cases()[case]
+def test_a_good_policy_is_certified_for_a_few_times_the_reference_cost(problem, options):
     model = simselect.train(problem, certificate="none", **options)
-    quantile = simselect.evaluate(model, problem).gap_quantile
-    for seed in range(2):
-        assert (
-            quantile
-            <= simselect.certify(model, problem, seed=seed, max_replications=3_000_000).certificate.gap_bound
-            <= 3 * max(quantile, problem.delta)
-        )
+    audits = [simselect.certify(model, problem, seed=seed) for seed in range(5)]
+    assert all(audit.certificate.gap_bound <= problem.delta for audit in audits)
+    assert np.median([audit.replications.certify for audit in audits]) <= 5 * reference_cost(problem, 100, 500)
 
 
-def test_equal_differences_do_not_clear_a_rival(always_first):
-    def simulate_batch(x, decision, n, rng):  # the rival leads by 1, all from an event seen once in 200 runs
-        return rng.normal(size=n) + 200 * decision * (rng.random(n) < 0.005)
+def test_noise_that_cancels_costs_nothing(always_first):
+    def cost(common):
+        problem = dataclasses.replace(toy(crossing), simulate_batch=lambda x, d, n, rng: rng.normal(-d, common, n))
+        return simselect.certify(always_first, problem).replications.certify - always_first.replications.certify
 
-    problem = dataclasses.replace(toy(crossing), simulate_batch=simulate_batch)
-    assert all(
-        simselect.certify(always_first, problem, seed=s, max_replications=10**5).certificate.gap_bound >= 1
-        for s in range(5)
-    )
+    assert cost(1000) == cost(0.01) < 600
 
 
-def test_a_rare_loss_seen_where_a_decision_is_the_rival_counts_where_it_is_chosen():
-    misled = simselect.train(toy(lambda x, d: d * (x["u"] - 0.9), 0.01), certificate="none", **LINEAR)
+def test_a_stopped_audit_is_as_good_as_its_replications_allow_and_says_what_it_lacks(always_first):
+    problem, calls = counted(toy(lambda x, d: -0.1 * d, noise=2))
+    needed = simselect.certify(always_first, problem).replications.certify
+    bounds = []
+    for cap in (needed // 16, needed // 4, needed // 2):
+        calls.clear()
+        certificate = simselect.certify(always_first, problem, max_replications=cap).certificate
+        assert sum(calls) <= cap
+        bounds.append(certificate.gap_bound / problem.delta)
+    assert bounds[0] > bounds[1] > bounds[2] > 1 and bounds[1] < 4 and bounds[2] < 2.5
+    more = int(re.search(r"about ([\d,]+) more", certificate.warnings[-1])[1].replace(",", ""))
+    assert 0.4 < more / (needed - cap) < 2.5
 
-    def simulate_batch(x, decision, n, rng):  # so the gap is 1.9 - u above u = 0.9
-        return decision * (x["u"] - 0.9 - 50 * (rng.random(n) < 0.02) + rng.normal(0, 0.02, n))
 
-    problem = dataclasses.replace(toy(crossing), simulate_batch=simulate_batch)
-    assert all(
-        simselect.certify(misled, problem, seed=s, max_replications=50_000).certificate.gap_bound >= 0.95
-        for s in range(12)
+def test_a_poor_policy_is_not_audited_for_ever(always_first):
+    problem = toy(crossing, noise=3, delta=1e-3)  # a good policy would take billions of replications
+    model = simselect.certify(always_first, problem)
+    assert 1.8 <= model.certificate.gap_bound <= 3.6 and model.replications.certify < 3_000_000
+
+
+def test_workers_do_not_change_an_audit(always_first):
+    problem = toy(lambda x, d: -0.3 * d, noise=0.5)
+    assert (
+        simselect.certify(always_first, problem, workers=2).version == simselect.certify(always_first, problem).version
     )

@@ -75,7 +75,7 @@ def test_outputs_that_never_vary_leave_a_warning():
     fixed = simselect.train(
         simselect.Problem("fixed", {"u": stats.uniform()}, [0, 1], lambda x, d, rng: crossing(x, d), 0.1)
     )
-    assert "deterministic" in fixed.certificate.warnings[0] and fixed.replications.total == 39 * 2 * 10
+    assert "deterministic" in fixed.certificate.warnings[0] and fixed.replications.fit == 39 * 2 * 10
 
 
 def test_the_policy_does_not_depend_on_a_covariates_units():

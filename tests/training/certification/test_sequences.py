@@ -4,45 +4,56 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simselect_training.certification.sequences import LOOKS, betting_bound, log_stakes, student_thresholds
-from simselect_training.certification.stages import Stage, least_size, plan_stages
+from simselect_training.certification.sequences import place_bets, upper_bound
 
-PATHS, GAMMA = 4000, 0.2
+PATHS, GAMMA = 2000, 0.4
 SLACK = 3 * np.sqrt(GAMMA * (1 - GAMMA) / PATHS)
 
 
-@pytest.mark.parametrize(("n", "rank"), [(74, 74), (200, 197), (500, 488)])
-def test_a_single_stage_is_the_textbook_tolerance_bound(n, rank):
-    assert plan_stages(0.04, 0.05, n, ((99, 1.0),)) == (Stage(n, n - rank),)
-    assert stats.binom.cdf(rank - 1, n, 0.96) >= 0.95 > stats.binom.cdf(rank - 2, n, 0.96)
+DISTRIBUTIONS = {  # each with its mean, and a ceiling
+    "a coin": (lambda rng, size: rng.choice([-1.0, 3.0], size), 1, 3),
+    "a jackpot": (lambda rng, size: 50.0 * (rng.random(size) < 0.02), 1, 50),
+    "a rare loss": (lambda rng, size: 2 - 20.0 * (rng.random(size) < 0.05), 1, 2),
+    "far over the goal": (lambda rng, size: rng.uniform(10, 30, size), 20, 30),
+    "normal, past its ceiling": (lambda rng, size: rng.normal(1, 4, size), 1, 10),
+}
 
 
-@given(st.floats(0.005, 0.3), st.floats(0.001, 0.4))
-def test_the_least_size_is_the_least_that_gives_a_stage(miss_rate, error):
-    least = least_size(miss_rate, error)
-    assert plan_stages(miss_rate, error, least) and not plan_stages(miss_rate, error, least - 1)
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_a_bound_holds_at_all_sample_sizes_at_once_and_closes_in(name):
+    draw, mean, ceiling = DISTRIBUTIONS[name]
+    values = draw(np.random.default_rng(0), (PATHS, 400))
+    upper = place_bets(values, np.full(PATHS, ceiling), goal=0.9, error=GAMMA).upper  # the least over all sizes
+    assert (upper < mean).mean() <= GAMMA + SLACK
+    assert np.median(upper) - mean < 4 * values.std() / 20 + 3 * (ceiling - mean) / 400
 
 
-@pytest.mark.parametrize("room", [np.inf, 400])
-def test_all_stages_together_spend_the_error_and_no_more(room):
-    rng, plan, runs = np.random.default_rng(0), plan_stages(0.04, 0.05, room), 400_000
-    counts = rng.binomial(np.diff([0, *(stage.size for stage in plan)]), 0.04, (runs, len(plan))).cumsum(axis=1)
-    assert 0.04 < (counts <= [stage.spare for stage in plan]).any(axis=1).mean() <= 0.05 + 3 * np.sqrt(0.05 / runs)
+def test_the_bound_on_ties_is_close_to_the_exact_one_for_an_unseen_event():
+    exact = 50 * (1 - GAMMA ** (1 / 80))  # the largest mean at which 80 zeros have chance gamma
+    (upper,) = place_bets(np.zeros((1, 80)), np.array([50.0]), goal=1, error=GAMMA).upper
+    assert exact <= upper <= 1.35 * exact
 
 
-def test_student_bounds_hold_at_all_looks_at_once_and_waste_little():
-    draws = np.random.default_rng(0).normal(size=(PATHS, LOOKS[14]))
-    missed = np.zeros(PATHS, dtype=bool)
-    for n, t in zip(LOOKS[:15], student_thresholds(GAMMA, 5)):
-        missed |= draws[:, :n].mean(axis=1) + t * stats.sem(draws[:, :n], axis=1) < 0
-    assert 0.9 * GAMMA - SLACK < missed.mean() <= GAMMA + SLACK
+def test_a_ceiling_under_the_mean_is_raised():
+    values = np.random.default_rng(0).normal(4, 0.5, (PATHS, 30))
+    assert (place_bets(values, np.full(PATHS, 3.5), 1, GAMMA, headroom=1.5).upper < 4).mean() <= GAMMA
 
 
-@pytest.mark.parametrize(
-    ("values", "chances"), [([-1, 1], [0.5, 0.5]), ([0, 1], [0.99, 0.01]), ([-1, 0, 1], [0.1, 0.85, 0.05])]
-)
-def test_betting_bounds_hold_at_all_looks_for_any_distribution(values, chances):
-    draws, mean = np.random.default_rng(0).choice(values, (PATHS, LOOKS[12]), p=chances), np.dot(values, chances)
-    bounds = np.array([betting_bound(log_stakes(draws[:, :n]), np.full(PATHS, n), GAMMA) for n in LOOKS[:13:2]])
-    assert (bounds < mean).any(axis=0).mean() <= GAMMA + SLACK
-    assert np.median(bounds[-1]) - mean < 3 * draws.std() / 16 + 3 / 256
+@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=30), st.floats(1e-3, 1e3), st.floats(1e-3, 1e3))
+def test_a_bound_is_finite_and_follows_a_change_of_units(values, goal, unit):
+    values, ceilings = np.array([values]), np.array([2 * goal])
+    upper = place_bets(values, ceilings, goal, GAMMA, 1.5).upper
+    assert values.min() <= upper[0] <= max(values.max(), 2 * goal, 1.5 * values.mean())
+    scaled = place_bets(unit * values, unit * ceilings, unit * goal, GAMMA, 1.5).upper
+    assert scaled == pytest.approx(unit * upper, rel=1e-5, abs=1e-6 * unit * goal)
+
+
+@pytest.mark.parametrize("name", ["a coin", "a jackpot", "far over the goal"])
+def test_the_bound_without_a_goal_holds_and_is_not_far_wider_than_students(name):
+    draw, mean, ceiling = DISTRIBUTIONS[name]
+    values = draw(np.random.default_rng(0), (400, 1000))
+    bounds = np.array([upper_bound(row, ceiling, 0.05) for row in values])
+    assert (bounds < mean).mean() <= 0.05
+    assert np.median(bounds) - mean < (3 if name == "a jackpot" else 2) * stats.norm.ppf(0.95) * values.std() / np.sqrt(
+        1000
+    )

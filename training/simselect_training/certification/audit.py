@@ -36,8 +36,9 @@ _TIGHT = 1.7  # a bound within this factor of the estimated quantile, or of the 
 _POLISH_STEP = 0.9  # after that, it is lowered by this factor at a time
 _POLISH_SHARE = 0.25  # for as long as that adds no more than this share to the audit's cost
 _LEAST_POLISH = 4  # or to the cost of this many first looks, if that is more
-_PATIENCE = 5  # unasked, an audit spends at most this many times what a good policy would take
-_MOST_UNASKED = 2_000_000  # and no more than this, unless its precision is forecast to be within reach
+_PATIENCE = 12  # unasked, an audit spends at most this many times what a good policy would take, to reach its precision
+_PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
+_MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
 _POINTS_SEEN_TWICE = 4  # enough to show that outputs vary, if they usually do
 
 
@@ -59,8 +60,8 @@ def _plan(alpha: float, error: float, room: float) -> tuple[float, tuple[Stage, 
     return gamma, plan_stages(alpha * (1 - gamma), error, room)
 
 
-def _constant(level: float) -> Callable[[], float]:
-    return lambda: level
+def _constant(value: float) -> Callable[..., float]:
+    return lambda *_: value
 
 
 @dataclass(frozen=True)
@@ -145,20 +146,22 @@ class Audit:
 
         With `asked`, all that the cap allows may be spent. Without, the audit's own patience is a limit too.
         """
-        return self._pursue(_constant(goal), asked, may_widen=True)
+        return self._pursue(_constant(goal), _constant(math.inf) if asked else self._patience, may_widen=True)
 
     def tighten(self, *, asked: bool) -> None:
         """Bring the bound close to the gap's true quantile, or as close as the stages and the replications allow."""
-        is_tight = self._pursue(self.tight_level, asked, may_widen=True)
+        unasked = min(_PATIENCE_TO_TIGHTEN * self.rivals.cost_if_good(self.first_stage.size), _MOST_UNASKED)
+        most = math.inf if asked else self.spent + unasked
+        is_tight = self._pursue(self.tight_level, _constant(most), may_widen=True)
         ran_out = self.ran_out
         first_look_cost = len(self.points) * self.points.first_look * self.study.simulator.n_decisions
         share = _POLISH_SHARE if is_tight else 1
-        limit = self.spent + share * max(self.spent, _LEAST_POLISH * first_look_cost)
+        limit = min(most, self.spent + share * max(self.spent, _LEAST_POLISH * first_look_cost))
         while self.bound > self.precision:
             level = max(self.precision, _POLISH_STEP * self.bound)
             if self.spent + self._outlook(level).staying > limit:
                 break
-            if not self._pursue(_constant(level), asked, may_widen=False, limit=limit):
+            if not self._pursue(_constant(level), _constant(limit), may_widen=False):
                 break
         self.ran_out = ran_out
 
@@ -192,14 +195,16 @@ class Audit:
         quantile = float(np.quantile(gaps, max(0, 1 - alpha - standard_error)))
         return _TIGHT * max(self.precision, quantile)
 
-    def _pursue(self, goal: Callable[[], float], asked: bool, *, may_widen: bool, limit: float = math.inf) -> bool:
-        """Lower the highest bounds, or open stages, until the goal is met, out of reach or unaffordable."""
+    def _pursue(self, goal: Callable[[], float], allowance: Callable[[_Outlook], float], *, may_widen: bool) -> bool:
+        """Lower the highest bounds, or open stages, until the goal is met, out of reach or unaffordable.
+
+        `allowance` gives the most that `spent` may reach.
+        """
         self.ran_out = False
         while self.bound > goal():
             level = goal()
             outlook = self._outlook(level)
-            forecast = min(outlook.staying, outlook.widening) if level <= self.precision else math.inf
-            funds = min(self._funds(asked, forecast), limit - self.spent)
+            funds = min(self.study.simulator.remaining, allowance(outlook) - self.spent)
             before = self.study.simulator.total
             if may_widen and outlook.widening < outlook.staying and outlook.widening <= funds:
                 self._opened += 1
@@ -214,13 +219,11 @@ class Audit:
             self.spent += self.study.simulator.total - before
         return True
 
-    def _funds(self, asked: bool, forecast: float) -> float:
-        """The replications that may still be spent when the precision is `forecast` to take that many."""
-        remaining = self.study.simulator.remaining
-        if asked:
-            return remaining
-        funds = min(remaining, _PATIENCE * self.rivals.cost_if_good(self.first_stage.size) - self.spent)
-        return funds if forecast <= funds else min(funds, _MOST_UNASKED - self.spent)
+    def _patience(self, outlook: _Outlook) -> float:
+        """What the audit may have spent, unasked, on reaching its precision."""
+        most = _PATIENCE * self.rivals.cost_if_good(self.first_stage.size)
+        is_within_reach = self.spent + min(outlook.staying, outlook.widening) <= most
+        return most if is_within_reach else min(most, _MOST_UNASKED)
 
     def _outlook(self, goal: float) -> _Outlook:
         counts = self.rivals.counts

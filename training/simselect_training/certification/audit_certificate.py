@@ -61,7 +61,7 @@ def conclude(audit: Audit, asked: bool) -> Certified:
     mean_gap = estimate_mean_gap(audit)
     gain = _gain(audit)
     audit.catch_up()
-    if audit.bound > bound or audit.ran_out:  # those runs showed a rare event, or left replications over
+    if audit.bound > bound or (asked and audit.ran_out):  # those runs showed a rare event, or left replications over
         settle(audit, asked)
 
     stage = audit.best_stage

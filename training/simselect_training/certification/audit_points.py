@@ -1,6 +1,5 @@
 """An audit's fresh covariates, and the replications made at them."""
 
-import bisect
 import math
 
 import numpy as np
@@ -20,6 +19,9 @@ _SCOUTING_SHARE_OF_CAP = 0.75  # the rest is kept for lowering the bound
 # Unasked, an audit looks for events of this probability, as a share of alpha. With less, noise confined to the
 # covariates where the policy fails is too easily missed; more would be most of a quiet simulator's audit.
 _USUAL_LIMIT = 0.4
+# An event that the user names may be at its least favourable, so the search is for one somewhat rarer. It then goes
+# unseen in 1% of audits, and not 2.5%.
+_SAFETY_FACTOR = 0.8
 
 
 def _looks() -> list[int]:
@@ -76,9 +78,9 @@ class AuditPoints:
             return
         rows = self._study.population.audit_rows(self._name, size)[start:]
         points = self._study.simulator.points(self._stage, rows, start)
-        edges = LOOKS.tolist()
-        for point in points:
-            point.edges = edges[bisect.bisect_left(edges, self.first_look) :]
+        if self._study.simulator.n_decisions > 2:  # a lone rival keeps in step with the chosen decision anyway
+            for point in points:
+                point.edges = LOOKS[self.first_look <= LOOKS].tolist()
         self.pairs.add(points, self._candidate.choose(rows))
         self.extend(np.arange(start, size), self.first_look)
 
@@ -109,6 +111,8 @@ class AuditPoints:
         earlier = self._candidate.exposures
         if problem.output_range:
             return Exposure(size, 1)
-        probability = min(problem.rarest_event or 1, _USUAL_LIMIT * alpha)
+        probability = _USUAL_LIMIT * alpha
+        if problem.rarest_event is not None:
+            probability = min(probability, _SAFETY_FACTOR * problem.rarest_event)
         most = max(size, math.floor(min(_MOST_SCOUTING_POINTS, _SCOUTING_SHARE_OF_TABLE * room)))
         return exposure_to_detect(probability, earlier, range(size, most + 1), LOOKS.tolist(), alpha, miss)

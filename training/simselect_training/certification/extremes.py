@@ -13,6 +13,7 @@ from simselect_training.simulation.point import Point
 _KEPT = 1024  # of each rival's largest differences; a ceiling is never put under all of them
 _TAIL_FROM = 0.25  # a rival's tail is its differences over this share of the largest
 _SHARE_OF_TAIL = 0.15  # of their sum, this much may lie over the ceiling too: few of a tail's events are its largest
+_ONE_SIZE = 0.85  # but not if the tail's median is this share of the largest: such events are all of one size
 _STRAGGLERS = 3  # this many of the largest are taken for the far end of the tail under them, and not for another event,
 _STRAGGLING = 3.5  # if they are within this factor of its ceiling
 _BUSIEST_SHARE = 0.1  # the points with the most replications count as the next do, or a few would dilute the rest
@@ -112,8 +113,11 @@ class Extremes:
         allowance = self._negligible * np.minimum(counts, busy).sum()
         least = highest[-1] if len(highest) == _KEPT else self._floor
         if self._lenient and len(highest) > _STRAGGLERS:
-            of_the_rest = _level_leaving(highest[_STRAGGLERS:], allowance)
-            if highest[0] <= _STRAGGLING * of_the_rest:
+            rest = highest[_STRAGGLERS:]
+            tail = rest[rest > _TAIL_FROM * rest[0]]
+            of_the_rest = _level_leaving(rest, max(allowance, _SHARE_OF_TAIL * tail.sum()))
+            is_one_size = tail[len(tail) // 2] > _ONE_SIZE * highest[0]
+            if highest[0] <= _STRAGGLING * of_the_rest and not is_one_size:
                 return max(least, of_the_rest)
         # One sighting says little of an event's rate, so the largest counts twice.
         return max(least, _level_leaving(np.concatenate([highest[:1], highest]), allowance))
@@ -152,8 +156,6 @@ class Extremes:
 
 
 def _level_leaving(descending: Floats, allowance: float) -> float:
-    """The level that these differences exceed, in all, by `allowance` or by a small share of their tail's sum."""
-    tail = descending[descending > _TAIL_FROM * descending[0]]
-    allowance = max(allowance, _SHARE_OF_TAIL * tail.sum())
+    """The level that these differences exceed by `allowance` in all."""
     # If the k largest are the ones over it, it is their sum less the allowance, over k. The right k gives the highest.
     return float(((np.cumsum(descending) - allowance) / np.arange(1, len(descending) + 1)).max())

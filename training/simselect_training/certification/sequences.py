@@ -22,7 +22,7 @@ _PRIOR_MEAN_WEIGHT = 5  # against a mean that seems negative, the guess that it 
 _LIKELY_LEAD = 0.8  # in goals: a mean that seems positive is doubted as if few were over this
 _LEAST_MARGIN = 0.7  # in standard errors: a mean that seems to be at the goal, or over it, is bet on this far above
 _HORIZON_FACTOR = 2  # with no goal, each stake suits a sample this many times as large as the one so far
-_LEAST_HORIZON = 150  # or this large, which is about the fewest that are used
+_LEAST_HORIZON = 250  # or this large, which is a usual size
 _CLOSEST_TO_CEILING = 1e-9  # a relative distance; at the ceiling itself the largest stake is infinite
 
 

@@ -59,7 +59,7 @@ class Problem:
         default it is the best fixed decision.
     rarest_event : float, optional
         The least probability, in one replication at random covariates, of an event that matters to a mean. The
-        certificate then looks for events that rare, which takes about 3.7 / `rarest_event` replications of each
+        certificate then looks for events that rare, which takes about 4.6 / `rarest_event` replications of each
         decision, and by default it is an audit whatever the method.
 
     Attributes

@@ -71,8 +71,8 @@ def validity(arguments: argparse.Namespace) -> None:
             continue
         truth = Truth(case.problem, 100_000, seed=0)
         reference = reference_cost(case.problem, covariates=200, replications=20_000)
-        cost = _validity_row(arguments, name, "default", case, truth, reference, {})
-        if case.event is not None:
+        cost, worst_limit = _validity_row(arguments, name, "default", case, truth, reference, {})
+        if case.event is not None and case.event < worst_limit:
             _validity_row(arguments, name, "rarest_event", case.stating_its_event(), truth, reference, {})
         if case.misleading is None:
             aimed = {"target_gap": case.problem.delta, "max_replications": int(1.5 * cost + 8 * case.options["budget"])}
@@ -81,7 +81,8 @@ def validity(arguments: argparse.Namespace) -> None:
 
 def _validity_row(
     arguments: argparse.Namespace, name: str, how: str, case: Case, truth: Truth, reference: float, options: Any
-) -> float:
+) -> tuple[float, float]:
+    """Print the row, and return the mean cost and the commonest event that any certificate left out."""
     figures = repeat(arguments, RUNS, functools.partial(_figures, case, truth, options))
     bounds, quantiles, limits, loss_bounds, losses, gain_limits, costs = figures
     ratios = bounds / np.maximum(case.problem.delta, quantiles)
@@ -94,7 +95,7 @@ def _validity_row(
         f"{np.median(ratios):.2f}, {ratios.max():.2f}",
         f"{costs.mean():,.0f} ({costs.mean() / reference:.1f} times the reference)",
     )
-    return costs.mean()
+    return costs.mean(), limits.max()
 
 
 def gain(arguments: argparse.Namespace) -> None:

@@ -119,6 +119,19 @@ def _loss_beside_a_tie() -> Case:
     return misled(problem_of(lambda x, d: -0.5 * d * (x["u"] < 0.15), noise), lambda x, d: d, 0.02 * 0.15)
 
 
+def _jump_amid_noise() -> Case:
+    """The jump is only a little beyond the tail of the noise at other covariates, and only just inside the limit."""
+
+    def noise(x: dict[str, float], rng: np.random.Generator, n: int, decision: int) -> np.ndarray:
+        on_ledge = abs(x["u"] - 0.5) < 0.055 / 2
+        return decision * (4.5 * (rng.random(n) < 0.4) - 1.8 if on_ledge else rng.normal(0, 1.2, n))
+
+    def mean(x: dict[str, float], decision: int) -> float:
+        return decision * (1.3 if abs(x["u"] - 0.5) < 0.055 / 2 else -0.5)
+
+    return misled(problem_of(mean, noise, delta=1), lambda x, d: -d, 0.4 * 0.055)
+
+
 def _skew_on_a_few() -> Case:
     """Decision 1 leads by 1 on 7% of covariates, and by under delta if its top 0.13% there are left out."""
     problem = problem_of(ledge(0.07, lead=1), second_only(lognormal(2.5, 2), 0.07))
@@ -152,6 +165,7 @@ def hard_cases() -> dict[str, Case]:
         ),
         "a flat gap on 5.5%, noisy only there": misled(own_noise, lambda x, d: -d),
         "a flat gap on 5.5%, a 10% jackpot only there": misled(own_jackpot, lambda x, d: -d, 0.0055),
+        "a flat gap on 5.5%, from a jump amid others' noise": _jump_amid_noise(),
         "a 1% jackpot on a curved gap": trained(problem_of(bowl, second_only(jumps(0.01, 0.4))), 0.01),
         "a 2% loss where the decision is chosen": _loss_where_chosen(),
         "a 0.3% loss on all covariates": _loss_everywhere(0.003),

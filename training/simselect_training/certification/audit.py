@@ -39,6 +39,7 @@ _LEAST_POLISH = 4  # or to the cost of this many first looks, if that is more
 _PATIENCE = 12  # unasked, an audit spends at most this many times what a good policy would take, to reach its precision
 _PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
 _MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
+_FORECAST_SHORTFALL = 1.5  # audits take about this many times their forecast, which leaves bad luck out
 _POINTS_SEEN_TWICE = 4  # enough to show that outputs vary, if they usually do
 
 
@@ -135,7 +136,10 @@ class Audit:
         """The rarest event that the bound allows for; None if it allows for all."""
         if self.study.problem.output_range:
             return None
-        return detection_limit(self.exposures, self.study.alpha, self._miss)
+        exposures = self.exposures
+        if self.ceilings.overlooked:
+            exposures = [exposure.discounted() for exposure in exposures]
+        return detection_limit(exposures, self.study.alpha, self._miss)
 
     def catch_up(self) -> None:
         """Bring the bound up to date with the replications and the ceilings."""
@@ -168,7 +172,10 @@ class Audit:
     def forecast(self, goal: float) -> float:
         """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
         outlook = self._outlook(goal)
-        return min(outlook.staying, outlook.widening)
+        forecast = min(outlook.staying, outlook.widening)
+        if goal <= self.precision:  # early on, the forecast takes every doubtful lead for a deficit
+            forecast = max(forecast, self.rivals.cost_if_good(self.first_stage.size) - self.spent)
+        return _FORECAST_SHORTFALL * forecast
 
     def share_clearly_above(self, level: float) -> float:
         """The share of points whose gap exceeds `level` by more than noise explains."""
@@ -222,7 +229,8 @@ class Audit:
     def _patience(self, outlook: _Outlook) -> float:
         """What the audit may have spent, unasked, on reaching its precision."""
         most = _PATIENCE * self.rivals.cost_if_good(self.first_stage.size)
-        is_within_reach = self.spent + min(outlook.staying, outlook.widening) <= most
+        forecast = min(outlook.staying, outlook.widening)
+        is_within_reach = forecast <= min(most - self.spent, self.study.simulator.remaining)
         return most if is_within_reach else min(most, _MOST_UNASKED)
 
     def _outlook(self, goal: float) -> _Outlook:

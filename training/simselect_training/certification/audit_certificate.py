@@ -9,7 +9,7 @@ import numpy as np
 from simselect_core.certificate import Certificate, Gain, MeanGap
 from simselect_training.certification.audit import Audit
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.gain import GainSample
+from simselect_training.certification.gain import GainSample, unhonoured_by_gain
 from simselect_training.certification.mean_gap import estimate_mean_gap
 from simselect_training.certification.rare_events import range_assumption, rare_event_assumption, unhonoured
 from simselect_training.study import Certified, Study
@@ -83,6 +83,7 @@ def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certific
     study = audit.study
     limit = audit.rarest_event
     warnings = audit.warnings + unhonoured(study.problem, limit, "Raise max_replications.")
+    warnings += unhonoured_by_gain(study, gain)
     output_range = study.problem.output_range
     tails = range_assumption(output_range) if output_range else rare_event_assumption(limit or 1)
     if audit.ran_out and audit.bound > audit.precision:

@@ -45,6 +45,11 @@ class Ceilings:
         return any(pool.varied for pool in self._pools)
 
     @property
+    def overlooked(self) -> bool:
+        """Whether any difference that was seen has been left well over its ceiling, as a straggler."""
+        return any(pool.overlooked.any() for pool in self._pools)
+
+    @property
     def headroom(self) -> float:
         """A ceiling must also be this many times a rival's own lead, as it is of the precision. 0 if it is known.
 

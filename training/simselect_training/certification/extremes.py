@@ -7,6 +7,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_training.certification.pairs import Block, Pairs, grown
+from simselect_training.certification.rare_events import POINTS_TAKEN_STRICTLY
 from simselect_training.procedures.first_stage import ROUNDING
 from simselect_training.simulation.point import Point
 
@@ -16,6 +17,7 @@ _SHARE_OF_TAIL = 0.15  # of their sum, this much may lie over the ceiling too: f
 _ONE_SIZE = 0.85  # but not if the tail's median is this share of the largest: such events are all of one size
 _STRAGGLERS = 3  # this many of the largest are taken for the far end of the tail under them, and not for another event,
 _STRAGGLING = 3.5  # if they are within this factor of its ceiling
+_STRAGGLER_FROM = 1.2  # times the ceiling: a difference nearer than this is as good as allowed for
 _BUSIEST_SHARE = 0.1  # the points with the most replications count as the next do, or a few would dilute the rest
 _BULK = (0.1, 0.5, 0.9)  # the quantiles that describe a rival's ordinary differences
 _FAR_OUT = 2  # a fall this many widths of the bulk under its middle may be a rare event: 5 deviations of normal noise
@@ -43,6 +45,9 @@ class Extremes:
     ----------
     ceilings : ndarray
         For each rival, the least level over which the differences seen add too little to any mean to matter.
+    overlooked : ndarray of bool
+        For each rival, whether stragglers were left well over its ceiling. They may be an event that matters, so the
+        search for rare events then counts for less.
     """
 
     def __init__(self, pairs: Pairs, floor: float, negligible: float, *, lenient: bool) -> None:
@@ -52,6 +57,7 @@ class Extremes:
         self._lenient = lenient
         self._negligible = negligible
         self.ceilings = np.full(n_decisions, floor)
+        self.overlooked = np.zeros(n_decisions, bool)
         self._read = np.zeros_like(pairs.counts)
         self._firsts: Floats = np.zeros(pairs.counts.shape)  # each pair's first difference
         self._highest: list[Floats] = [np.empty(0)] * n_decisions
@@ -118,9 +124,15 @@ class Extremes:
             of_the_rest = _level_leaving(rest, max(allowance, _SHARE_OF_TAIL * tail.sum()))
             is_one_size = tail[len(tail) // 2] > _ONE_SIZE * highest[0]
             if highest[0] <= _STRAGGLING * of_the_rest and not is_one_size:
-                return max(least, of_the_rest)
-        # One sighting says little of an event's rate, so the largest counts twice.
-        return max(least, _level_leaving(np.concatenate([highest[:1], highest]), allowance))
+                self.overlooked[rival] = highest[0] > _STRAGGLER_FROM * max(least, of_the_rest)
+                return max(least, of_the_rest, self._level_of_firsts(rival))
+        self.overlooked[rival] = False
+        return max(least, _level_for_sightings(highest, allowance))
+
+    def _level_of_firsts(self, rival: int) -> float:
+        """The ceiling that the first differences at the first points ask for. None of those is a straggler."""
+        firsts = -np.sort(-self._firsts[:POINTS_TAKEN_STRICTLY, rival])
+        return _level_for_sightings(firsts, self._negligible * len(firsts))
 
     def _note_steps(self, block: Block) -> None:
         for outputs in (block.rival_outputs, block.chosen_outputs):
@@ -153,6 +165,11 @@ class Extremes:
         for j in np.flatnonzero(self._read.any(axis=0)).tolist():
             firsts = np.sort(self._firsts[self._read[:, j] > 0, j])
             self._bulk[:, j] = firsts[(np.array(_BULK) * len(firsts)).astype(int)]
+
+
+def _level_for_sightings(descending: Floats, allowance: float) -> float:
+    """As `_level_leaving`, but one sighting says little of an event's rate, so the largest counts twice."""
+    return _level_leaving(np.concatenate([descending[:1], descending]), allowance)
 
 
 def _level_leaving(descending: Floats, allowance: float) -> float:

@@ -143,6 +143,12 @@ def measure_gain(study: Study, candidate: Candidate, name: str, confidence: floa
         sample.grow_to(size)
 
 
+def unhonoured_by_gain(study: Study, gain: Gain) -> list[str]:
+    """A warning, if the gain had too few covariates for the problem's `rarest_event`."""
+    remedy = "It takes more replications, or more rows of a table."
+    return unhonoured(study.problem, gain.rarest_event, remedy, subject="The bound on the gain")
+
+
 def with_gain(certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
     """A method's own certificate with the gain added, or with the reason that it could not be."""
     try:
@@ -151,6 +157,7 @@ def with_gain(certified: Certified, study: Study, candidate: Candidate, name: st
         certificate = certified.certificate.with_warnings(f"The gain over the baseline was not measured. {obstacle}")
     else:
         certificate = certified.certificate.model_copy(update={"gain": gain})
+        certificate = certificate.with_warnings(*unhonoured_by_gain(study, gain))
     return replace(certified, certificate=certificate)
 
 
@@ -164,13 +171,12 @@ def gain_certificate(study: Study, candidate: Candidate, name: str, confidence: 
     ]
     if gain.rarest_event is not None:
         assumptions.append(rare_event_assumption(gain.rarest_event))
-    remedy = "It takes more replications, or more rows of a table."
     certificate = Certificate(
         kind="gain",
         confidence=confidence,
         rarest_event=gain.rarest_event,
         gain=gain,
         assumptions=assumptions,
-        warnings=[*study.population.doubts, *unhonoured(study.problem, gain.rarest_event, remedy)],
+        warnings=[*study.population.doubts, *unhonoured_by_gain(study, gain)],
     )
     return Certified(certificate)

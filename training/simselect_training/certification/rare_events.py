@@ -14,6 +14,11 @@ _RAREST_CONSIDERED = 1e-18  # where the search for a limit starts; no run has en
 # The share of 1 - confidence with which an event at the stated limit may go unseen. With all of it, a bound that an
 # event at the limit refutes would be wrong more often than promised, since a seen event can also fail to stop one.
 MISS_SHARE = 0.5
+# Whatever the first replication at this many points shows is allowed for: about the fewest that an audit looks at.
+POINTS_TAKEN_STRICTLY = 200
+# Elsewhere a few stragglers may be overlooked. An event is then sure to count only if it is this many times commoner,
+# and so is seen some fifteen times.
+_DISCOUNT = 4
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,13 @@ class Exposure:
 
     points: int
     replications: int
+
+    def discounted(self) -> "Exposure":
+        """What these runs count for when stragglers among them were overlooked."""
+        if self.replications >= _DISCOUNT:
+            return Exposure(self.points, self.replications // _DISCOUNT)
+        strict = min(self.points, POINTS_TAKEN_STRICTLY)
+        return Exposure(max(strict, self.points // _DISCOUNT), min(self.replications, 1))
 
 
 def chance_unseen(exposures: Sequence[Exposure], probability: float, alpha: float) -> float:
@@ -83,16 +95,16 @@ def range_assumption(output_range: tuple[float, float]) -> str:
     return f"Every output lies between {low:g} and {high:g}. Events within that range are allowed for, however rare."
 
 
-def unhonoured(problem: Problem, limit: float | None, remedy: str) -> list[str]:
+def unhonoured(problem: Problem, limit: float | None, remedy: str, subject: str = "This bound") -> list[str]:
     """Warnings for what `problem` states of rare events and a certificate with this `limit` does not allow for."""
     warnings: list[str] = []
     if limit is None:
         return warnings
     if problem.output_range is not None:
-        warnings.append(f"This bound does not honour output_range: it misses rare events within the range. {remedy}")
+        warnings.append(f"{subject} does not honour output_range: it misses rare events within the range. {remedy}")
     if problem.rarest_event is not None and limit > problem.rarest_event:
         warnings.append(
-            f"This bound does not honour rarest_event={problem.rarest_event:g}: it allows only for events of "
+            f"{subject} does not honour rarest_event={problem.rarest_event:g}: it allows only for events of "
             f"{one_in(limit)} replications, or commoner. {remedy}"
         )
     return warnings

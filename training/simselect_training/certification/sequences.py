@@ -90,7 +90,7 @@ def growth_rate(margin: Floats, variance: Floats, headroom: Floats) -> Floats:
     """The log capital that one value adds against a level `margin` over the mean, `headroom` under the ceiling."""
     stake = np.minimum(margin / variance, _MOST_AT_RISK / headroom)
     gain = 1 + stake * margin
-    return np.log(gain) - stake**2 * variance / (2 * gain**2)
+    return np.log1p(stake * margin) - stake**2 * variance / (2 * gain**2)
 
 
 def upper_bound(values: Floats, ceiling: float, error: float) -> float:

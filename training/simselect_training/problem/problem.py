@@ -16,6 +16,7 @@ from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.baseline import Baseline
 from simselect_training.problem.covariates import Distribution, as_distribution
 
+_LARGEST_SCALE = 1e75  # of delta and of an output's range, so that their squares and ratios stay finite
 _SIGNATURES = {
     "simulate": ("x", "decision", "rng"),
     "simulate_batch": ("x", "decision", "n", "rng"),
@@ -131,6 +132,8 @@ class Problem:
                 f"delta must be a positive number, not {shown(self.delta)}. "
                 "Set it to the smallest gap worth caring about, in the simulator's output units."
             )
+        if not 1 / _LARGEST_SCALE < self.delta < _LARGEST_SCALE:
+            raise ProblemError(f"delta={self.delta:g} is too extreme to compute with. Rescale the outputs.")
         if self.goal not in ("max", "min"):
             raise ProblemError(f'goal must be "max" or "min", not {shown(self.goal)}.')
         if self.output_range is not None and not _is_range(self.output_range):
@@ -270,7 +273,7 @@ def _check_labels(labels: list[str]) -> None:
 
 def _is_range(ends: Any) -> bool:
     is_pair = hasattr(ends, "__len__") and len(ends) == 2
-    return is_pair and all(map(is_number, ends)) and ends[0] < ends[1]
+    return is_pair and all(map(is_number, ends)) and -_LARGEST_SCALE < ends[0] < ends[1] < _LARGEST_SCALE
 
 
 def _check_signature(name: str, function: Any, parameters: tuple[str, ...]) -> None:

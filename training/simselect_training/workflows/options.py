@@ -8,13 +8,15 @@ from simselect_training.inputs.arguments import probability, whole_number
 DEFAULT_ALPHA = 0.05
 # A bound that may miss half of the covariates, or more, says nothing of a typical one.
 _ALPHA_LIMIT = 0.5
+# Under this, a bound would take millions of covariates.
+_LEAST_ALPHA = 1e-6
 # The limit itself is refused, so it lies just under the least confidence allowed, which is a half.
 _CONFIDENCE_LIMIT = 0.4999
 
 
 def checked_alpha(alpha: Any) -> float:
     """The share of covariates that a bound may miss."""
-    return probability("alpha", alpha, low=0, high=_ALPHA_LIMIT, example=DEFAULT_ALPHA)
+    return probability("alpha", alpha, low=_LEAST_ALPHA, high=_ALPHA_LIMIT, example=DEFAULT_ALPHA)
 
 
 def checked_confidence(confidence: Any) -> float:

@@ -18,6 +18,7 @@ _NEXT_ROUND_COST = 2  # times this round's, since the fit's effort doubles
 # enough replications to be clearly so. A rule of thumb.
 _CLEARLY_OVER_SHARE = 1 / 3
 _CAP_REACHED = "max_replications allowed no more"
+_LATE_EVENT = "a rare event appeared after the last audit had reached it"
 _STOPPED_BY = {
     BudgetError: _CAP_REACHED,
     OptionError: "the method could not use more effort",
@@ -85,7 +86,7 @@ def _run_rounds(
         rounds.append(_Round(fit, audit))
         with holding_back(study):
             if audit.reach(target, asked=False):
-                return rounds, _CAP_REACHED
+                return rounds, _LATE_EVENT
         simulator.progress.say(f"Round {number} did not certify {target:g}.")
         if following is None:
             return rounds, "the method cannot use more effort"

@@ -120,6 +120,8 @@ class Certificate(BaseModel):
         An audit's estimate of the mean gap.
     gain : Gain or None
         The gain over the problem's baseline, or over the best fixed decision.
+    limits : list of str
+        The limits on outputs' means that the promise covers too, in words.
     assumptions : list of str
         What must be true for the promise to hold.
     warnings : list of str
@@ -141,12 +143,15 @@ class Certificate(BaseModel):
     rarest_event: float | None = None
     mean_gap: MeanGap | None = None
     gain: Gain | None = None
+    limits: list[str] = []
 
     @property
     def promise(self) -> str:
         """The promise, in one plain sentence."""
         if self.kind == "gain" and self.gain is not None:
             return self.gain.statement
+        if self.limits:
+            return self._promise_under_limits()
         if self.gap_bound is None or self.coverage is None:
             return "This model carries no certificate, so nothing is promised about its decisions."
         within = f"the chosen decision's mean is within {rounded_up(self.gap_bound)} of the best decision's"
@@ -167,6 +172,17 @@ class Certificate(BaseModel):
                 "up to one model in six covers less."
             )
         return f"On average over training runs, {claim}."
+
+    def _promise_under_limits(self) -> str:
+        limits = " and ".join(self.limits)
+        if self.gap_bound is None or self.coverage is None or self.confidence is None:
+            return f"The audit could not show that this model keeps to its limits ({limits}), so nothing is promised."
+        return (
+            f"With {_percent(self.confidence)} confidence, for at least {_percent(self.coverage)} of covariates drawn "
+            f"from the distribution that this model was audited on, the chosen decision meets the limits ({limits}) "
+            f"and its mean is within {rounded_up(self.gap_bound)} of the best that meets them with their margins to "
+            f"spare, or else the answer is not feasible and no decision does{_proviso(self.rarest_event)}."
+        )
 
     @property
     def findings(self) -> list[str]:

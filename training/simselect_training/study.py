@@ -101,6 +101,9 @@ class Fit:
         What a fixed-budget method was given, or chose. It lets the method take part in `target_gap` rounds.
     state : object, optional
         The method's own, for `Method.doubled` to go on from.
+    estimated : tuple of str, optional
+        The outputs whose means the policy's rule estimates, the objective first: those of a `Network`, or the objective
+        alone if another rule's scores are its signed means.
     """
 
     policy: Policy
@@ -109,3 +112,4 @@ class Fit:
     findings: dict[str, Any] = field(default_factory=dict)
     budget: float | None = None
     state: Any = None
+    estimated: tuple[str, ...] = ()

@@ -134,7 +134,7 @@ class Audit:
     @property
     def rarest_event(self) -> float | None:
         """The rarest event that the bound allows for; None if it allows for all."""
-        if self.study.problem.output_range:
+        if self.study.problem.objective_range:
             return None
         exposures = self.exposures
         if self.ceilings.overlooked:
@@ -281,7 +281,7 @@ class Audit:
         problem = self.study.problem
         points = self.points
         drew = any(point.drew for point in points.pairs.points)
-        if drew and problem.output_range:
+        if drew and problem.objective_range:
             return
         looks_longer = drew and problem.rarest_event is None
         positions = np.arange(min(_POINTS_SEEN_TWICE, len(points)))

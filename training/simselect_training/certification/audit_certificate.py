@@ -84,7 +84,7 @@ def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certific
     limit = audit.rarest_event
     warnings = audit.warnings + unhonoured(study.problem, limit, "Raise max_replications.")
     warnings += unhonoured_by_gain(study, gain)
-    output_range = study.problem.output_range
+    output_range = study.problem.objective_range
     tails = range_assumption(output_range) if output_range else rare_event_assumption(limit or 1)
     if audit.ran_out and audit.bound > audit.precision:
         warnings.append(_stopped_short(audit))

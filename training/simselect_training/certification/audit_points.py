@@ -109,7 +109,7 @@ class AuditPoints:
         problem = self._study.problem
         alpha = self._study.alpha
         earlier = self._candidate.exposures
-        if problem.output_range:
+        if problem.objective_range:
             return Exposure(size, 1)
         probability = _USUAL_LIMIT * alpha
         if problem.rarest_event is not None:

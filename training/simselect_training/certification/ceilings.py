@@ -55,11 +55,11 @@ class Ceilings:
 
         Where leads are large, the differences that set a ceiling are mostly lead, and it would leave noise no room.
         """
-        return 0.0 if self._study.problem.output_range else _LEAST_CEILING
+        return 0.0 if self._study.problem.objective_range else _LEAST_CEILING
 
     def catch_up(self) -> None:
         """Take in the pools' new replications. Looking into a suspected rare event takes a dozen more."""
-        if self._study.problem.output_range:
+        if self._study.problem.objective_range:
             if not self.varied:  # nothing else is wanted of the pools
                 self._pools[-1].catch_up()
             return
@@ -79,7 +79,7 @@ class Ceilings:
 
     def table(self, chosen: Indices) -> Floats:
         """Points by rivals, for points at which these decisions are chosen."""
-        if ends := self._study.problem.output_range:
+        if ends := self._study.problem.objective_range:
             return np.full((len(chosen), len(self._usual)), max(ends[1] - ends[0], self._floor))
         jumps = np.maximum(self._windfalls, self._losses[chosen, None])
         return np.where(jumps > _WORTH_A_LOOK * self._usual, jumps, self._usual)

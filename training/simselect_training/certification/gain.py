@@ -58,7 +58,7 @@ class GainSample:
     def rows_for_rare_events(self) -> int:
         """How many covariates it takes to honour the problem's `rarest_event`."""
         problem = self._study.problem
-        if problem.rarest_event is None or problem.output_range:
+        if problem.rarest_event is None or problem.objective_range:
             return 0
         return min(_MOST_ROWS_FOR_RARE_EVENTS, math.ceil(math.log(self._miss) / math.log1p(-problem.rarest_event)))
 
@@ -101,7 +101,7 @@ class GainSample:
             estimate=0.0 - float(self._losses.mean()),
             lower_bound=0.0 - upper_bound(self._losses, ceiling, error),
             confidence=self._confidence,
-            rarest_event=None if problem.output_range else limit_at_one_point(len(self), self._miss),
+            rarest_event=None if problem.objective_range else limit_at_one_point(len(self), self._miss),
         )
 
     @property

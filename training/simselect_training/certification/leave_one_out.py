@@ -103,8 +103,8 @@ def certificate_of(
     assert rank is not None, "the design size is checked before any simulation"
     assumptions = [population.assumption, *ASSUMPTIONS]
     limit = None
-    if problem.output_range and uses_range:
-        assumptions.append(range_assumption(problem.output_range))
+    if problem.objective_range and uses_range:
+        assumptions.append(range_assumption(problem.objective_range))
     else:
         limit = detection_limit([Exposure(len(scores), each)], alpha, miss=alpha)
         assumptions.append(rare_event_assumption(limit))

@@ -30,7 +30,7 @@ def lipschitz_certificate(study: Study, points: Sequence[Point], constant: float
     warnings = list(first.warnings)
     if not _looks_spherical(points):
         warnings.append(_NOT_SPHERICAL)
-    limit = None if study.problem.output_range else limit_at_one_point(first.size, study.alpha)
+    limit = None if study.problem.objective_range else limit_at_one_point(first.size, study.alpha)
     certificate = Certificate(
         kind="lipschitz",
         gap_bound=study.problem.delta,

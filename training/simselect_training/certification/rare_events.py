@@ -100,7 +100,7 @@ def unhonoured(problem: Problem, limit: float | None, remedy: str, subject: str 
     warnings: list[str] = []
     if limit is None:
         return warnings
-    if problem.output_range is not None:
+    if problem.objective_range is not None:
         warnings.append(f"{subject} does not honour output_range: it misses rare events within the range. {remedy}")
     if problem.rarest_event is not None and limit > problem.rarest_event:
         warnings.append(

@@ -209,7 +209,7 @@ def _factorial_within(population: Population, size: int) -> Floats:
 
 
 def _first_stage(study: Study, points: Sequence[Point], size: int) -> Survey:
-    return survey(study.simulator, points, doubling(size), study.problem.output_range)
+    return survey(study.simulator, points, doubling(size), study.problem.objective_range)
 
 
 def _survey_afterwards(study: Study, points: Sequence[Point]) -> Survey:

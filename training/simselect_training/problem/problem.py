@@ -1,15 +1,17 @@
 """What the modeller states: covariates, decisions, a simulator, and the gap worth caring about."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.constraints import Constraint
 from simselect_core.errors import ProblemError, shown
 from simselect_core.schema import Schema
+from simselect_core.terms import LONE_OUTPUT, Terms
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import describe_failure
@@ -103,10 +105,13 @@ class Problem:
     goal: Literal["max", "min"] = "max"
     simulate_batch: Callable[..., Any] | None = None
     true_mean: Callable[..., float] | None = None
-    output_range: tuple[float, float] | None = None
+    output_range: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None
     cost: Callable[..., float] | None = None
     baseline: Any = None
     rarest_event: float | None = None
+    objective: str | None = None
+    constraints: Sequence[Constraint] = ()
+    allowed: str | Sequence[str] | None = None
     source: str | None = field(default=None, init=False, repr=False)  # the PROBLEM that the command line was given
 
     def __post_init__(self) -> None:
@@ -151,6 +156,8 @@ class Problem:
             self.decisions = list(self.decisions)  # an iterator can be read only once
         self.labels, self.values = _labelled(self.decisions)
         self.distribution: Distribution = as_distribution(self.covariates)
+        rules = [self.allowed] if isinstance(self.allowed, str) else self.allowed or ()
+        self.terms = Terms(self.objective or LONE_OUTPUT, tuple(self.constraints), tuple(rules))
         self.stated_baseline: Baseline | None = None
         if self.baseline is not None:
             self.stated_baseline = Baseline.from_given(self.baseline, self.labels, self.values)
@@ -160,6 +167,17 @@ class Problem:
     def schema(self) -> Schema:
         """The covariates' names and kinds, which turn rows into arrays of numbers and back."""
         return self.distribution.schema
+
+    @property
+    def objective_range(self) -> tuple[float, float] | None:
+        """The low and the high that the objective never passes, if they are stated."""
+        return self.range_of(self.terms.objective)
+
+    def range_of(self, output: str) -> tuple[float, float] | None:
+        """The low and the high that the named output never passes, if they are stated."""
+        if isinstance(self.output_range, Mapping):
+            return self.output_range.get(output)
+        return self.output_range if output == self.terms.objective else None
 
     @property
     def sign(self) -> float:

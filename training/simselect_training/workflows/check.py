@@ -220,7 +220,7 @@ def _diagnose(trial: _Trial, problem: Problem, probed: list[str]) -> tuple[list[
             faults.append(constant)
         else:
             cautions.append(constant)
-    elif problem.output_range is None and _is_nearly_constant(trial):
+    elif problem.objective_range is None and _is_nearly_constant(trial):
         cautions.append("The outputs are nearly constant, as with rare events. State output_range if there is one.")
 
     twins = _identical_decisions(trial.outputs, problem.labels)

@@ -84,7 +84,7 @@ def _engine(problem: Problem, seed: int) -> Engine:
         )
     is_batch = problem.simulate_batch is not None
     return Engine(
-        function, is_batch, problem.schema, problem.labels, problem.values, problem.sign, problem.output_range, seed
+        function, is_batch, problem.schema, problem.labels, problem.values, problem.sign, problem.objective_range, seed
     )
 
 

@@ -28,7 +28,7 @@ def estimate_gaps(study: Study, rows: Floats, chosen: Indices) -> tuple[int, Flo
     delta = study.problem.delta
 
     searched = simulator.points("comparison search", rows)
-    first_stage = survey(simulator, searched, doubling(_FIRST_STAGE), study.problem.output_range)
+    first_stage = survey(simulator, searched, doubling(_FIRST_STAGE), study.problem.objective_range)
     search_arguments = [(first_stage, _SEARCH_SHARE_OF_DELTA * delta)] * len(rows)
     best = simulator.run(_find_best, searched, "Finding the best decisions", search_arguments)
     overall_means = np.mean([point.paired_means() for point in searched], axis=0)

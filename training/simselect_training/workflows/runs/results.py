@@ -60,7 +60,7 @@ class _ResultsTable:
     def read_outputs(self) -> Floats:
         shape = (self.plan.points, len(self._problem.labels), self.plan.replications)
         outputs = np.full(shape, np.nan)
-        low, high = self._problem.output_range or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
+        low, high = self._problem.objective_range or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
         for row_number, place, output in self._filled_runs():
             if not np.isnan(outputs[place]):
                 raise self._table.fault(row_number, self._output_column, "this run appears twice.")

@@ -66,7 +66,7 @@ def train_from_results(
 
 def _replications_for_range(problem: Problem, alpha: float) -> float:
     """How many replications show, at level alpha, any event within the output range that moves a mean by delta."""
-    low, high = problem.output_range or (0, math.inf)
+    low, high = problem.objective_range or (0, math.inf)
     return (high - low) * math.log(1 / alpha) / problem.delta
 
 

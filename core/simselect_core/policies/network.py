@@ -1,0 +1,69 @@
+"""Small neural networks over the covariates and the decision, which estimate the means of several outputs."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from simselect_core.arrays import Floats, require
+from simselect_core.policies.rule import Metamodel
+
+
+@dataclass(frozen=True)
+class Network(Metamodel):
+    """Each member has two hidden layers of tanh units and one output. Their sum is added to a plane for each output.
+
+    Whatever describes a decision has been folded into `entries` and `intercepts`, so only covariates are read.
+    """
+
+    kind: ClassVar[str] = "network"
+
+    first: Floats  # members by features by units
+    entries: Floats  # members by decisions by units: each decision's input to the first layer
+    second: Floats  # members by units by units
+    biases: Floats  # members by units, for the second layer
+    last: Floats  # members by units
+    loadings: Floats  # members by outputs
+    slopes: Floats  # features by outputs
+    intercepts: Floats  # decisions by outputs
+    limits: Floats  # the least and the largest of each feature that was learned from; beyond them nothing changes
+    ranges: Floats  # the least and the largest of each output that was seen; no estimate passes them
+    sign: float  # the first output times this is the score
+
+    @property
+    def width(self) -> int:
+        return 3 * self.entries.size + self.intercepts.size
+
+    def means(self, features: Floats) -> Floats:
+        """Estimates in the outputs' own units: rows by decisions by outputs."""
+        features = np.minimum(np.maximum(features, self.limits[0]), self.limits[1])
+        n_members, n_decisions, n_units = self.entries.shape
+        inputs = features.astype(self.first.dtype) @ self.first
+        hidden = np.tanh(inputs[:, :, None] + self.entries[:, None])
+        hidden = hidden.reshape(n_members, len(features) * n_decisions, n_units)
+        hidden = np.tanh(hidden @ self.second + self.biases[:, None])
+        answers = (hidden @ self.last[:, :, None]).reshape(n_members, len(features), n_decisions)
+        means = answers.transpose(1, 2, 0) @ self.loadings + (features @ self.slopes)[:, None] + self.intercepts
+        return np.minimum(np.maximum(means, self.ranges[0]), self.ranges[1])
+
+    def scores(self, features: Floats) -> Floats:
+        return self.sign * self.means(features)[:, :, 0]
+
+    def validate(self, n_features: int, n_decisions: int) -> None:
+        require(self.last.ndim == 2 and self.loadings.ndim == 2, "the network's layers have the wrong shape")
+        n_members, n_units = self.last.shape
+        n_outputs = self.loadings.shape[1]
+        expected = {
+            "first": (n_members, n_features, n_units),
+            "entries": (n_members, n_decisions, n_units),
+            "second": (n_members, n_units, n_units),
+            "biases": (n_members, n_units),
+            "loadings": (n_members, n_outputs),
+            "slopes": (n_features, n_outputs),
+            "intercepts": (n_decisions, n_outputs),
+            "limits": (2, n_features),
+            "ranges": (2, n_outputs),
+        }
+        for name, shape in expected.items():
+            require(getattr(self, name).shape == shape, f"the network's {name} has the wrong shape")
+        require(n_outputs > 0, "the network estimates nothing")

@@ -1,0 +1,37 @@
+"""What a problem asks of a decision, besides its goal. A model keeps this as data."""
+
+from dataclasses import dataclass
+
+from simselect_core.constraints import Constraint
+
+LONE_OUTPUT = "output"  # the name of a simulator's output when it returns a plain number
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The output to optimise, the limits on others, and the rules that a decision must obey.
+
+    Attributes
+    ----------
+    objective : str
+        The name of the output to optimise.
+    constraints : tuple of AtMost or AtLeast
+        Limits on outputs' means.
+    allowed : tuple of str
+        Expressions that must all be true of a decision at the covariates, or it is ruled out there.
+    """
+
+    objective: str = LONE_OUTPUT
+    constraints: tuple[Constraint, ...] = ()
+    allowed: tuple[str, ...] = ()
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether anything but the objective has a say in the choice."""
+        return bool(self.constraints or self.allowed)
+
+    @property
+    def required_outputs(self) -> tuple[str, ...]:
+        """The objective, then each other output that has a limit."""
+        names = [self.objective, *(constraint.output for constraint in self.constraints)]
+        return tuple(dict.fromkeys(names))

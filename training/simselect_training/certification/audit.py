@@ -36,6 +36,7 @@ _TIGHT = 1.7  # a bound within this factor of the estimated quantile, or of the 
 _POLISH_STEP = 0.9  # after that, it is lowered by this factor at a time
 _POLISH_SHARE = 0.25  # for as long as that adds no more than this share to the audit's cost
 _LEAST_POLISH = 4  # or to the cost of this many first looks, if that is more
+_SETBACK = 1.3  # a bound within this factor of its lowest is left, since further runs could raise it again
 _PATIENCE = 12  # unasked, an audit spends at most this many times what a good policy would take, to reach its precision
 _PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
 _MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
@@ -101,6 +102,7 @@ class Audit:
             )
         gamma, self._plan = _plan(study.alpha, error, room)
         self._opened = 1
+        self._lowest = math.inf  # of all the bounds so far
         self._miss = MISS_SHARE * (1 - confidence)
         self.points = AuditPoints(study, candidate, name)
         pools = [candidate.pairs(study.simulator.n_decisions), self.points.pairs]
@@ -144,6 +146,7 @@ class Audit:
     def catch_up(self) -> None:
         """Bring the bound up to date with the replications and the ceilings."""
         self.rivals.catch_up(self._stage.size)
+        self._lowest = min(self._lowest, self.bound)
 
     def reach(self, goal: float, *, asked: bool) -> bool:
         """Try for a bound of `goal` or less, for as long as that looks possible.
@@ -168,6 +171,13 @@ class Audit:
             if not self._pursue(_constant(level), _constant(limit), may_widen=False):
                 break
         self.ran_out = ran_out
+
+    def recover(self) -> None:
+        """If a late event has raised the bound well over its lowest, spend what is left on bringing it back."""
+        ran_out = self.ran_out
+        level = max(self.precision, _SETBACK * self._lowest)
+        self._pursue(_constant(level), _constant(math.inf), may_widen=False)
+        self.ran_out |= ran_out
 
     def forecast(self, goal: float) -> float:
         """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""

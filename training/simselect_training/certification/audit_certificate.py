@@ -15,8 +15,11 @@ from simselect_training.certification.rare_events import range_assumption, rare_
 from simselect_training.study import Certified, Study
 
 DEFAULT_CAP = 50_000_000  # for work that could otherwise go on for ever; their outputs take 400 MB
-# Rules of thumb for the mean gap and the gain, which must not crowd the bound out.
-_SHARE_HELD_BACK = 0.05  # of a cap
+# The rest are rules of thumb. Part of a cap is held back: for the mean gap and the gain, and because a rare event that
+# appears late raises many bounds at once.
+_SHARE_HELD_BACK = 0.12
+_SHARE_FOR_ESTIMATES = 1 / 3  # of what is left then
+_SHARE_FOR_FINISHING = 0.5  # of what is left after those; the remainder is only for recovering from a late event
 _GAIN_SHARE = 0.04  # of the audit's cost
 _MOST_GAIN_ROWS = 4000
 _GAIN_SHARE_OF_TABLE = 0.1  # of its unused rows
@@ -43,8 +46,12 @@ def default_audit(study: Study, candidate: Candidate, name: str, confidence: flo
 
 def holding_back(study: Study) -> AbstractContextManager[None]:
     """Within the block, a little of the cap is kept for `conclude`."""
+    return _within(study, 1 - _SHARE_HELD_BACK)
+
+
+def _within(study: Study, share: float) -> AbstractContextManager[None]:
     simulator = study.simulator
-    return simulator.capped(simulator.total + (1 - _SHARE_HELD_BACK) * simulator.remaining, "")
+    return simulator.capped(simulator.total + share * simulator.remaining, "")
 
 
 def settle(audit: Audit, asked: bool) -> None:
@@ -58,11 +65,15 @@ def settle(audit: Audit, asked: bool) -> None:
 def conclude(audit: Audit, asked: bool) -> Certified:
     """Estimate the mean gap and the gain at the end of an audit, and make the certificate."""
     bound = audit.bound
-    mean_gap = estimate_mean_gap(audit)
-    gain = _gain(audit)
+    with _within(audit.study, _SHARE_FOR_ESTIMATES):
+        mean_gap = estimate_mean_gap(audit)
+        gain = _gain(audit)
     audit.catch_up()
     if audit.bound > bound or (asked and audit.ran_out):  # those runs showed a rare event, or left replications over
-        settle(audit, asked)
+        with _within(audit.study, _SHARE_FOR_FINISHING):
+            settle(audit, asked)
+    if asked and audit.ran_out:
+        audit.recover()
 
     stage = audit.best_stage
     rows = np.array([point.row for point in audit.points.pairs.points[: stage.size]])

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_training.certification.extremes import Extremes, Fall
+from simselect_training.certification.extremes import Extremes, Fall, beside
 from simselect_training.certification.pairs import Pairs
 from simselect_training.study import Study
 
@@ -18,7 +18,7 @@ _NEGLIGIBLE_SHARE = 0.2  # of the precision: what the tail over a ceiling may ad
 _STEPS_PER_DOUBLING = 8  # ceilings move on a grid, since each move means working bounds out again
 _REPEATS = 6  # replications that tell a rare event from a covariate at which the rival is simply bad
 _JUMP_OVER_SPREAD = 8  # a fall is a rare event if it is this many times the spread of the repeats
-_WORTH_A_LOOK = 3  # a fall or a jump matters once it is this many times what is already allowed for
+_WORTH_A_LOOK = 3  # a fall is looked into once it is this many times the last that was
 _LEAST_BLAME = 1 / 3  # a decision whose own output made this share of a jump is taken to have such jumps
 
 
@@ -69,9 +69,7 @@ class Ceilings:
                 examined[fall.rival] = fall.depth
                 self._examine(fall)
         seen = np.max([pool.ceilings for pool in self._pools], axis=0)
-        seen = np.maximum(seen, max(pool.grain for pool in self._pools))
-        steps = np.ceil(_STEPS_PER_DOUBLING * np.log2(seen / self._floor))
-        self._usual = self._floor * 2 ** (steps / _STEPS_PER_DOUBLING)
+        self._usual = np.maximum(seen, max(pool.grain for pool in self._pools))
 
     def notice(self, rival: int, difference: float) -> None:
         """Allow for a difference that was seen outside the pools, if it is far over the rival's ceiling."""
@@ -82,7 +80,11 @@ class Ceilings:
         if ends := self._study.problem.objective_range:
             return np.full((len(chosen), len(self._usual)), max(ends[1] - ends[0], self._floor))
         jumps = np.maximum(self._windfalls, self._losses[chosen, None])
-        return np.where(jumps > _WORTH_A_LOOK * self._usual, jumps, self._usual)
+        return self._on_grid(beside(self._usual, jumps))
+
+    def _on_grid(self, ceilings: Floats) -> Floats:
+        steps = np.ceil(_STEPS_PER_DOUBLING * np.log2(ceilings / self._floor))
+        return self._floor * 2 ** (steps / _STEPS_PER_DOUBLING)
 
     def _examine(self, fall: Fall) -> None:
         """A rival's rare loss counts where that decision is chosen, and a chosen one's windfall where it is a rival."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from simselect_training.simulation.point import Point
 _KEPT = 1024  # of each rival's largest differences; a ceiling is never put under all of them
 _TAIL_FROM = 0.25  # a rival's tail is its differences over this share of the largest
 _SHARE_OF_TAIL = 0.15  # of their sum, this much may lie over the ceiling too: few of a tail's events are its largest
-_ONE_SIZE = 0.85  # but not if the tail's median is this share of the largest: such events are all of one size
-_STRAGGLERS = 3  # this many of the largest are taken for the far end of the tail under them, and not for another event,
-_STRAGGLING = 3.5  # if they are within this factor of its ceiling
+_STRAGGLERS = 3  # this many of the largest may be the far end of the tail under them, and not another event,
+_ONE_SIZE = 0.85  # unless the tail's median is this share of the largest: such events are all of one size
+_STRAGGLING = 3  # a tail is taken to reach this many times its ceiling
 _STRAGGLER_FROM = 1.2  # times the ceiling: a difference nearer than this is as good as allowed for
 _BUSIEST_SHARE = 0.1  # the points with the most replications count as the next do, or a few would dilute the rest
 _BULK = (0.1, 0.5, 0.9)  # the quantiles that describe a rival's ordinary differences
@@ -118,16 +119,18 @@ class Extremes:
         busy = max(1, counts[int((1 - _BUSIEST_SHARE) * len(counts))])
         allowance = self._negligible * np.minimum(counts, busy).sum()
         least = highest[-1] if len(highest) == _KEPT else self._floor
-        if self._lenient and len(highest) > _STRAGGLERS:
-            rest = highest[_STRAGGLERS:]
-            tail = rest[rest > _TAIL_FROM * rest[0]]
-            of_the_rest = _level_leaving(rest, max(allowance, _SHARE_OF_TAIL * tail.sum()))
-            is_one_size = tail[len(tail) // 2] > _ONE_SIZE * highest[0]
-            if highest[0] <= _STRAGGLING * of_the_rest and not is_one_size:
-                self.overlooked[rival] = highest[0] > _STRAGGLER_FROM * max(least, of_the_rest)
-                return max(least, of_the_rest, self._level_of_firsts(rival))
+        strict = max(least, _level_for_sightings(highest, allowance))
         self.overlooked[rival] = False
-        return max(least, _level_for_sightings(highest, allowance))
+        if not self._lenient or len(highest) <= _STRAGGLERS:
+            return strict
+        rest = highest[_STRAGGLERS:]
+        tail = rest[rest > _TAIL_FROM * rest[0]]
+        if tail[len(tail) // 2] > _ONE_SIZE * highest[0]:
+            return strict
+        of_the_rest = max(0.0, _level_leaving(rest, max(allowance, _SHARE_OF_TAIL * tail.sum())))
+        ceiling = max(least, beside(of_the_rest, strict), self._level_of_firsts(rival))
+        self.overlooked[rival] = highest[0] > _STRAGGLER_FROM * ceiling
+        return ceiling
 
     def _level_of_firsts(self, rival: int) -> float:
         """The ceiling that the first differences at the first points ask for. None of those is a straggler."""
@@ -165,6 +168,11 @@ class Extremes:
         for j in np.flatnonzero(self._read.any(axis=0)).tolist():
             firsts = np.sort(self._firsts[self._read[:, j] > 0, j])
             self._bulk[:, j] = firsts[(np.array(_BULK) * len(firsts)).astype(int)]
+
+
+def beside(usual: Any, jump: Any) -> Any:
+    """The ceiling for a `jump` beside a tail whose own is `usual`. The further it stands out, the more of it counts."""
+    return np.maximum(usual, jump - (_STRAGGLING - 1) * usual)
 
 
 def _level_for_sightings(descending: Floats, allowance: float) -> float:

@@ -17,10 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from simselect_core.arrays import Floats
 from simselect_core.errors import CheckpointError, shown
 from simselect_training.simulation.point import Point
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds named outputs to each point
+_LONE_FORMAT_VERSION = 1  # is still written for a lone output, so that every release can resume it
 FILE_NAME = "outputs.sqlite"
 # Tiny, quick points share a commit, and a kill loses no more than this. Both are rules of thumb.
 _MOST_UNSAVED = 20  # outputs
@@ -54,10 +56,12 @@ class Checkpoint:
     """The outputs kept in `folder`, which no other run can use until `close`.
 
     `identity` is the JSON data that must match for outputs to be reused. If `source` has changed, which
-    need not change an output, they are still reused, and `notes` has a warning for the model.
+    need not change an output, they are still reused, and `notes` has a warning for the model. `has_names` is whether
+    points have named outputs.
     """
 
-    def __init__(self, folder: Path, identity: dict[str, Any], source: Source) -> None:
+    def __init__(self, folder: Path, identity: dict[str, Any], source: Source, *, has_names: bool = False) -> None:
+        self._format_version = FORMAT_VERSION if has_names else _LONE_FORMAT_VERSION
         self._source = source
         self._data_at_start = source.data()
         self._written: set[tuple[str, int, int]] = set()  # by this run, if it resumes another
@@ -89,10 +93,9 @@ class Checkpoint:
         if zlib.crc32(data) != crc:
             log.warning("A point in the checkpoint %s is damaged, and will be simulated again.", self.folder)
             return
-        lengths = np.frombuffer(data, "<i8", len(point.counts))
-        point.unpack(lengths.tolist(), np.frombuffer(data, "<f8", offset=lengths.nbytes))
+        _decode(data, point)
         point.drew = bool(drew)
-        self._stored[_key(point)] = int(lengths.sum())
+        self._stored[_key(point)] = sum(map(len, point.known))
 
     def store(self, point: Point) -> None:
         """Keep the outputs of `point`, if it has new ones."""
@@ -101,7 +104,7 @@ class Checkpoint:
         n_new = len(outputs) - self._stored.get(key, 0)
         if n_new <= 0:
             return
-        data = np.array(lengths, "<i8").tobytes() + outputs.astype("<f8").tobytes()
+        data = _encoded(lengths, outputs, point.packed_named())
         self._unsaved += n_new
         with self._explained():
             if not self._db.in_transaction:
@@ -170,7 +173,7 @@ class Checkpoint:
         self._plans: list[str] = [] if self._is_new else run.get("plans", ["unrecorded"])
         if self._is_new:
             fields = {
-                "format_version": FORMAT_VERSION,
+                "format_version": self._format_version,
                 "identity": identity,
                 "source": self._source.code,
                 "data": self._data_at_start,
@@ -214,6 +217,28 @@ class Checkpoint:
             if "locked" in str(error):
                 raise CheckpointError(f"The checkpoint {self.folder} is in use by another run.") from None
             raise CheckpointError(f"Cannot use the checkpoint {self.folder}: {error}. Name another folder.") from error
+
+
+def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats]) -> bytes:
+    """The column `outputs`: each decision's count, then the signed objective.
+
+    With named outputs there follow their names, as one line of JSON, and then the values of each.
+    """
+    parts = [np.array(lengths, "<i8").tobytes(), outputs.astype("<f8").tobytes()]
+    if named:
+        parts.append(json.dumps(list(named)).encode() + b"\n")
+        parts += [values.astype("<f8").tobytes() for values in named.values()]
+    return b"".join(parts)
+
+
+def _decode(data: bytes, point: Point) -> None:
+    """Give `point` the outputs that `_encoded` made into `data`."""
+    lengths = np.frombuffer(data, "<i8", len(point.counts))
+    outputs = np.frombuffer(data, "<f8", int(lengths.sum()), offset=lengths.nbytes)
+    names_line, _, values = data[lengths.nbytes + outputs.nbytes :].partition(b"\n")
+    names = json.loads(names_line) if names_line else []
+    table = np.frombuffer(values, "<f8").reshape(len(names), len(outputs))
+    point.unpack(lengths.tolist(), outputs, dict(zip(names, table)))
 
 
 def _key(point: Point) -> tuple[str, int, int]:

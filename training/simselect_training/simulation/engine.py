@@ -7,42 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats
-from simselect_core.errors import SimulatorError, shown
+from simselect_core.arrays import Floats
+from simselect_core.errors import SimulatorError
 from simselect_core.schema import Schema
 from simselect_training.inputs.user_code import describe_failure, returning_line
 from simselect_training.simulation.decision_values import DecisionValue
+from simselect_training.simulation.outputs import Fault, Outputs, Shape, gathered
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.streams import Streams, stream_key
 
-LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
-_ONE_NUMBER = "It must return one finite number."
 _Address = tuple[tuple[int, int], int, int, int]  # the arguments of Streams.seek
-
-
-@dataclass(frozen=True)
-class _Fault:
-    """What is wrong with an output."""
-
-    returned: str  # completes "The simulator returned ..."
-    remedy: str
 
 
 @dataclass
 class Engine:
-    """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`."""
+    """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`.
+
+    `hint` is a sentence to end each of the simulator's failures with, or empty.
+    """
 
     function: Callable[..., Any]
     is_batch: bool
     schema: Schema
     labels: list[str]
     values: list[Any]
-    sign: float
-    output_range: tuple[float, float] | None
+    outputs: Outputs
     seed: int
+    hint: str = ""
 
     def __post_init__(self) -> None:
-        self._low, self._high = self.output_range or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
+        self.has_names = self.outputs.are_named
+        self._read = self.outputs.read_named if self.has_names else self.outputs.read_lone
+        self._low, self._high = self.outputs.objective.ends
 
     @cached_property
     def _streams(self) -> Streams:
@@ -53,7 +49,10 @@ class Engine:
         return [DecisionValue(value) for value in self.values]
 
     def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
-        """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed."""
+        """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed.
+
+        If the engine `has_names`, every output also goes into `point.named`, so `start` replications must be known.
+        """
         # The loop runs once for every replication, so what it needs is looked up beforehand.
         streams = self._streams
         rng = streams.rng
@@ -65,6 +64,7 @@ class Engine:
         # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
         shape = (stop - start,) if self.is_batch else ()
         calls = (start,) if self.is_batch else range(start, stop)
+        takes_float = not shape and not self.has_names
         outputs: Any = []
         for replication in calls:
             streams.seek(key, point.index, lane, replication)
@@ -72,19 +72,25 @@ class Engine:
                 output = function(x.copy(), lend(), *shape, rng)
             except (Exception, SystemExit) as error:
                 where = self._where(point, decision, replication, shape)
-                raise SimulatorError(f"The simulator {describe_failure(error, where)}") from error
+                raise self._failure(describe_failure(error, where)) from error
             if replication == 0 and not point.drew and streams.was_used:
                 point.drew = True
-            plainly_good = isinstance(output, float) and not shape and self._low <= output <= self._high
+            plainly_good = takes_float and isinstance(output, float) and self._low <= output <= self._high
             if not plainly_good:
-                fault = self._fault(output, shape)
-                if fault is not None:
+                try:
+                    output = self._read(output, shape)
+                except Fault as fault:
                     where = self._where(point, decision, replication, shape)
                     line = self._faulty_line(x, value, shape, (key, point.index, lane, replication))
-                    raise SimulatorError(f"The simulator returned {fault.returned}{where}. {fault.remedy}{line}")
+                    raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
             outputs.append(output)
-        signed = np.array(outputs[0] if self.is_batch else outputs, dtype=float)
-        return signed if self.sign > 0 else -signed
+        if self.has_names:
+            named = gathered(outputs)
+            point.add_named(decision, named)
+            objective = named[self.outputs.objective.name].copy()  # a view would keep the whole table alive
+        else:
+            objective = outputs[0] if self.is_batch else np.array(outputs, dtype=float)
+        return objective if self.outputs.sign > 0 else -objective
 
     def close(self) -> None:
         """End what the simulator keeps running between calls, if it is of a kind that does."""
@@ -97,51 +103,44 @@ class Engine:
         def call(*arguments: Any) -> Any:
             try:
                 output = self.function(*arguments)
-                return output.copy() if isinstance(output, np.ndarray | list) else output  # it may be part of the value
+                return _detached(output)
             finally:
                 value.restore()
 
         return call
 
-    def _fault(self, output: Any, shape: tuple[int, ...]) -> _Fault | None:
-        """What is wrong with an output that should have `shape`, if anything."""
-        wanted = f"It must return an array of {shape[0]} finite numbers." if shape else _ONE_NUMBER
-        try:
-            array = np.asarray(output)
-        except (ValueError, TypeError):
-            return _Fault(shown(output), wanted)
-        is_numeric = array.dtype.kind in "fiub"  # float, integer, unsigned or boolean
-        if not is_numeric or (isinstance(output, np.ma.MaskedArray) and output.mask.any()):
-            return _Fault(shown(output), wanted)
-        if array.shape != shape:
-            return _Fault(f"the wrong shape, {array.shape},", wanted)
-        if self._is_in_range(array):
-            return None
-        bad = next(value for value in array.ravel().tolist() if not self._low <= value <= self._high)
-        if not np.isfinite(bad):
-            return _Fault(str(bad), wanted)
-        if self.output_range:
-            remedy = f"That is outside the problem's output_range {tuple(self.output_range)}; correct one of them."
-        else:
-            remedy = f"Outputs must be smaller than {LARGEST_OUTPUT:g}; rescale them."
-        return _Fault(str(bad), remedy)
+    def _failure(self, what_it_did: str) -> SimulatorError:
+        ending = f"\n{self.hint}" if self.hint else ""
+        return SimulatorError(f"The simulator {what_it_did}{ending}")
 
-    def _is_in_range(self, array: Array) -> bool:
-        if array.dtype.kind == "b" and self._low <= 0 and self._high >= 1:
-            return True
-        return self._low <= float(array.min()) and float(array.max()) <= self._high
-
-    def _faulty_line(self, x: dict[str, Any], value: DecisionValue, shape: tuple[int, ...], address: _Address) -> str:
+    def _faulty_line(self, x: dict[str, Any], value: DecisionValue, shape: Shape, address: _Address) -> str:
         """The user's line that returned a faulty output, found by making the call again on the same stream."""
 
         def call_again() -> bool:
             self._streams.seek(*address)
             output = self._restoring(value)(x.copy(), value.lend(), *shape, self._streams.rng)
-            return self._fault(output, shape) is not None
+            try:
+                self._read(output, shape)
+            except Fault:
+                return True
+            return False
 
         return returning_line(self.function, call_again)
 
-    def _where(self, point: Point, decision: int, start: int, shape: tuple[int, ...]) -> str:
+    def _where(self, point: Point, decision: int, start: int, shape: Shape) -> str:
         size = shape[0] if shape else 1
         which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
         return f' for decision "{self.labels[decision]}" at {self.schema.describe(point.row)} ({which})'
+
+
+def _detached(output: Any) -> Any:
+    """`output`, safe from the restoring of a decision's value, of which it may be a part."""
+    if isinstance(output, float):
+        return output
+    if isinstance(output, dict):
+        return {name: _copied(value) for name, value in output.items()}
+    return _copied(output)
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray | list) else value

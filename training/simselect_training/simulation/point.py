@@ -1,5 +1,6 @@
 """One covariate value and everything simulated there."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 
+MOST_NAMES = 200  # outputs kept at a point; a rule of thumb, so that ever-changing names cannot fill the memory
 _NO_OUTPUTS = np.empty(0)
 
 
@@ -36,6 +38,10 @@ class Point:
         The replication counts at which calls of a batch simulator ended.
     drew : bool
         Whether a first call of the simulator used its rng.
+    named : dict of str to list of ndarray
+        Empty unless the problem states an objective or a limit. Then every numeric output by name and by decision, in
+        the user's own units, and aligned with `known`. The objective comes first, and then the limited outputs. Any
+        other is nan in a replication that gave no finite number for it.
 
     Examples
     --------
@@ -51,6 +57,7 @@ class Point:
     counts: list[int]
     edges: list[int] = field(default_factory=list)
     drew: bool = False
+    named: dict[str, list[Floats]] = field(default_factory=dict)
 
     @classmethod
     def fresh(cls, stage: str, index: int, row: Floats, common: bool, n_decisions: int) -> "Point":
@@ -71,6 +78,25 @@ class Point:
             In order of replication. It is a view: do not change it.
         """
         return self.known[decision][: self.counts[decision]]
+
+    def named_outputs(self, name: str, decision: int) -> Floats:
+        """The values of one named output, in the replications of one decision that this run has asked for.
+
+        Parameters
+        ----------
+        name : str
+            The output's name.
+        decision : int
+            A position in the problem's `labels`.
+
+        Returns
+        -------
+        ndarray of shape (counts[decision],)
+            In the user's own units, and nan where there was no such output. It is a view: do not change it.
+        """
+        if name not in self.named:
+            return np.full(self.counts[decision], np.nan)
+        return self.named[name][decision][: self.counts[decision]]
 
     def first(self, n: int) -> Floats:
         """Every decision's first outputs.
@@ -115,18 +141,41 @@ class Point:
                 means[j] = baseline + (self.outputs(j) - longest[:n]).mean()
         return means
 
+    def add_named(self, decision: int, new: Mapping[str, Floats]) -> None:
+        """Add a decision's next replications to `named`, before they are added to `known`."""
+        for name in new:
+            if name not in self.named and len(self.named) < MOST_NAMES:
+                self.named[name] = [np.full(len(known), np.nan) if len(known) else known for known in self.known]
+        n_known = len(self.known[decision])
+        n_new = len(next(iter(new.values())))
+        for name, by_decision in self.named.items():
+            values = new[name] if name in new else np.full(n_new, np.nan)
+            by_decision[decision] = np.concatenate((by_decision[decision][:n_known], values))
+
     def packed(self) -> tuple[list[int], Floats]:
         """How many outputs of each decision are known, and all of them end to end."""
         return [len(outputs) for outputs in self.known], np.concatenate(self.known)
 
-    def unpack(self, lengths: list[int], outputs: Floats) -> None:
-        """Set the known outputs from the two parts that `packed` returns."""
+    def packed_named(self) -> dict[str, Floats]:
+        """Each named output end to end, as `packed` has the objective."""
+        # An interrupt may have come after `add_named`, and before `known` caught up.
+        return {
+            name: np.concatenate([values[: len(known)] for values, known in zip(by_decision, self.known)])
+            for name, by_decision in self.named.items()
+        }
+
+    def unpack(self, lengths: list[int], outputs: Floats, named: Mapping[str, Floats]) -> None:
+        """Set the known outputs from what `packed` and `packed_named` return."""
         ends = np.cumsum(lengths).tolist()
-        self.known = [outputs[end - length : end] for length, end in zip(lengths, ends)]
+        spans = [slice(end - length, end) for length, end in zip(lengths, ends)]
+        self.known = [outputs[span] for span in spans]
+        self.named = {name: [values[span] for span in spans] for name, values in named.items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"known": self.packed()}  # one array travels far faster than many small ones
+        # One array travels far faster than many small ones.
+        return vars(self) | {"known": self.packed(), "named": self.packed_named()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.unpack(*state["known"])
+        lengths, outputs = state["known"]
+        self.unpack(lengths, outputs, state["named"])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.errors import CheckpointError
 from simselect_core.schema import Schema
 from simselect_training.simulation.checkpoint import Checkpoint
@@ -38,18 +38,18 @@ _NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in 
 
 
 class _Outcome(NamedTuple):
-    outputs: Floats
+    outputs: Floats  # the required outputs by replications, in the user's units
     global_state: int  # a hash of numpy's and Python's global generators, after the call
 
 
 class Replayer:
     """Checks the outputs that `checkpoint` supplies against the simulator on `workers`."""
 
-    def __init__(self, checkpoint: Checkpoint, workers: Workers, delta: float, rarest_event: float | None) -> None:
+    def __init__(self, checkpoint: Checkpoint, workers: Workers, rarest_event: float | None) -> None:
         self._checkpoint = checkpoint
         self._workers = workers
         self._engine = workers.engine
-        self._delta = delta
+        self._required = self._engine.outputs.required
         self._rarest_event = rarest_event
         self._found_stop = 0  # where a guessed batch ended, which is tried first the next time
         sizes = checkpoint.stage_sizes()
@@ -92,7 +92,8 @@ class Replayer:
         stored = [Stored(job.point, self._batch_ends(task, job)) for job in due]
         later_stages = self._unchecked - {job.point.stage for job in due}
         quota = self._quotas[0] if later_stages else sum(self._quotas)
-        calls = telling_calls(stored, quota, self._most_decisions)
+        limited = [output.name for output in self._required[1:]]
+        calls = telling_calls(stored, quota, self._most_decisions, limited)
         if calls:
             self._unchecked = later_stages
             self._quotas.pop(0)
@@ -114,7 +115,7 @@ class Replayer:
         """Whether a batch with other ends gives the first stored output that differs, and those before it."""
         if not self._engine.is_batch:
             return False
-        differing = call.start + int(np.argmax(np.abs(outputs - call.stored) > self._tolerance(call)))
+        differing = call.start + int(self._differs(call, outputs, self._stored(call)).any(axis=0).argmax())
         n_stored = len(call.point.known[call.decision])
         last_stop = min(n_stored, call.start + LARGEST_BATCH)
         stops = [self._found_stop, last_stop, *range(differing + 1, differing + 1 + _GUESSES)]
@@ -144,15 +145,15 @@ class Replayer:
         )
 
     def _is_repeatable(self, call: Call, outcome: _Outcome) -> bool:
-        varies_without_rng = not call.point.drew and np.ptp(call.point.known[call.decision]) > self._tolerance(call)
-        if varies_without_rng:
+        varies = np.ptp(self._known(call), axis=1) > self._tolerances(call)
+        if varies.any() and not call.point.drew:
             return False
         # One job makes all the repeats, so that they see one process's global generators.
         affordable = (self._allowance - self._spent.sum()) / (call.stop - call.start)
         repeats = self._simulate([call] * int(min(_REPEATS, affordable)))
         if len({repeat.global_state for repeat in repeats}) > 1:
             return False
-        return all(np.abs(repeat.outputs - outcome.outputs).max() <= self._tolerance(call) for repeat in repeats)
+        return not any(self._differs(call, repeat.outputs, outcome.outputs).any() for repeat in repeats)
 
     def _affords(self, call: Call) -> bool:
         return self._spent.sum() + call.stop - call.start <= self._allowance
@@ -171,23 +172,37 @@ class Replayer:
             self._spent[decision] += stop - start
         return job.result
 
-    def _tolerance(self, call: Call) -> float:
-        """The most that an output may differ between machines."""
-        scale = float(np.abs(call.point.known[call.decision]).max())
-        negligible = _NEGLIGIBLE_SHARE_OF_DELTA * self._delta
-        return max(_DOUBLE_ROUNDING * max(scale, self._delta), min(_SINGLE_ROUNDING * scale, negligible))
+    def _known(self, call: Call) -> Floats:
+        """The required outputs by every stored replication of the call's decision."""
+        return self._engine.outputs.known_at(call.point, call.decision)
+
+    def _stored(self, call: Call) -> Floats:
+        """The required outputs by the call's own replications."""
+        return self._known(call)[:, call.start : call.stop]
+
+    def _tolerances(self, call: Call) -> Floats:
+        """The most that each required output may differ between machines."""
+        sizes = np.abs(self._known(call)).max(axis=1)
+        scales = np.array([output.scale for output in self._required], dtype=float)
+        in_single_precision = np.minimum(_SINGLE_ROUNDING * sizes, _NEGLIGIBLE_SHARE_OF_DELTA * scales)
+        return np.maximum(_DOUBLE_ROUNDING * np.maximum(sizes, scales), in_single_precision)
+
+    def _differs(self, call: Call, outputs: Floats, others: Floats) -> Flags:
+        return np.abs(outputs - others) > self._tolerances(call)[:, None]
 
     def _agrees(self, call: Call, outputs: Floats) -> bool:
-        return bool(np.abs(outputs - call.stored).max() <= self._tolerance(call))
+        return not self._differs(call, outputs, self._stored(call)).any()
 
     def _difference(self, call: Call, outputs: Floats) -> str:
         engine = self._engine
-        worst = int(np.abs(outputs - call.stored).argmax())
-        before = engine.sign * call.stored[worst]
-        now = engine.sign * outputs[worst]
+        stored = self._stored(call)
+        changed = int(self._differs(call, outputs, stored).any(axis=1).argmax())
+        worst = int(np.abs(outputs - stored)[changed].argmax())
+        name = f"{self._required[changed].name} = " if engine.has_names else ""
         return (
             f'replication {call.start + worst + 1} of decision "{engine.labels[call.decision]}" at '
-            f"{engine.schema.describe(call.point.row)} gave {before:.13g} and now gives {now:.13g}"
+            f"{engine.schema.describe(call.point.row)} gave {name}{stored[changed, worst]:.13g} and now gives "
+            f"{outputs[changed, worst]:.13g}"
         )
 
 
@@ -223,9 +238,11 @@ def _replay(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[_Outcom
     outcomes = []
     for decision, start, stop in spans:
         point.known[decision] = np.zeros(start)
+        point.named = {}
         point.counts[decision] = start
         point.edges = [stop]
-        outputs = sampler.block([decision], start, stop)[0]
+        sampler.extend([(decision, stop)])
+        outputs = sampler.engine.outputs.known_at(point, decision)[:, start:stop]
         outcomes.append(_Outcome(outputs, _global_state()))
     return outcomes
 

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,22 +20,22 @@ class Call:
     start: int
     stop: int
 
-    @property
-    def stored(self) -> Floats:
-        """The outputs that the checkpoint has for it."""
-        return self.point.known[self.decision][self.start : self.stop]
-
 
 @dataclass(frozen=True)
 class Stored:
-    """A point from a checkpoint. For a batch simulator, `batch_ends` has where each decision's known calls ended."""
+    """A point from a checkpoint. For a batch simulator, `batch_ends` has where each decision's known calls ended.
+
+    Calls are chosen by the limited output with that `name`, or without one by the objective.
+    """
 
     point: Point
     batch_ends: list[list[int]] | None = None
+    name: str | None = None
 
     def outputs(self, decision: int) -> Floats:
         """Those of a decision whose call can be made again."""
-        known = self.point.known[decision]
+        by_decision = self.point.known if self.name is None else self.point.named[self.name]
+        known = by_decision[decision]
         if self.batch_ends is None:
             return known
         return known[: max(self.batch_ends[decision], default=0)]
@@ -49,8 +49,21 @@ class Stored:
         return Call(self.point, decision, edges[after - 1], edges[after])
 
 
-def telling_calls(stored: Sequence[Stored], count: int, most_decisions: int) -> list[Call]:
-    """Up to `count` calls with extreme outputs or far-apart covariates, and one for each of `most_decisions`."""
+def telling_calls(stored: Sequence[Stored], count: int, most_decisions: int, limited: Sequence[str] = ()) -> list[Call]:
+    """Up to `count` calls with extreme outputs or far-apart covariates, and one for each of `most_decisions`.
+
+    The `limited` outputs share them with the objective, and come first, since the objective then often has no noise.
+    """
+    names = [*limited, None]
+    calls = []
+    for turn, name in enumerate(names):
+        share = len(range(turn, count, len(names)))
+        by_this_output = [replace(item, name=name) for item in stored]
+        calls += _calls_by_one_output(by_this_output, share, 0 if turn else most_decisions)
+    return list(dict.fromkeys(calls))
+
+
+def _calls_by_one_output(stored: Sequence[Stored], count: int, most_decisions: int) -> list[Call]:
     n_decisions = len(stored[0].point.known)
     decisions = [j for j in range(n_decisions) if any(len(item.outputs(j)) for item in stored)]
     if not decisions:

@@ -16,6 +16,7 @@ from simselect_training.sampling.population import Population
 from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.cluster import DaskPool
 from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.outputs import Outputs, Required
 from simselect_training.simulation.progress import Progress, showing
 from simselect_training.simulation.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
@@ -55,12 +56,13 @@ def open_study(
         checkpoint = None
         if execution.checkpoint is not None:
             all_options = (options or {}) | {"alpha": alpha, "crn": crn}
-            identity = fingerprint.identity(problem, population, all_options)
-            checkpoint = Checkpoint(Path(execution.checkpoint), identity, fingerprint.source(problem))
+            identity = fingerprint.identity(problem, population, all_options) | _terms_identity(problem, engine)
+            source = fingerprint.source(problem)
+            checkpoint = Checkpoint(Path(execution.checkpoint), identity, source, has_names=engine.has_names)
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
-        replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.delta, problem.rarest_event)
+        replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.rarest_event)
         simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer)
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
@@ -75,6 +77,30 @@ def open_study(
             raise
 
 
+def required_outputs(problem: Problem) -> Outputs:
+    """What `problem` requires of its simulator's outputs."""
+    terms = problem.terms
+    required = []
+    for name in terms.required_outputs:
+        scales = [constraint.margin for constraint in terms.constraints if constraint.output == name]
+        if name == terms.objective:
+            scales.append(float(problem.delta))
+        required.append(Required(name, problem.range_of(name), min(scales)))
+    are_named = problem.objective is not None or bool(terms.constraints)
+    return Outputs(tuple(required), problem.sign, are_named)
+
+
+def _terms_identity(problem: Problem, engine: Engine) -> dict[str, Any]:
+    """The terms that a resumed run must share with the first. A problem that states none adds nothing."""
+    terms = problem.terms
+    facts = {
+        "the objective": terms.objective if engine.has_names else None,
+        "the constraints": [f"{constraint}, margin {constraint.margin:.10g}" for constraint in terms.constraints],
+        "allowed": list(terms.allowed),
+    }
+    return {name: fact for name, fact in facts.items() if fact}
+
+
 def _engine(problem: Problem, seed: int) -> Engine:
     function = problem.simulate_batch or problem.simulate
     if function is None:
@@ -83,9 +109,9 @@ def _engine(problem: Problem, seed: int) -> Engine:
             "`simselect design` writes the runs to make, and `simselect train --results` reads them back."
         )
     is_batch = problem.simulate_batch is not None
-    return Engine(
-        function, is_batch, problem.schema, problem.labels, problem.values, problem.sign, problem.objective_range, seed
-    )
+    outputs = required_outputs(problem)
+    hint = getattr(problem, "hint_for_failure", "")
+    return Engine(function, is_batch, problem.schema, problem.labels, problem.values, outputs, seed, hint)
 
 
 def _workers(engine: Engine, execution: Execution, progress: Progress) -> Workers:

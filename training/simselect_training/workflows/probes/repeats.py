@@ -2,8 +2,10 @@
 
 import math
 
+from simselect_core.arrays import Floats
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
+from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.cases import LABEL, Allowance, Case, spread_cases
 from simselect_training.workflows.probes.global_generators import globally_seeded
@@ -21,7 +23,7 @@ _SECOND_GLOBAL_SEED = _FIRST_GLOBAL_SEED + 1
 
 # Outputs this close are the same but for rounding, or a solver's tolerance. Both are rules of thumb.
 _RELATIVE_ROUNDING = 1e-12
-_SHARE_OF_DELTA = 1e-6
+_SHARE_OF_DELTA = 1e-6  # or, for a limited output, of its margin
 
 
 def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
@@ -30,6 +32,8 @@ def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
         return [findings.NO_ROOM_FOR_REPEATS]
     simulator = study.simulator
     cases = spread_cases(study, _STAGE, _WATCHED_CASES)
+    if not cases:
+        return []
     repeated = cases[:_REPEATED_CASES]
     is_resumed = any(len(case.point.known[case.decision]) for case in repeated)
     simulator.run(_first_call, [case.point for case in repeated], LABEL, [(case.decision,) for case in repeated])
@@ -53,7 +57,7 @@ def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
 def probe_repeats_again(study: Study, allowance: Allowance) -> list[str]:
     """Repeat the first calls of `probe_repeats` once more, for state that takes many calls or some decision to show."""
     cases = spread_cases(study, _STAGE, _WATCHED_CASES)[:_REPEATED_CASES]
-    were_run = all(case.point.counts[case.decision] for case in cases)
+    were_run = bool(cases) and all(case.point.counts[case.decision] for case in cases)
     if not were_run or not allowance.covers(len(cases)):
         return []
     seen = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED) for case in cases])
@@ -68,19 +72,23 @@ def _first_call(sampler: Sampler, decision: int) -> None:
 
 
 def _repeats(study: Study, case: Case, observation: Observation) -> bool:
-    return _are_same(study, observation.output, case.point.outputs(case.decision)[0])
+    known = required_outputs(study.problem).known_at(case.point, case.decision)
+    return _are_same(study, observation.outputs, known[:, 0])
 
 
 def _repeats_itself_now(study: Study, case: Case, observation: Observation, allowance: Allowance) -> bool:
     if not allowance.covers(1):
         return False
     [again] = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED)])
-    return _are_same(study, again.output, observation.output)
+    return _are_same(study, again.outputs, observation.outputs)
 
 
-def _are_same(study: Study, output: float, other: float) -> bool:
-    negligible = _SHARE_OF_DELTA * study.problem.delta
-    return math.isclose(output, other, rel_tol=_RELATIVE_ROUNDING, abs_tol=negligible)
+def _are_same(study: Study, values: Floats, others: Floats) -> bool:
+    """Whether two calls agree in every required output. Any other, such as a running time, may differ."""
+    return all(
+        math.isclose(value, other, rel_tol=_RELATIVE_ROUNDING, abs_tol=_SHARE_OF_DELTA * output.scale)
+        for output, value, other in zip(required_outputs(study.problem).required, values, others)
+    )
 
 
 def _why_unrepeatable(study: Study, case: Case, observation: Observation, allowance: Allowance) -> str:

@@ -3,10 +3,13 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import CodeType, FrameType
 from typing import Any
 
+import numpy as np
+
+from simselect_core.arrays import Floats
 from simselect_training.inputs.user_code import is_user_file
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
@@ -30,7 +33,7 @@ class Call:
 class Observation:
     """What a call did."""
 
-    output: float
+    outputs: Floats  # the objective, then each limited output, in the user's units
     used_rng: bool  # known only for a first replication
     globals_seeded_or_used: dict[str, Twister]  # the state in which each such generator was left
     names_a_generator: bool  # whether the user's code that ran can make one of its own; False unless asked about
@@ -57,19 +60,22 @@ def _watch_all(sampler: Sampler, calls: Sequence[Call], read_code: bool) -> list
 
 def _watch_one(sampler: Sampler, call: Call, read_code: bool) -> Observation:
     engine = sampler.engine  # a sampler's own methods never make a replication twice
-    point = replace(call.case.point, drew=False)
+    original = call.case.point
     decision = call.case.decision
+    point = Point.fresh(original.stage, original.index, original.row, original.common, sampler.n_decisions)
+    point.known[decision] = np.zeros(call.replication)  # stands in for the replications before this one
     x = engine.schema.decode(point.row)
     code_run: set[CodeType] = set()
     sampler.point.counts[decision] += 1
     with globally_seeded(call.global_seed):
         before = global_states()
         with _recording(code_run) if read_code else nullcontext():
-            outputs = engine.replicate(point, x, decision, call.replication, call.replication + 1)
+            signed = engine.replicate(point, x, decision, call.replication, call.replication + 1)
         after = global_states()
+    point.known[decision] = np.append(point.known[decision], signed)
     names = {name for code in code_run if is_user_file(code.co_filename) for name in code.co_names}
     return Observation(
-        output=float(outputs[0]),
+        outputs=engine.outputs.known_at(point, decision)[:, -1],
         used_rng=point.drew,
         globals_seeded_or_used={name: state for name, state in after.items() if state != before.get(name)},
         names_a_generator=not _GENERATOR_MAKERS.isdisjoint(names),

@@ -15,7 +15,7 @@ from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.text import Row
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.engine import LARGEST_OUTPUT
+from simselect_training.simulation.outputs import LARGEST_OUTPUT
 from simselect_training.workflows.runs.plan import Plan, column_headings, shown_values
 
 # A spreadsheet may save fewer digits than it was given. So a covariate may move by this share of its standard

@@ -7,6 +7,7 @@ from typing import Any
 _PUBLIC = {
     "simselect.client": ["Client"],
     "simselect_core.certificate": ["Certificate"],
+    "simselect_core.constraints": ["AtLeast", "AtMost"],
     "simselect_core.errors": [
         *("Error", "BudgetError", "CheckpointError", "CovariateError", "ModelFileError", "OptionError"),
         *("ProblemError", "ServiceError", "SimulatorError", "TableError"),
@@ -18,6 +19,7 @@ _PUBLIC = {
     "simselect_training.workflows.check": ["check"],
     "simselect_training.adapters.simopt": ["from_simopt"],
     "simselect_training.adapters.command": ["Command"],
+    "simselect_training.problem.grid": ["Grid"],
     "simselect_training.problem.table": ["Table"],
     "simselect_training.report.page": ["report"],
     "simselect_training.problem.covariates": ["Categorical", "Joint"],

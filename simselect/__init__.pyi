@@ -1,6 +1,8 @@
 from simselect import examples as examples
 from simselect.client import Client as Client
 from simselect_core.certificate import Certificate as Certificate
+from simselect_core.constraints import AtLeast as AtLeast
+from simselect_core.constraints import AtMost as AtMost
 from simselect_core.errors import BudgetError as BudgetError
 from simselect_core.errors import CheckpointError as CheckpointError
 from simselect_core.errors import CovariateError as CovariateError
@@ -20,6 +22,7 @@ from simselect_training.methods.sample_sizes import lasso_sample_size as lasso_s
 from simselect_training.methods.sample_sizes import regression_sample_size as regression_sample_size
 from simselect_training.problem.covariates import Categorical as Categorical
 from simselect_training.problem.covariates import Joint as Joint
+from simselect_training.problem.grid import Grid as Grid
 from simselect_training.problem.problem import Problem as Problem
 from simselect_training.problem.table import Table as Table
 from simselect_training.report.page import report as report

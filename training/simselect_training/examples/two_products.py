@@ -4,6 +4,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_training.examples.sales import expected_sales
+from simselect_training.problem.grid import Grid
 from simselect_training.problem.problem import Problem
 
 QUANTITIES = range(40, 321, 20)
@@ -48,7 +49,7 @@ def build() -> Problem:
             "demand_b": stats.uniform(80, 180),
             "price": stats.uniform(6, 8),
         },
-        decisions={f"a={a}, b={b}": {"a": a, "b": b} for a in QUANTITIES for b in QUANTITIES},
+        decisions=Grid(a=QUANTITIES, b=QUANTITIES),
         simulate_batch=simulate_batch,
         true_mean=true_mean,
         delta=25,

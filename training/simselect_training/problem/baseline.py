@@ -9,8 +9,10 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import ProblemError, shown, suggestion
 from simselect_core.schema import Schema
-from simselect_training.inputs.json_data import as_json
+from simselect_training.inputs.json_data import as_json, decision_json
 from simselect_training.inputs.user_code import describe_failure
+from simselect_training.problem.decisions import Decisions
+from simselect_training.problem.labels import label_of
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,17 @@ class Baseline:
     values: Sequence[Any]
     position: int | None
     rule: Callable[..., Any] | None
+    former_labels: Sequence[str] = ()  # other names for the same decisions
 
     @classmethod
-    def from_given(cls, given: Any, labels: Sequence[str], values: Sequence[Any]) -> "Baseline":
+    def from_given(cls, given: Any, decisions: Decisions) -> "Baseline":
         """From a problem's `baseline`. A function that is itself a decision's value stands for that decision."""
-        position = _position(given, labels, values)
+        labels, values = decisions.labels, decisions.values
+        position = _position(given, labels, values, decisions.former_labels)
         if position is not None:
             return cls(labels, values, position, None)
         if callable(given):
-            return cls(labels, values, None, given)
+            return cls(labels, values, None, given, decisions.former_labels)
         raise ProblemError(
             "baseline must be a decision's label or value, or a function of x that gives one; "
             f"no decision is {shown(given)}. {suggestion(given, labels)}"
@@ -54,7 +58,7 @@ class Baseline:
             answer = rule(schema.decode(row))
         except Exception as error:
             raise ProblemError(f"baseline(x) {describe_failure(error, f' at {schema.describe(row)}')}") from error
-        position = _position(answer, self.labels, self.values)
+        position = _position(answer, self.labels, self.values, self.former_labels)
         if position is None:
             raise ProblemError(
                 f"baseline(x) returned {shown(answer)} at {schema.describe(row)}, which is no decision's label or "
@@ -63,19 +67,24 @@ class Baseline:
         return position
 
 
-def _position(given: Any, labels: Sequence[str], values: Sequence[Any]) -> int | None:
+def _position(given: Any, labels: Sequence[str], values: Sequence[Any], former_labels: Sequence[str]) -> int | None:
     """Of the decision with this label, or else with this value. A tuple matches a list or an array."""
     if isinstance(given, str) and given in labels:
         return labels.index(given)
-    plain = as_json(given)
     for position, value in enumerate(values):
         if value is given or _equal(value, given):
             return position
-    if plain is not None:
+    for convert in (as_json, decision_json):
+        plain = convert(given)
+        if plain is None:
+            continue
         for position, value in enumerate(values):
-            if as_json(value) == plain:
+            if convert(value) == plain:
                 return position
-    return labels.index(str(given)) if str(given) in labels else None
+    for text, known in ((str(given), labels), (str(given), former_labels), (label_of(given), labels)):
+        if text in known:
+            return known.index(text)
+    return None
 
 
 def _equal(value: Any, given: Any) -> bool:

@@ -1,24 +1,25 @@
 """What the modeller states: covariates, decisions, a simulator, and the gap worth caring about."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.allowed.rules import AllowedRules, checked_expressions
+from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import Constraint
-from simselect_core.errors import ProblemError, shown
+from simselect_core.errors import ProblemError, listed, shown
 from simselect_core.schema import Schema
-from simselect_core.terms import LONE_OUTPUT, Terms
+from simselect_core.terms import Terms
 from simselect_training.inputs.arguments import is_number
-from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import describe_failure
+from simselect_training.problem import outputs
 from simselect_training.problem.baseline import Baseline
 from simselect_training.problem.covariates import Distribution, as_distribution
+from simselect_training.problem.decisions import Decisions, grid_hint
 
-_LARGEST_SCALE = 1e75  # of delta and of an output's range, so that their squares and ratios stay finite
 _SIGNATURES = {
     "simulate": ("x", "decision", "rng"),
     "simulate_batch": ("x", "decision", "n", "rng"),
@@ -40,21 +41,26 @@ class Problem:
     covariates : mapping, Joint or Table
         What is known at the moment of decision, and how it varies. A mapping of name to frozen scipy distribution or
         `Categorical` states independent covariates.
-    decisions : mapping or iterable
-        At least two: a mapping of label to value, or a list of values, each labelled `str(value)`.
+    decisions : mapping, iterable, Grid or DataFrame
+        At least two: a mapping of label to value, a list of values, a `Grid`, or a DataFrame whose rows become
+        dictionaries. A dictionary, dataclass or named tuple is labelled like `s=100, S=300`, and another value as it
+        prints.
     simulate : callable, optional
-        `simulate(x, decision, rng)` returns one output, drawing all its randomness from `rng`, a
-        `numpy.random.Generator`. A `Command` runs a program in its place.
+        `simulate(x, decision, rng)` returns one output, or a mapping of name to output, drawing all its randomness
+        from `rng`, a `numpy.random.Generator`. A `Command` runs a program in its place.
     delta : float
-        The smallest gap worth caring about, in output units. Required.
+        The smallest gap worth caring about, in the objective's units. Required.
     goal : {"max", "min"}, default "max"
         Whether a larger or a smaller mean output is better.
     simulate_batch : callable, optional
-        `simulate_batch(x, decision, n, rng)` returns n outputs. It is the one used when both are given.
+        `simulate_batch(x, decision, n, rng)` returns n outputs, or a mapping of name to n outputs. It is the one used
+        when both are given.
     true_mean : callable, optional
-        `true_mean(x, decision)` returns the exact mean output, for `evaluate` only. Training never reads it.
-    output_range : (float, float), optional
-        A low and a high that no output passes. The certificate then allows for events however rare.
+        `true_mean(x, decision)` returns the exact mean output, or a mapping of them, for `evaluate` only. Training
+        never reads it.
+    output_range : (float, float) or mapping, optional
+        A low and a high that the objective never passes, or a mapping of output name to such a pair. The certificate
+        then allows for events however rare.
     cost : callable, optional
         `cost(x, decision)` returns the positive cost of one replication, for the method `ikg`.
     baseline : label, value or callable, optional
@@ -64,6 +70,14 @@ class Problem:
         The least probability, in one replication at random covariates, of an event that matters to a mean. The
         certificate then looks for events that rare, which takes about 4.6 / `rarest_event` replications of each
         decision, and by default it is an audit whatever the method.
+    objective : str, optional
+        The name of the output to optimise, when there are several. A lone output is named "output".
+    constraints : AtMost, AtLeast or a list of them, optional
+        Limits on outputs' means, which the chosen decision must meet.
+    allowed : str or list of str, optional
+        Rules that are known without simulating, such as `"agents > calls * handle_minutes / 60"`. A decision that
+        breaks one is never simulated or chosen there. A rule may name covariates, the fields of a decision's value,
+        `value` for a decision that is one number, and `decision` for its label.
 
     Attributes
     ----------
@@ -71,6 +85,8 @@ class Problem:
         The decisions' labels, in the order given.
     values : list
         The decisions' values, in the same order.
+    terms : Terms
+        The objective, constraints and rules, once checked.
     distribution : Distribution
         The covariates, ready to be drawn from.
     source : str or None
@@ -104,13 +120,13 @@ class Problem:
     delta: float = None  # type: ignore[assignment]  # required; the default only lets us word the refusal
     goal: Literal["max", "min"] = "max"
     simulate_batch: Callable[..., Any] | None = None
-    true_mean: Callable[..., float] | None = None
+    true_mean: Callable[..., Any] | None = None
     output_range: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None
     cost: Callable[..., float] | None = None
     baseline: Any = None
     rarest_event: float | None = None
     objective: str | None = None
-    constraints: Sequence[Constraint] = ()
+    constraints: Constraint | Sequence[Constraint] | None = ()
     allowed: str | Sequence[str] | None = None
     source: str | None = field(default=None, init=False, repr=False)  # the PROBLEM that the command line was given
 
@@ -123,7 +139,7 @@ class Problem:
         super().__setattr__(name, value)
 
     def validate(self) -> None:
-        """Check the attributes as they now stand, and derive `distribution`, `labels` and `values` from them.
+        """Check the attributes as they now stand, and derive `distribution`, `labels`, `values` and `terms` from them.
 
         Raises
         ------
@@ -137,14 +153,10 @@ class Problem:
                 f"delta must be a positive number, not {shown(self.delta)}. "
                 "Set it to the smallest gap worth caring about, in the simulator's output units."
             )
-        if not 1 / _LARGEST_SCALE < self.delta < _LARGEST_SCALE:
+        if not 1 / outputs.LARGEST_SCALE < self.delta < outputs.LARGEST_SCALE:
             raise ProblemError(f"delta={self.delta:g} is too extreme to compute with. Rescale the outputs.")
         if self.goal not in ("max", "min"):
             raise ProblemError(f'goal must be "max" or "min", not {shown(self.goal)}.')
-        if self.output_range is not None and not _is_range(self.output_range):
-            raise ProblemError(
-                f"output_range must be two finite numbers, low then high, not {shown(self.output_range)}."
-            )
         if self.rarest_event is not None and not (is_number(self.rarest_event) and 0 < self.rarest_event < 1):
             raise ProblemError(
                 f"rarest_event must be a probability above 0 and below 1, not {shown(self.rarest_event)}. "
@@ -154,14 +166,35 @@ class Problem:
             _check_signature(name, getattr(self, name), parameters)
         if isinstance(self.decisions, Iterable) and not hasattr(self.decisions, "__len__"):
             self.decisions = list(self.decisions)  # an iterator can be read only once
-        self.labels, self.values = _labelled(self.decisions)
+        self._decisions = Decisions.from_given(self.decisions)
+        self.labels, self.values = self._decisions.labels, self._decisions.values
         self.distribution: Distribution = as_distribution(self.covariates)
-        rules = [self.allowed] if isinstance(self.allowed, str) else self.allowed or ()
-        self.terms = Terms(self.objective or LONE_OUTPUT, tuple(self.constraints), tuple(rules))
+        self._validate_terms()
+        self._validate_rules()
         self.stated_baseline: Baseline | None = None
         if self.baseline is not None:
-            self.stated_baseline = Baseline.from_given(self.baseline, self.labels, self.values)
+            self.stated_baseline = Baseline.from_given(self.baseline, self._decisions)
             _check_signature("baseline", self.stated_baseline.rule, ("x",))
+
+    def _validate_terms(self) -> None:
+        if isinstance(self.constraints, Iterator):
+            self.constraints = list(self.constraints)
+        if isinstance(self.allowed, Iterator):
+            self.allowed = list(self.allowed)
+        constraints = outputs.checked_constraints(self.constraints)
+        objective = outputs.checked_objective(self.objective, constraints)
+        self.terms = Terms(objective, constraints, checked_expressions(self.allowed))
+        outputs.check_ranges(self.output_range, self.terms.required_outputs)
+        for constraint in constraints:
+            outputs.check_reachable(constraint, self.range_of(constraint.output))
+
+    def _validate_rules(self) -> None:
+        # Without rules the values are not needed, and large ones are slow to convert.
+        decisions = self.stored_decisions() if self.terms.allowed else dict.fromkeys(self.labels)
+        self.rules = AllowedRules(self.terms.allowed, self.schema, decisions)
+        if not self.rules.possible().any():
+            rules = listed(map(shown, self.terms.allowed))
+            raise ProblemError(f"No decision is allowed by {rules}, whatever the covariates. Correct the rule.")
 
     @property
     def schema(self) -> Schema:
@@ -184,6 +217,33 @@ class Problem:
         """Outputs times this are larger when better."""
         return 1.0 if self.goal == "max" else -1.0
 
+    @property
+    def parameters(self) -> Floats:
+        """The numbers that every decision's value has: decisions by parameters, of which there may be none."""
+        return self._decisions.parameters.values
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of the columns of `parameters`. A decision that is one number has the one parameter "value"."""
+        return self._decisions.parameters.names
+
+    @property
+    def hint_for_failure(self) -> str:
+        """What to add to the error when the simulator fails, if the problem may be misstated; otherwise empty."""
+        return grid_hint(self.decisions)
+
+    def allowed_at(self, rows: Floats) -> Flags:
+        """Whether the rules allow each decision at each encoded row: rows by decisions."""
+        return self.rules.mask(rows)
+
+    def former_decisions(self) -> dict[str, Any]:
+        """As `stored_decisions`, but with the labels and values that files of format 1 have for them."""
+        return self._decisions.former()
+
+    def decisions_like(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """As `stored_decisions`, but with the former labels and values where a model's, `stored`, are those."""
+        return self._decisions.spelled_like(stored)
+
     def stored_decisions(self) -> dict[str, Any]:
         """The decisions as a model file keeps them.
 
@@ -192,7 +252,7 @@ class Problem:
         dict
             Each label with its value as JSON data, or with None when the value is not JSON data.
         """
-        return {label: as_json(value) for label, value in zip(self.labels, self.values)}
+        return self._decisions.stored()
 
     def tabulate(
         self,
@@ -257,41 +317,6 @@ def _is_usable(name: str, value: float) -> bool:
     if name == "cost":
         return value > 0
     return value >= 0  # a variance
-
-
-def _labelled(decisions: Any) -> tuple[list[str], list[Any]]:
-    """The decisions' labels, and their values."""
-    if isinstance(decisions, Mapping):
-        labels = [str(label) for label in decisions]
-        values = list(decisions.values())
-    elif isinstance(decisions, Iterable) and not isinstance(decisions, str | bytes | set | frozenset):
-        values = list(decisions)
-        labels = [str(value) for value in values]
-    else:
-        raise ProblemError(f"decisions must be a list, or a mapping of label to value, not {shown(decisions)}.")
-    _check_labels(labels)
-    return labels, values
-
-
-def _check_labels(labels: list[str]) -> None:
-    if len(labels) < 2:
-        raise ProblemError(f"A problem needs at least two decisions to choose between; it has {len(labels)}. Add more.")
-    seen = set()
-    for label in labels:
-        if label in seen:
-            raise ProblemError(
-                f"Duplicate decision label {label!r}. Remove one, or give decisions as a mapping with distinct labels."
-            )
-        if " at 0x" in label:  # a default repr, which holds a memory address
-            raise ProblemError(
-                f"The label {label} changes from run to run. Give decisions as a mapping of label to value."
-            )
-        seen.add(label)
-
-
-def _is_range(ends: Any) -> bool:
-    is_pair = hasattr(ends, "__len__") and len(ends) == 2
-    return is_pair and all(map(is_number, ends)) and -_LARGEST_SCALE < ends[0] < ends[1] < _LARGEST_SCALE
 
 
 def _check_signature(name: str, function: Any, parameters: tuple[str, ...]) -> None:

@@ -4,11 +4,12 @@ import functools
 import hashlib
 import inspect
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simselect_core.terms import LONE_OUTPUT, Terms
 from simselect_training.adapters.command import Command
 from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import innermost, is_user_file
@@ -26,21 +27,32 @@ _DIGEST_LENGTH = 16  # hexadecimal digits: 64 bits are ample to notice an accide
 def identity(problem: Problem, population: Population, options: dict[str, Any]) -> dict[str, Any]:
     """All that a resumed run must share with the first, keyed by the words that an error uses for each."""
     is_example = (problem.source or "").startswith("example:")
+    ranges = problem.output_range
     facts = {
         "the problem's name": problem.name,
         "the example": problem.source if is_example else None,
         "the covariates": list(problem.schema.names),
         "the covariate distribution": _distribution_digest(problem, population),
-        "the decisions": list(problem.stored_decisions().items()),
+        "the decisions": list(problem.former_decisions().items()),  # one spelling, for checkpoints of any age
         "delta": float(problem.delta),
         "goal": problem.goal,
-        "output_range": as_json(problem.output_range),
+        "output_range": as_json(dict(ranges) if isinstance(ranges, Mapping) else ranges),
         "a batch simulator": problem.simulate_batch is not None,
         "seed": population.seed,
     }
     # A run that stopped at max_replications is resumed with a higher one.
     binding_options = {name: value for name, value in options.items() if name != "max_replications"}
-    return facts | binding_options
+    return facts | _terms(problem.terms) | binding_options
+
+
+def _terms(terms: Terms) -> dict[str, Any]:
+    """Only those that are stated, so that a plain problem's identity is the same in every release."""
+    stated = {
+        "the objective": None if terms.objective == LONE_OUTPUT else terms.objective,
+        "the list of constraints": [[each.output, each.sense, each.limit, each.margin] for each in terms.constraints],
+        "allowed": list(terms.allowed),
+    }
+    return {name: value for name, value in stated.items() if value}
 
 
 def source(problem: Problem) -> Source:

@@ -1,0 +1,96 @@
+"""What the names in a rule stand for: covariates, the fields of a decision's value, and the decision's label."""
+
+import operator
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simselect_core.allowed.operands import Kind, Operand, fixed
+from simselect_core.allowed.syntax import RuleFault
+from simselect_core.arrays import Array
+from simselect_core.errors import shown, suggestion
+from simselect_core.parameters import WHOLE_VALUE, Address, field_name, fields, is_numeric
+from simselect_core.schema import Schema
+
+LABEL = "decision"
+COVARIATES = "x"  # as in a simulator: x["wait time"] names a covariate whatever it is called
+
+
+class Names:
+    """The operand for each name. Equal categories get equal codes, whichever covariate or field they belong to."""
+
+    def __init__(self, schema: Schema, decisions: Mapping[str, Any]) -> None:
+        self._schema = schema
+        self._labels = list(decisions)
+        self._fields = fields(decisions.values())
+        self._codes: dict[Any, int] = {}
+
+    def operand(self, address: Address) -> Operand:
+        """For a name, followed by any keys and positions."""
+        name = field_name(address)
+        column = self._column(address)
+        field = self._field(address)
+        if address == (LABEL,):
+            if column is not None or field is not None:
+                owner = COVARIATES if column is not None else WHOLE_VALUE
+                raise RuleFault(f'{LABEL} means the label, but is also a name of yours. Write {owner}["{LABEL}"].')
+            return self._by_decision(self._labels)
+        if column is not None and field is not None:
+            parameter = f'{WHOLE_VALUE}["{name}"] for the parameter' if field else "give the decisions as a Grid"
+            raise RuleFault(
+                f"{shown(name)} is both a covariate and a decision's parameter. "
+                f'Rename one, or write {COVARIATES}["{name}"] for the covariate and {parameter}.'
+            )
+        if column is not None:
+            return self._covariate(column)
+        if field is None:
+            raise RuleFault(f"{shown(name)} is not a covariate or a parameter. {suggestion(name, self._known())}")
+        if len(self._fields[field]) < len(self._labels):
+            raise RuleFault(f"only some decisions have {shown(name)}. Give it to all of them.")
+        return self._by_decision(self._fields[field])
+
+    def code(self, category: Any) -> int:
+        """The number that stands for a category."""
+        return self._codes.setdefault(category, len(self._codes))
+
+    def _column(self, address: Address) -> int | None:
+        for column, name in enumerate(self._schema.names):
+            if address in ((name,), (_as_parsed(name),), (COVARIATES, name)):
+                return column
+        return None
+
+    def _field(self, address: Address) -> Address | None:
+        if address in self._fields:
+            return address
+        if address[0] == WHOLE_VALUE and address[1:] in self._fields:
+            return address[1:]
+        return next((field for field in self._fields if tuple(map(_as_parsed, field)) == address), None)
+
+    def _known(self) -> list[str]:
+        return [*self._schema.names, *map(field_name, self._fields), LABEL]
+
+    def _covariate(self, column: int) -> Operand:
+        categories = self._schema.covariates[column].categories
+        if not categories:
+            return Operand("number", operator.itemgetter(column), True)
+        kind, table = self._encoded(categories)
+        return Operand(kind, lambda columns: table[columns[column].astype(np.intp)], True, categories)
+
+    def _by_decision(self, values: Sequence[Any]) -> Operand:
+        kind, data = self._encoded(values)
+        choices = tuple(dict.fromkeys(values)) if kind == "category" else ()
+        return fixed(kind, data, choices)
+
+    def _encoded(self, values: Sequence[Any]) -> tuple[Kind, Array]:
+        if all(isinstance(value, bool) for value in values):
+            return "truth", np.array(values, dtype=bool)
+        if all(map(is_numeric, values)):
+            return "number", np.array(values, dtype=float)
+        return "category", np.array([self.code(value) for value in values])
+
+
+def _as_parsed(step: str | int) -> str | int:
+    """Python's parser normalises names, so that the micro sign, for one, comes back as the Greek letter."""
+    return unicodedata.normalize("NFKC", step) if isinstance(step, str) else step

@@ -9,6 +9,7 @@ from typer import Exit, Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect_core.terms import LONE_OUTPUT
 
 if TYPE_CHECKING:
     from simselect_training.workflows.check import Checkup
@@ -35,15 +36,32 @@ def check(
 
 
 def _print_checkup(checkup: "Checkup") -> None:
-    gain = f"divide the variance of a difference by {checkup.crn_gain:,.1f}" if checkup.crn_gain else "no noise"
+    _print_aim(checkup)
+    gain = "no noise between decisions in the objective"
+    if checkup.crn_gain:
+        gain = f"divide the variance of a difference by {checkup.crn_gain:,.1f}"
     milliseconds = 1000 * checkup.seconds_per_replication
-    duration = datetime.timedelta(seconds=math.ceil(checkup.expected_seconds))
     print(f"Draws from rng:         {'yes' if checkup.uses_rng else 'no'}")
     print(f"Repeats on one stream:  {'yes' if checkup.repeatable else 'no'}")
     print(f"Common random numbers:  {gain}")
     print(f"One replication:        {milliseconds:.3g} ms, over {checkup.replications:,}")
-    print(f"Training with rcs:      roughly {checkup.expected_replications:,} replications, {duration} on one worker")
+    if checkup.expected_seconds is not None:
+        duration = datetime.timedelta(seconds=math.ceil(checkup.expected_seconds))
+        cost = f"roughly {checkup.expected_replications:,} replications, {duration} on one worker"
+        print(f"Training with rcs:      {cost}")
     for fault in checkup.faults:
         print(f"Fault: {fault}")
     for caution in checkup.cautions:
         print(f"Caution: {caution}")
+
+
+def _print_aim(checkup: "Checkup") -> None:
+    objective = "the output" if checkup.objective == LONE_OUTPUT else checkup.objective
+    if checkup.goal == "max":
+        print(f'Goal:                   maximises {objective} (set goal="min" if less is better)')
+    else:
+        print(f"Goal:                   minimises {objective}")
+    for limit in checkup.limits:
+        print(f"Limit:                  mean {limit}")
+    for rule in checkup.allowed:
+        print(f"Allowed:                {rule}")

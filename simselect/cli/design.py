@@ -20,11 +20,11 @@ def design(
 ) -> None:
     """Write the table of runs for a simulator that cannot be called. Fill in its outputs for `train --results`."""
     from simselect.cli.problems import load_problem
-    from simselect_training.workflows.runs.plan import Plan, design_lines
+    from simselect_training.workflows.runs.plan import Plan, design_lines, unrestricted
 
     if out is not None and out.is_file() and out.stat().st_size:
         raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
     with output.user_prints_to_stderr():
-        problem = load_problem(spec)
+        problem = unrestricted(load_problem(spec))
     plan = Plan.checked(seed, design_size, replications, alpha)
     output.write_csv(design_lines(problem, plan, crn), out)

@@ -29,7 +29,10 @@ class Command:
     and writes one of these, flushing after it::
 
         {"id": 1, "output": <number>}
+        {"id": 1, "output": {"cost": <number>, "late": <number>}}
         {"id": 1, "error": "why"}
+
+    The second is for a problem with an `objective`, and may say "outputs" in place of "output".
 
     If it exits, hangs or writes anything else, it is restarted and asked again with the same seed. A replication is
     never dropped or given a new seed: that would bias the means.
@@ -93,7 +96,7 @@ class Command:
 
         Returns
         -------
-        float
+        float or dict
             The "output" of its reply, as it was written.
 
         Raises

@@ -89,9 +89,12 @@ class Process:
         return self._child.stdout.readline(_LONGEST_REPLY)
 
     def _parsed(self, line: bytes) -> dict[str, Any]:
+        """The reply in `line`, in which "outputs" is another spelling of "output"."""
         with suppress(ValueError):
             reply = json.loads(line)
             is_to_request = isinstance(reply, dict) and reply.get("id") == self._request_id
+            if is_to_request and "outputs" in reply:
+                reply.setdefault("output", reply["outputs"])
             if is_to_request and ("output" in reply or "error" in reply):
                 return reply
         written = line.decode(errors="replace").strip()

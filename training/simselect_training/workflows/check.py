@@ -1,35 +1,29 @@
 """`check`: a brief trial of the simulator, for faults and for what training will cost."""
 
 import math
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Floats
 from simselect_core.errors import listed
+from simselect_core.terms import LONE_OUTPUT
 from simselect_training.certification.leave_one_out import least_design_size
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.procedures.first_stage import departures, rounding
 from simselect_training.procedures.kn import difference_variances, kn_constant
 from simselect_training.sampling.copies import table_cautions
 from simselect_training.sampling.population import Population
-from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_seed
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.batches import DependentBatches
 from simselect_training.workflows.probes.probe import first_findings, later_findings
-
-# The sizes of the trial are rules of thumb, small so that even a slow simulator is soon done.
-_POINTS = 8  # covariates at which every decision is tried
-_REPEATED_POINTS = 2  # those of them that are run twice on the same streams
-_FIRST_SIZE = 3  # replications of each decision at each point, however long they take
-_LARGEST_SIZE = _FIRST_SIZE * 2**8  # where doubling stops, even with time to spare
+from simselect_training.workflows.trial import Trial, run_trial
 
 _RCS_FIRST_STAGE = 10  # the default n0 of rcs, whose cost is forecast
 _ENOUGH_DEPARTURES = 5  # the rule of thumb by which a first stage, too, calls outputs nearly constant
+_ROWS_FOR_RULES = 1000  # at which `allowed` is tried; a rule of thumb that shows a gap in it of 1 in 300
 _LARGEST_GAIN = 1e6  # an arbitrary ceiling, for noise that cancels altogether
 _TINY_VARIANCE = 1e-300  # stands in for zero as a divisor
 
@@ -49,15 +43,25 @@ class Checkup:
     repeatable : bool
         Whether the same stream gave the same outputs twice.
     crn_gain : float or None
-        How many times smaller common random numbers make the variance of a difference. None if there is no noise.
+        How many times smaller common random numbers make the variance of a difference in the objective. None if the
+        objective has no noise, or no two decisions were allowed together.
     seconds_per_replication : float
         The mean time of one replication in the trial.
-    expected_replications : int
-        A rough forecast of the replications that training with the default `rcs` takes.
-    expected_seconds : float
+    expected_replications : int or None
+        A rough forecast of the replications that training with the default `rcs` takes. None for a problem with
+        `constraints` or `allowed`, which `rcs` cannot train.
+    expected_seconds : float or None
         The time that those take on one worker.
     replications : int
         How many the trial itself made.
+    goal : {"max", "min"}
+        Whether training will maximise or minimise the objective's mean.
+    objective : str
+        The name of that output.
+    limits : list of str
+        Each constraint, in words.
+    allowed : list of str
+        The rules that a decision must obey.
     """
 
     faults: list[str]
@@ -66,34 +70,21 @@ class Checkup:
     repeatable: bool
     crn_gain: float | None
     seconds_per_replication: float
-    expected_replications: int
-    expected_seconds: float
+    expected_replications: int | None
+    expected_seconds: float | None
     replications: int
-
-
-@dataclass(frozen=True)
-class _Trial:
-    points: list[Point]
-    outputs: Floats  # points by decisions by replications
-    departures: Indices  # points by decisions: how many outputs differ from their middle value
-    uses_rng: bool
-    repeatable: bool
-    seconds_per_replication: float
-
-    @property
-    def size(self) -> int:
-        return self.outputs.shape[2]
-
-    @property
-    def is_noisy(self) -> bool:
-        return bool(self.departures.any())
+    goal: str = "max"
+    objective: str = LONE_OUTPUT
+    limits: list[str] = field(default_factory=list)
+    allowed: list[str] = field(default_factory=list)
 
 
 def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: float = 3.0) -> Checkup:
     """Try the simulator briefly, to find its faults and to forecast what training will cost.
 
     The faults include all that `train` and `certify` probe for: a fixed seed, state that is kept between calls, and
-    batches whose outputs are not independent.
+    batches whose outputs are not independent. The objective and every limited output are watched, and a decision is
+    tried only where it is allowed.
 
     Parameters
     ----------
@@ -114,7 +105,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     Raises
     ------
     ProblemError
-        If the problem has no simulator.
+        If the problem has no simulator, or no decision is allowed anywhere.
     SimulatorError
         If the simulator raises, or returns something that is not an output.
 
@@ -132,73 +123,43 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
 
     faults, cautions = _diagnose(trial, problem, probed)
     cautions += table_cautions(problem.distribution)
-    cost_per_point = np.mean([_kn_cost(outputs, problem.delta, alpha) for outputs in trial.outputs])
-    expected_replications = math.ceil(least_design_size(alpha) * cost_per_point)
+    cautions += _restriction_cautions(trial, problem, population)
+    expected = None if problem.terms.is_restricted else _rcs_cost(trial, problem, alpha)
     return Checkup(
         faults=faults,
         cautions=cautions,
         uses_rng=trial.uses_rng,
         repeatable=trial.repeatable and not _blames_repeats(probed),
-        crn_gain=_crn_gain(trial.outputs) if trial.is_noisy else None,
+        crn_gain=_crn_gain(trial),
         seconds_per_replication=trial.seconds_per_replication,
-        expected_replications=expected_replications,
-        expected_seconds=expected_replications * trial.seconds_per_replication,
+        expected_replications=expected,
+        expected_seconds=None if expected is None else expected * trial.seconds_per_replication,
         replications=study.simulator.total,
+        goal=problem.goal,
+        objective=problem.terms.objective,
+        limits=[f"{limit}, with a margin of {limit.margin:,.10g}" for limit in problem.terms.constraints],
+        allowed=list(problem.terms.allowed),
     )
 
 
-def _probe_around_trial(study: Study, seconds: float) -> tuple[list[str], _Trial]:
+def _probe_around_trial(study: Study, seconds: float) -> tuple[list[str], Trial]:
     """The faults that the probes of `train` find, and the trial, which stands in for its fit."""
     try:
         probed = first_findings(study)
     except DependentBatches as refusal:
-        return [str(refusal)], _run_trial(study, seconds)
-    trial = _run_trial(study, seconds)
+        return [str(refusal)], run_trial(study, seconds)
+    trial = run_trial(study, seconds)
     try:
         return probed + later_findings(study, trial.points, probed), trial
     except DependentBatches as refusal:
         return [*probed, str(refusal)], trial
 
 
-def _run_trial(study: Study, seconds: float) -> _Trial:
-    simulator = study.simulator
-    rows = study.population.fit_rows(_POINTS)
-
-    # These runs warm the simulator up. They are then forgotten, so that the trial makes them a second time.
-    warm_up = simulator.points("check", rows[:_REPEATED_POINTS])
-    simulator.fill(warm_up, _FIRST_SIZE)
-    simulator.forget("check")
-    warm_up_replications = simulator.total
-
-    points = simulator.points("check", rows)
-    size = _FIRST_SIZE
-    start = time.perf_counter()
-    simulator.fill(points[::-1], size)  # in another order, which shows up state that is kept between calls
-    # Doubling the size doubles the time taken so far.
-    while size < _LARGEST_SIZE and 2 * (time.perf_counter() - start) < seconds:
-        size *= 2
-        simulator.fill(points, size)
-    elapsed = time.perf_counter() - start
-
-    outputs = np.array([point.first(size) for point in points])
-    repeatable = all(
-        np.array_equal(before.first(_FIRST_SIZE), after.first(_FIRST_SIZE)) for before, after in zip(warm_up, points)
-    )
-    return _Trial(
-        points=points,
-        outputs=outputs,
-        departures=np.array([departures(at_point, rounding(at_point)) for at_point in outputs]),
-        uses_rng=any(point.drew for point in points),
-        repeatable=repeatable,
-        seconds_per_replication=elapsed / (simulator.total - warm_up_replications),
-    )
-
-
 def _blames_repeats(faults: list[str]) -> bool:
     return findings.KEEPS_STATE in faults or findings.UNSEEDED in faults
 
 
-def _diagnose(trial: _Trial, problem: Problem, probed: list[str]) -> tuple[list[str], list[str]]:
+def _diagnose(trial: Trial, problem: Problem, probed: list[str]) -> tuple[list[str], list[str]]:
     """The faults, beginning with those that the probes found, and the cautions."""
     faults = list(probed)
     cautions = []
@@ -215,46 +176,86 @@ def _diagnose(trial: _Trial, problem: Problem, probed: list[str]) -> tuple[list[
             f"The outputs are constant: all {trial.size} replications of each decision were the same. Unless the "
             "simulator is deterministic, it repeats itself with a fixed seed of its own, or its events are very rare."
         )
-        one_value_everywhere = np.ptp(trial.outputs) == 0
+        one_value_everywhere = not np.ptp(trial.outputs[:, trial.allowed], axis=(1, 2)).any()
         if one_value_everywhere and not trial.uses_rng:
             faults.append(constant)
         else:
             cautions.append(constant)
-    elif problem.objective_range is None and _is_nearly_constant(trial):
-        cautions.append("The outputs are nearly constant, as with rare events. State output_range if there is one.")
+    cautions += _rare_event_cautions(trial, problem)
 
-    twins = _identical_decisions(trial.outputs, problem.labels)
+    twins = _identical_decisions(trial, problem.labels)
     if twins:
         cautions.append(f"These decisions gave the same outputs everywhere: {listed(twins)}. Is `decision` used?")
 
-    differs_between_points = np.ptp(trial.outputs[:, :, 0], axis=0).any()
-    if trial.outputs.any() and not trial.is_noisy and not differs_between_points:
+    if trial.outputs.any() and not trial.is_noisy and _ignores_covariates(trial):
         cautions.append("The outputs do not depend on the covariates.")
     return faults, cautions
 
 
-def _is_nearly_constant(trial: _Trial) -> bool:
-    """Whether, at a typical point, even the noisiest decision seldom leaves its middle value."""
-    typical_departures = np.median(trial.departures.max(axis=1))
-    return bool(typical_departures < min(_ENOUGH_DEPARTURES, trial.size // 2))
+def _rare_event_cautions(trial: Trial, problem: Problem) -> list[str]:
+    """One for each noisy output where, at a typical point, even the noisiest decision seldom leaves its middle."""
+    cautions = []
+    for name, departures in zip(problem.terms.required_outputs, trial.departures):
+        is_nearly_constant = np.median(departures.max(axis=1)) < min(_ENOUGH_DEPARTURES, trial.size // 2)
+        if departures.any() and is_nearly_constant and problem.range_of(name) is None:
+            subject = "The outputs are" if name == LONE_OUTPUT else f"The output {name!r} is"
+            cautions.append(f"{subject} nearly constant, as with rare events. State output_range if there is one.")
+    return cautions
 
 
-def _identical_decisions(outputs: Floats, labels: list[str]) -> list[str]:
-    """Each group of decisions whose outputs are all the same, written as "a = b"."""
+def _identical_decisions(trial: Trial, labels: list[str]) -> list[str]:
+    """Each group of decisions that were tried at the same points and gave the same outputs, written as "a = b"."""
     groups: dict[bytes, list[str]] = {}
-    for decision, label in enumerate(labels):
-        groups.setdefault(outputs[:, decision].tobytes(), []).append(label)
+    for decision in np.flatnonzero(trial.allowed.any(axis=0)):
+        record = trial.allowed[:, decision].tobytes() + trial.outputs[:, :, decision].tobytes()
+        groups.setdefault(record, []).append(labels[decision])
     return [" = ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def _crn_gain(outputs: Floats) -> float:
+def _ignores_covariates(trial: Trial) -> bool:
+    """Whether some decisions were tried at several points, and each gave the same first outputs at all of them."""
+    compared = np.flatnonzero(trial.allowed.sum(axis=0) > 1)
+    firsts = [trial.outputs[:, :, j, 0][:, trial.allowed[:, j]] for j in compared]
+    return bool(firsts) and not any(np.ptp(outputs, axis=1).any() for outputs in firsts)
+
+
+def _restriction_cautions(trial: Trial, problem: Problem, population: Population) -> list[str]:
+    """Of covariates at which no decision is allowed, and of limits that none met."""
+    cautions = []
+    terms = problem.terms
+    rows = population.description[:_ROWS_FOR_RULES]
+    n_closed = int((~problem.allowed_at(rows).any(axis=1)).sum())
+    if n_closed:
+        cautions.append(
+            f"No decision is allowed at {n_closed:,} of {len(rows):,} draws of the covariates. A model gives no answer "
+            "there: add a decision, or loosen `allowed`."
+        )
+    means = dict(zip(terms.required_outputs, trial.outputs[:, trial.allowed].mean(axis=-1)))
+    for limit in terms.constraints:
+        if limit.excess(means[limit.output]).min() > 0:
+            cautions.append(f"No decision met the limit {limit} at any covariates tried. Is it in the output's units?")
+    return cautions
+
+
+def _crn_gain(trial: Trial) -> float | None:
     """The variance of a difference if decisions were independent, over that seen; each summed over ordered pairs."""
-    n_decisions = outputs.shape[1]
-    paired = np.mean([difference_variances(at_point) for at_point in outputs], axis=0).sum()
-    variances = outputs.var(axis=2, ddof=1).mean(axis=0)
-    pairs_per_decision = 2 * (n_decisions - 1)
-    independent = pairs_per_decision * variances.sum()
+    is_compared = trial.allowed.sum(axis=1) > 1
+    if not trial.departures[0, is_compared].any():
+        return None
+    paired = 0.0
+    independent = 0.0
+    for at_point, allowed in zip(trial.outputs[0, is_compared], trial.allowed[is_compared]):
+        outputs = at_point[allowed]
+        pairs_per_decision = 2 * (len(outputs) - 1)
+        paired += float(difference_variances(outputs).sum())
+        independent += pairs_per_decision * float(outputs.var(axis=1, ddof=1).sum())
     return min(_LARGEST_GAIN, independent / max(paired, _TINY_VARIANCE))
+
+
+def _rcs_cost(trial: Trial, problem: Problem, alpha: float) -> int:
+    signed = problem.sign * trial.outputs[0]
+    cost_per_point = np.mean([_kn_cost(outputs, problem.delta, alpha) for outputs in signed])
+    return math.ceil(least_design_size(alpha) * cost_per_point)
 
 
 def _kn_cost(outputs: Floats, delta: float, alpha: float) -> float:

@@ -110,7 +110,7 @@ def _engine(problem: Problem, seed: int) -> Engine:
         )
     is_batch = problem.simulate_batch is not None
     outputs = required_outputs(problem)
-    hint = getattr(problem, "hint_for_failure", "")
+    hint = problem.hint_for_failure
     return Engine(function, is_batch, problem.schema, problem.labels, problem.values, outputs, seed, hint)
 
 

@@ -11,12 +11,13 @@ from simselect_core.errors import SimulatorError
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
+from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes import dependence, findings
 from simselect_training.workflows.probes.cases import LABEL, Allowance, Case, spread_cases
 from simselect_training.workflows.probes.dependence import Pattern
 from simselect_training.workflows.probes.global_generators import globally_seeded
 
-_FALSE_ALARM = 5e-7  # for each of a run's two confirmations at most
+_FALSE_ALARM = 5e-7  # for each of a run's two confirmations at most, shared among the required outputs
 
 # The screens. These are rules of thumb, by which a sound simulator spends about 60 replications on all probes.
 _SCREENED_CASES = 3
@@ -51,6 +52,7 @@ class DependentBatches(SimulatorError):
 @dataclass(frozen=True)
 class _Suspect:
     case: Case
+    output: int  # a position among the required outputs
     p_value: float  # of the screen that picked it
 
 
@@ -61,8 +63,8 @@ def probe_batches(study: Study, screening: Allowance, confirming: Allowance) -> 
     samples = [_batches(study, case, _SCREENED_SIZES) for case in cases]
     if any(_has_fixed_seed(case, batches) for case, batches in zip(cases, samples)):
         return [findings.OWN_FIXED_SEED]
-    suspect = _most_suspicious(study, cases, samples, _SUSPICIOUS)
-    warnings = [] if suspect is None else _confirm(study, "probe of a suspect", suspect, confirming)
+    suspects = _suspects(study, cases, samples, _SUSPICIOUS)
+    warnings = _confirm_each(study, "probe of a suspect", suspects, confirming)
     if n_cases < _SCREENED_CASES and not warnings:
         return [findings.NO_ROOM_FOR_BATCHES]
     return warnings
@@ -79,23 +81,30 @@ def probe_fitted_batches(study: Study, points: Sequence[Point], confirming: Allo
         if len(decisions):
             case = Case(point, int(decisions[turn % len(decisions)]))
             cases.append(case)
-            samples.append(_fitted_batches(case))
-    suspect = _most_suspicious(study, cases, samples, _SUSPICIOUS_IN_FIT)
-    return [] if suspect is None else _confirm(study, "probe of a fitted suspect", suspect, confirming)
+            samples.append(_fitted_batches(study, case))
+    suspects = _suspects(study, cases, samples, _SUSPICIOUS_IN_FIT)
+    return _confirm_each(study, "probe of a fitted suspect", suspects, confirming)
 
 
-def _fitted_batches(case: Case) -> list[Floats]:
-    outputs = case.point.outputs(case.decision)
-    batches = np.split(outputs, case.point.edges[:_MOST_FIT_BATCHES])[:_MOST_FIT_BATCHES]
-    return [batch[:_LONGEST_FIT_BATCH] for batch in batches if len(batch)]
+def _outputs(study: Study, case: Case, n: int) -> Floats:
+    """The required outputs by the case's first `n` replications, with the objective signed."""
+    outputs = required_outputs(study.problem).known_at(case.point, case.decision)[:, :n]
+    outputs[0] *= study.problem.sign
+    return outputs
+
+
+def _fitted_batches(study: Study, case: Case) -> list[Floats]:
+    outputs = _outputs(study, case, case.point.counts[case.decision])
+    batches = np.split(outputs, case.point.edges[:_MOST_FIT_BATCHES], axis=1)[:_MOST_FIT_BATCHES]
+    return [batch[:, :_LONGEST_FIT_BATCH] for batch in batches if batch.size]
 
 
 def _batches(study: Study, case: Case, sizes: Sequence[int]) -> list[Floats]:
-    """The case's first batches, of these sizes. Only those that are new are simulated."""
+    """The case's first batches, of these sizes, each with a row for every required output. Only new ones are run."""
     ends = list(accumulate(sizes))
     global_seed = int(study.rng(f"{case.point.stage} {case.point.index} {len(ends)}").integers(2**32))
     study.simulator.run(_call_in_turn, [case.point], LABEL, [(case.decision, ends, global_seed)])
-    return np.split(case.point.outputs(case.decision)[: ends[-1]], ends[:-1])
+    return np.split(_outputs(study, case, ends[-1]), ends[:-1], axis=1)
 
 
 def _call_in_turn(sampler: Sampler, decision: int, ends: list[int], global_seed: int) -> None:
@@ -106,11 +115,26 @@ def _call_in_turn(sampler: Sampler, decision: int, ends: list[int], global_seed:
 
 def _has_fixed_seed(case: Case, batches: list[Floats]) -> bool:
     """Whether, without `rng`, two calls gave the same outputs, and those were all different from each other."""
-    last, previous = batches[-1], batches[-2]
-    return not case.point.drew and np.array_equal(last, previous) and len(np.unique(last)) == len(last)
+    return not case.point.drew and any(
+        np.array_equal(last, previous) and len(np.unique(last)) == len(last)
+        for last, previous in zip(batches[-1], batches[-2])
+    )
 
 
-def _most_suspicious(study: Study, cases: list[Case], samples: list[list[Floats]], levels: Floats) -> _Suspect | None:
+def _suspects(study: Study, cases: list[Case], samples: list[list[Floats]], levels: Floats) -> list[_Suspect]:
+    """At most one for each required output, the most suspicious first."""
+    suspects = []
+    for output in range(len(study.problem.terms.required_outputs)):
+        its_samples = [[batch[output] for batch in batches] for batches in samples]
+        suspect = _most_suspicious(study, cases, output, its_samples, levels)
+        if suspect is not None:
+            suspects.append(suspect)
+    return sorted(suspects, key=lambda suspect: suspect.p_value)
+
+
+def _most_suspicious(
+    study: Study, cases: list[Case], output: int, samples: list[list[Floats]], levels: Floats
+) -> _Suspect | None:
     """The case that best shows a pattern, if the cases together show one at its level."""
     varied = [i for i, batches in enumerate(samples) if np.ptp(np.concatenate(batches)) > 0]
     if not varied:
@@ -122,25 +146,35 @@ def _most_suspicious(study: Study, cases: list[Case], samples: list[list[Floats]
     if overall[pattern] > levels[pattern]:
         return None
     strongest = p_values[:, pattern].argmin()
-    return _Suspect(cases[varied[strongest]], float(overall.min()))
+    return _Suspect(cases[varied[strongest]], output, float(overall.min()))
+
+
+def _confirm_each(study: Study, stage: str, suspects: list[_Suspect], allowance: Allowance) -> list[str]:
+    warnings = []
+    for suspect in suspects:
+        its_stage = f"{stage} in output {suspect.output}" if suspect.output else stage
+        warnings += _confirm(study, its_stage, suspect, allowance)
+    return list(dict.fromkeys(warnings))
 
 
 def _confirm(study: Study, stage: str, suspect: _Suspect, allowance: Allowance) -> list[str]:
     """Test the suspect on new streams, for as long as the evidence grows."""
     [point] = study.simulator.points(stage, suspect.case.point.row[None])
     case = Case(point, suspect.case.decision)
+    false_alarm = _FALSE_ALARM / len(study.problem.terms.required_outputs)
     is_compelling = suspect.p_value <= _COMPELLING
     is_doubtful = is_compelling
     for rounds, z_to_go_on in _LOOKS:
         sizes = _ROUND_SIZES * rounds
         if not allowance.covers(sum(sizes) - point.counts[case.decision]):
             return [findings.NO_ROOM_FOR_BATCHES] if is_doubtful else []
-        z_scores, log_e_values = dependence.evidence(_batches(study, case, sizes), study.rng(stage))
+        batches = [batch[suspect.output] for batch in _batches(study, case, sizes)]
+        z_scores, log_e_values = dependence.evidence(batches, study.rng(stage))
         pattern = Pattern(int(log_e_values.argmax()))
-        if log_e_values[pattern] >= dependence.log_threshold(_FALSE_ALARM):
+        if log_e_values[pattern] >= dependence.log_threshold(false_alarm):
             if pattern is Pattern.BALANCED:
                 return [findings.NEGATIVE_DEPENDENCE]
-            raise DependentBatches(_refusal(study, case, pattern))
+            raise DependentBatches(_refusal(study, suspect, pattern))
         is_doubtful = z_scores.max() >= _DOUBTFUL_Z
         is_patient = is_compelling and rounds < _PATIENT_ROUNDS
         if z_scores.max() < z_to_go_on and not is_patient:
@@ -148,9 +182,12 @@ def _confirm(study: Study, stage: str, suspect: _Suspect, allowance: Allowance) 
     return []
 
 
-def _refusal(study: Study, case: Case, pattern: Pattern) -> str:
+def _refusal(study: Study, suspect: _Suspect, pattern: Pattern) -> str:
     problem = study.problem
+    case = suspect.case
     where = f'decision "{problem.labels[case.decision]}" at {problem.schema.describe(case.point.row)}'
+    if required_outputs(problem).are_named:
+        where = f"{problem.terms.required_outputs[suspect.output]!r} under {where}"
     return (
         f"The outputs of simulate_batch are not independent: for {where}, {_SYMPTOMS[pattern]}. "
         f"No bound from them would be valid. {findings.DEPENDENCE_REMEDY}"

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simselect_core.arrays import Floats
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.study import Study
 
 LABEL = "Probing the simulator"
+_ROWS_AT_ONCE = 256  # that are searched for an allowed decision; a rule of thumb, and usually the first are enough
 
 
 @dataclass(frozen=True)
@@ -20,14 +22,34 @@ class Case:
 
 
 def spread_cases(study: Study, stage: str, n: int) -> list[Case]:
-    """`n` cases, each at covariates of its own. Their decisions are the first, the last, and then some between."""
-    n_decisions = study.simulator.n_decisions
-    evenly_spaced = np.linspace(0, n_decisions - 1, min(n, n_decisions)).round().astype(int).tolist()
-    ends_first = [evenly_spaced[0], *evenly_spaced[:0:-1]]
-    decisions = np.resize(ends_first, n).tolist()
-    rows = np.resize(study.population.description[:n], (n, len(study.problem.schema)))  # uses up no row of a table
+    """`n` cases, each at covariates of its own; or none, if no decision is allowed anywhere.
+
+    Of the decisions allowed there, theirs are the first, the last, and then some between.
+    """
+    usable = usable_rows(study, n)
+    if not len(usable):
+        return []
+    rows = np.resize(usable, (n, usable.shape[1]))
     points = study.simulator.points(stage, rows)
-    return [Case(point, decision) for point, decision in zip(points, decisions)]
+    cases = []
+    for turn, (point, allowed) in enumerate(zip(points, study.problem.allowed_at(rows))):
+        decisions = np.flatnonzero(allowed)
+        evenly_spaced = np.linspace(0, len(decisions) - 1, min(n, len(decisions))).round().astype(int).tolist()
+        ends_first = [evenly_spaced[0], *evenly_spaced[:0:-1]]
+        cases.append(Case(point, int(decisions[ends_first[turn % len(ends_first)]])))
+    return cases
+
+
+def usable_rows(study: Study, n: int) -> Floats:
+    """Up to `n` rows at which some decision is allowed. They use up no row of a table."""
+    description = study.population.description
+    found = description[:0]
+    for start in range(0, len(description), _ROWS_AT_ONCE):
+        rows = description[start : start + _ROWS_AT_ONCE]
+        found = np.concatenate([found, rows[study.problem.allowed_at(rows).any(axis=1)]])
+        if len(found) >= n:
+            break
+    return found[:n]
 
 
 class Allowance:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.errors import OptionError
+from simselect_core.errors import OptionError, ProblemError
 from simselect_core.tables.writer import csv_text, unused_name
 from simselect_training.certification import leave_one_out
 from simselect_training.inputs.arguments import whole_number
@@ -70,7 +70,7 @@ class Plan:
 
 def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str]:
     """The table of runs as CSV, a design point at a time. With `crn`, a replication's decisions share a seed."""
-    population = plan.population(checked(problem))
+    population = plan.population(unrestricted(problem))
     headings = column_headings(problem)
     values = shown_values(problem)
     before = [headings[role] for role in _COLUMNS_BEFORE_COVARIATES]
@@ -89,10 +89,26 @@ def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str
         yield csv_text(runs)
 
 
+def unrestricted(problem: Problem) -> Problem:
+    """`problem`, if it is sound and a table of runs can train it."""
+    if checked(problem).terms.is_restricted:
+        raise ProblemError(
+            "A table of runs trains only rcs, which cannot honour the problem's constraints or allowed. The method "
+            "auto can, but it must call the simulator: give the problem simulate (a Command runs any program), and "
+            "train without --results."
+        )
+    return problem
+
+
 def column_headings(problem: Problem) -> dict[str, str]:
-    """The heading of each column that is not a covariate, by its role: the role itself, unless a covariate has it."""
+    """The heading of each column that is not a covariate, by its role.
+
+    It is the role itself, or for "output" the objective's name, with a prefix if another column has that already.
+    """
     roles = _COLUMNS_BEFORE_COVARIATES + _COLUMNS_AFTER_COVARIATES
-    return {role: unused_name(role, problem.schema.names) for role in roles}
+    headings = {role: unused_name(role, problem.schema.names) for role in roles if role != "output"}
+    headings["output"] = unused_name(problem.terms.objective, [*problem.schema.names, *headings.values()])
+    return headings
 
 
 def shown_values(problem: Problem) -> list[Any]:

@@ -14,6 +14,8 @@ from simselect_core.schema import Covariate, folded
 from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.text import Row
+from simselect_core.tables.writer import unused_name
+from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.outputs import LARGEST_OUTPUT
 from simselect_training.workflows.runs.plan import Plan, column_headings, shown_values
@@ -48,6 +50,7 @@ class _ResultsTable:
         ]
         self._table = TableReader(path, [*run_columns, *problem.schema.covariates], hints)
         self._plan_column = self._column("plan")
+        self._headings["output"] = self._output_heading()
         self._output_column = self._column("output")
         self.plan = self._read_plan()
 
@@ -73,6 +76,12 @@ class _ResultsTable:
 
     def _column(self, role: str) -> int:
         return self._table.column(self._headings[role])
+
+    def _output_heading(self) -> str:
+        """The objective's own; but a table written before the problem named an objective has it under "output"."""
+        own = self._headings["output"]
+        unnamed = unused_name(LONE_OUTPUT, self._problem.schema.names)
+        return unnamed if self._table.has(unnamed) and not self._table.has(own) else own
 
     def _read_plan(self) -> Plan:
         first_row = next(self._table.rows(), None)

@@ -16,13 +16,13 @@ from simselect_core.policies.neighbours import Neighbours
 from simselect_core.tables.reader import Hints
 from simselect_training.certification import leave_one_out
 from simselect_training.methods.rcs import SCALES_SAW_DESIGN
-from simselect_training.problem.problem import Problem, checked
+from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import nearly_constant, rounding
 from simselect_training.sampling.population import Population
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble
 from simselect_training.workflows.execution import Execution, open_study
-from simselect_training.workflows.runs.plan import Plan
+from simselect_training.workflows.runs.plan import Plan, unrestricted
 from simselect_training.workflows.runs.results import read_results
 
 
@@ -33,7 +33,7 @@ def train_from_results(
 
     `hints` say how to read the table at `results`. `alpha` defaults to the one that the runs were planned for.
     """
-    plan, outputs = read_results(checked(problem), results, hints)
+    plan, outputs = read_results(unrestricted(problem), results, hints)
     if alpha is not None:
         plan = Plan.checked(plan.seed, plan.points, plan.replications, alpha)
     population = plan.population(problem)

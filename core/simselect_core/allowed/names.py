@@ -25,10 +25,21 @@ class Names:
         self._schema = schema
         self._labels = list(decisions)
         self._fields = fields(decisions.values())
+        self._by_parsed_name = {tuple(map(_as_parsed, field)): field for field in self._fields}
+        self._operands: dict[Address, Operand] = {}
         self._codes: dict[Any, int] = {}
 
     def operand(self, address: Address) -> Operand:
         """For a name, followed by any keys and positions."""
+        if address not in self._operands:
+            self._operands[address] = self._resolved(address)
+        return self._operands[address]
+
+    def code(self, category: Any) -> int:
+        """The number that stands for a category."""
+        return self._codes.setdefault(category, len(self._codes))
+
+    def _resolved(self, address: Address) -> Operand:
         name = field_name(address)
         column = self._column(address)
         field = self._field(address)
@@ -51,10 +62,6 @@ class Names:
             raise RuleFault(f"only some decisions have {shown(name)}. Give it to all of them.")
         return self._by_decision(self._fields[field])
 
-    def code(self, category: Any) -> int:
-        """The number that stands for a category."""
-        return self._codes.setdefault(category, len(self._codes))
-
     def _column(self, address: Address) -> int | None:
         for column, name in enumerate(self._schema.names):
             if address in ((name,), (_as_parsed(name),), (COVARIATES, name)):
@@ -66,7 +73,7 @@ class Names:
             return address
         if address[0] == WHOLE_VALUE and address[1:] in self._fields:
             return address[1:]
-        return next((field for field in self._fields if tuple(map(_as_parsed, field)) == address), None)
+        return self._by_parsed_name.get(address)
 
     def _known(self) -> list[str]:
         return [*self._schema.names, *map(field_name, self._fields), LABEL]

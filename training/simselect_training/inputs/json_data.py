@@ -34,13 +34,13 @@ def decision_json(value: Any) -> Any:
 
 
 def record_fields(value: Any) -> dict[Any, Any] | None:
-    """The fields of a mapping, dataclass or named tuple, by name. None for any other value."""
+    """The fields of a mapping, dataclass or named tuple, by name, but for any with `repr=False`; otherwise None."""
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, enum.Enum | type):
         return None
     if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+        return {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return dict(zip(value._fields, value))
     return None

@@ -3,6 +3,7 @@
 import enum
 import inspect
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,16 @@ from simselect_training.inputs.json_data import record_fields
 # tolerance is some 50 roundings, as np.arange may gather, and few true values come so near by chance.
 _MEANT_DIGITS = 10
 _ROUNDING = 1e-14
+_LONGEST_ARRAY = 1000  # items that are written out; numpy itself abridges longer arrays
 
 
 def label_of(value: Any) -> str:
     """`s=100, S=300` for a value with named fields, and otherwise `str(value)` without numpy's or rounding's noise."""
-    has_own_text = type(value).__str__ is not object.__str__
-    if isinstance(value, enum.Enum) or (has_own_text and not isinstance(value, float | np.floating)):
+    if _has_own_text(value):
         return str(value)
     fields = record_fields(value)
     if fields:
-        return _assignments(fields, value)
+        return _assignments(fields)
     if type(value) in (list, tuple):
         return repr(_plain(value))
     return str(_plain(value))
@@ -35,10 +36,21 @@ def tidied(number: float | np.floating[Any]) -> float:
     return short if math.isclose(short, exact, rel_tol=_ROUNDING) else exact
 
 
-def _assignments(fields: dict[Any, Any], record: Any) -> str:
-    declared = getattr(record, "__dataclass_fields__", {})
-    hidden = {name for name, field in declared.items() if not field.repr}
-    return ", ".join(f"{_text(name)}={_text(part)}" for name, part in fields.items() if name not in hidden)
+def _has_own_text(value: Any) -> bool:
+    """Whether its class says how it prints, as an enum does, or a dataclass with a `__str__` or `__repr__` written."""
+    kind: Any = type(value)
+    if isinstance(value, float | np.floating) and not isinstance(value, enum.Enum):
+        return False
+    if kind.__str__ is not object.__str__:
+        return True
+    if isinstance(value, Mapping) or record_fields(value) is None:
+        return False
+    is_generated = repr(value).startswith((f"{kind.__name__}(", f"{kind.__qualname__}("))
+    return not is_generated
+
+
+def _assignments(fields: dict[Any, Any]) -> str:
+    return ", ".join(f"{_text(name)}={_text(part)}" for name, part in fields.items())
 
 
 def _text(part: Any) -> str:
@@ -49,8 +61,8 @@ def _text(part: Any) -> str:
         return part.__name__
     fields = record_fields(part)
     if fields is not None:
-        return f"({_assignments(fields, part)})"
-    if isinstance(part, np.ndarray):
+        return f"({_assignments(fields)})"
+    if isinstance(part, np.ndarray) and part.size <= _LONGEST_ARRAY:
         return _text(part.tolist())
     if isinstance(part, list | tuple):
         items = ", ".join(map(_text, part))

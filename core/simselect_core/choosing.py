@@ -1,14 +1,17 @@
 """Choosing under limits, from estimated means. Training and serving both do it here, so that they cannot differ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.constraints import AIM, Constraint
+from simselect_core.policies.network import Network
+from simselect_core.policies.policy import Policy
 
 NONE_ALLOWED = -1  # in place of a decision's position
+_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
 @dataclass(frozen=True)
@@ -36,3 +39,25 @@ def decide(scores: Floats, missed: Floats, allowed: Flags) -> Decided:
     least = missed.min(axis=1, keepdims=True)
     chosen = np.where(missed == least, scores, -np.inf).argmax(axis=1)
     return Decided(np.where(allowed.any(axis=1), chosen, NONE_ALLOWED), least[:, 0] == 0)
+
+
+def decide_rows(
+    policy: Policy,
+    estimated: Sequence[str],
+    constraints: Sequence[Constraint],
+    allowed_at: Callable[[Floats], Flags],
+    rows: Floats,
+) -> Decided:
+    """Decide for encoded rows, in bounded memory. The policy's rule is a `Network` of the `estimated` outputs."""
+    rule = policy.rule
+    assert isinstance(rule, Network), "only a network estimates what limits need"
+    step = max(1, _NUMBERS_AT_ONCE // rule.width)
+    chosen = np.empty(len(rows), np.int64)
+    feasible = np.empty(len(rows), bool)
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        means = rule.means(policy.features(rows[part]))
+        decided = decide(rule.sign * means[:, :, 0], misses(means, estimated, constraints), allowed_at(rows[part]))
+        chosen[part] = decided.chosen
+        feasible[part] = decided.feasible
+    return Decided(chosen, feasible)

@@ -11,6 +11,7 @@ from simselect_core.policies import RULES, Policy
 from simselect_core.records import Evidence
 from simselect_core.region import Region
 from simselect_core.schema import Schema
+from simselect_core.terms import Terms
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int = model_file.MAX_BYTES) -> Model:
@@ -60,6 +61,8 @@ def _assemble(manifest: model_file.Manifest, arrays: dict[str, Array]) -> Model:
         replications=manifest.replications,
         evidence=from_named_arrays(Evidence, "evidence", arrays),
         provenance=manifest.provenance,
+        terms=Terms.from_json(manifest.terms),
+        estimated=tuple(manifest.estimated),
     )
 
 

@@ -4,25 +4,34 @@ import hashlib
 import html
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simselect_core import model_file
+from simselect_core.allowed.rules import AllowedRules
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.certificate import Certificate
+from simselect_core.choosing import Decided, decide_rows
 from simselect_core.errors import listed
 from simselect_core.named_arrays import named_arrays
 from simselect_core.policies import Policy
 from simselect_core.records import Evidence, Provenance, Replications
 from simselect_core.region import Region
 from simselect_core.schema import Schema
+from simselect_core.terms import Terms
 
 __all__ = ["Choice", "Evidence", "Model", "Provenance", "Replications"]
 
 _NOT_CERTIFIED = "The certificate does not speak for covariates outside the training distribution."
+# Only format 1 words a limit so. The words outlast saving the model again, as the file's format number does not.
+_FORMAT_1_LIMIT = "an event rarer than about 1 in"
+_LIMIT_TOO_GOOD = (
+    "This certificate is from an earlier release, whose assumptions overstate how rare an event it would have seen: "
+    "run `simselect certify` for a promise with the right limit."
+)
 _VERSION_DIGITS = 16  # 64 bits of the hash: short enough to read, and two models will not share it by chance
 _TYPICAL_DIGITS = 4  # of a covariate's spread, so that example rows are easy to read
 _NAMES_IN_SUMMARY = 6  # covariates named in a notebook, to keep the summary to about a line
@@ -71,13 +80,17 @@ class Model:
     region : Region
         Where the training distribution puts covariates, and so where the certificate speaks.
     certificate : Certificate
-        What is promised about the optimality gap.
+        What is promised about the optimality gap, or about the gain over a baseline.
     replications : Replications
         How much was simulated.
     evidence : Evidence
         Where it was simulated, and what came out.
     provenance : Provenance
         The method, seed and options that made the model.
+    terms : Terms
+        The objective's name, the constraints and the `allowed` rules.
+    estimated : tuple of str
+        The outputs whose means the model estimates, the objective first.
 
     Examples
     --------
@@ -98,6 +111,8 @@ class Model:
     replications: Replications
     evidence: Evidence
     provenance: Provenance
+    terms: Terms = field(default_factory=Terms)
+    estimated: tuple[str, ...] = ()
 
     @cached_property
     def labels(self) -> list[str]:
@@ -113,10 +128,19 @@ class Model:
             self.certificate.model_dump(exclude_defaults=True),
             self.policy.rule.kind,
         ]
+        if self.terms != Terms():  # so that a model of format 1 keeps its version
+            description.append(self.terms.as_json())
         digest = hashlib.sha256(json.dumps(description).encode())
         for name, array in named_arrays(self.policy, "policy"):
             digest.update(f"{name}{array.shape}".encode() + array.tobytes())
         return digest.hexdigest()[:_VERSION_DIGITS]
+
+    @property
+    def caveats(self) -> list[str]:
+        """Faults of the stored certificate that were found after its release. They are not part of `version`."""
+        if any(_FORMAT_1_LIMIT in assumption for assumption in self.certificate.assumptions):
+            return [_LIMIT_TOO_GOOD]
+        return []
 
     def select(self, covariates: Any) -> Choice:
         """Choose for one row of covariates.
@@ -204,7 +228,28 @@ class Model:
         ndarray of int
             For each row, the chosen decision's position in `labels`.
         """
-        return self.policy.choose(self.region.clip_extremes(rows))
+        return self.decide(rows).chosen
+
+    def decide(self, rows: Floats) -> Decided:
+        """As `choose`, but also say whether each choice is expected to meet the constraints.
+
+        Parameters
+        ----------
+        rows : ndarray, rows by covariates
+            What `schema.encode_many` returned. It is not checked again.
+
+        Returns
+        -------
+        Decided
+            Its `chosen` is -1 at a row where no decision is allowed.
+        """
+        if not self.terms.is_restricted:
+            return Decided(self.policy.choose(self.region.clip_extremes(rows)), np.ones(len(rows), bool))
+        return decide_rows(self.policy, self.estimated, self.terms.constraints, self._rules.mask, rows)
+
+    @cached_property
+    def _rules(self) -> AllowedRules:
+        return AllowedRules(self.terms.allowed, self.schema, self.decisions)
 
     def in_distribution(self, rows: Any) -> Flags:
         """Tell which rows the certificate speaks for.
@@ -233,7 +278,8 @@ class Model:
         -------
         dict
             With the keys name, version, goal, delta, covariates (each with a typical value), decisions, policy (its
-            kind), certificate (with its promise), replications and provenance.
+            kind), certificate (with its promise and findings, and a statement in its gain and its mean gap), caveats,
+            replications and provenance.
         """
         typical = self.schema.decode(self.typical_row)
         return {
@@ -244,7 +290,8 @@ class Model:
             "covariates": [c.model_dump(mode="json") | {"typical": typical[c.name]} for c in self.schema.covariates],
             "decisions": [{"label": label, "value": value} for label, value in self.decisions.items()],
             "policy": self.policy.rule.kind,
-            "certificate": self.certificate.model_dump() | {"promise": self.certificate.promise},
+            "certificate": _with_sentences(self.certificate),
+            "caveats": self.caveats,
             "replications": self.replications.model_dump(),
             "provenance": self.provenance.model_dump(),
         }
@@ -288,6 +335,8 @@ class Model:
             "certificate": self.certificate,
             "replications": self.replications,
             "provenance": self.provenance,
+            "terms": self.terms.as_json(),
+            "estimated": self.estimated,
         }
         arrays = dict(named_arrays(self.policy, "policy"))
         arrays.update(named_arrays(self.region, "region"))
@@ -300,9 +349,22 @@ class Model:
             f"{self.provenance.method}, version {self.version}; {len(self.labels):,} decisions; "
             f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}; {self.replications.total:,} replications"
         )
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.certificate.warnings)
+        sentences = [self.certificate.promise, *self.certificate.findings]
+        claims = "".join(f"<p>{html.escape(sentence, quote=False)}</p>" for sentence in sentences)
+        doubts = [*self.certificate.warnings, *self.caveats]
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(doubt)}</p>" for doubt in doubts)
         head = f"<p><b>{html.escape(self.name)}</b> <small>{html.escape(facts)}</small></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{head}<p>{self.certificate.promise}</p>{warnings}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{head}{claims}{warnings}</div>'
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} {self.version}, {self.provenance.method}. {self.certificate.promise}>"
+
+
+def _with_sentences(certificate: Certificate) -> dict[str, Any]:
+    """The certificate as JSON data, with each of its claims in words too."""
+    described = certificate.model_dump() | {"promise": certificate.promise, "findings": certificate.findings}
+    if certificate.gain is not None:
+        described["gain"]["statement"] = certificate.gain.statement
+    if certificate.mean_gap is not None:
+        described["mean_gap"]["statement"] = certificate.mean_gap.statement
+    return described

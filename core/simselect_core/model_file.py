@@ -26,6 +26,7 @@ from simselect_core.errors import ModelFileError
 from simselect_core.policies import RULES
 from simselect_core.records import Provenance, Replications
 from simselect_core.schema import Covariate
+from simselect_core.terms import Terms
 
 FORMAT_VERSION = 2  # format 1 differs only in lacking fields that have defaults
 SUFFIX = ".simselect"
@@ -54,6 +55,8 @@ class Manifest(BaseModel):
     certificate: Certificate
     replications: Replications
     provenance: Provenance
+    terms: dict[str, JsonValue] = Terms().as_json()
+    estimated: list[str] = []
     arrays: dict[str, str]
 
 
@@ -62,7 +65,7 @@ class _Refusal(Exception):
 
 
 def write(path: str | os.PathLike[str], description: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-    """Write the file, whole or not at all. `description` has the manifest's fields from `name` to `provenance`."""
+    """Write the file, whole or not at all. `description` has the manifest's fields from `name` to `estimated`."""
     members = {name: _npy_bytes(array) for name, array in arrays.items()}
     checksums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
     manifest = Manifest(**description, arrays=checksums).model_dump(mode="json")

@@ -1,8 +1,9 @@
 """What a problem asks of a decision, besides its goal. A model keeps this as data."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from simselect_core.constraints import Constraint
+from simselect_core.constraints import SENSES, Constraint
 
 LONE_OUTPUT = "output"  # the name of a simulator's output when it returns a plain number
 
@@ -24,6 +25,17 @@ class Terms:
     objective: str = LONE_OUTPUT
     constraints: tuple[Constraint, ...] = ()
     allowed: tuple[str, ...] = ()
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Terms":
+        """Undo `as_json`."""
+        constraints = [SENSES[c["sense"]](c["output"], c["limit"], c["margin"]) for c in data["constraints"]]
+        return cls(data["objective"], tuple(constraints), tuple(data["allowed"]))
+
+    def as_json(self) -> dict[str, Any]:
+        """These terms as JSON data."""
+        constraints = [asdict(constraint) | {"sense": constraint.sense} for constraint in self.constraints]
+        return {"objective": self.objective, "constraints": constraints, "allowed": list(self.allowed)}
 
     @property
     def is_restricted(self) -> bool:

@@ -3,8 +3,9 @@
 from simselect_core.policies.blend import Blend
 from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.neighbours import Neighbours
+from simselect_core.policies.network import Network
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.rule import Rule
 from simselect_core.policies.trees import Trees
 
-RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend)}
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend, Network)}

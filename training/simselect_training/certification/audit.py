@@ -11,15 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
 from simselect_training.certification.audit_points import LOOKS, AuditPoints, look_at_least
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.ceilings import Ceilings
-from simselect_training.certification.rare_events import MISS_SHARE, Exposure, detection_limit
-from simselect_training.certification.rivals import Rivals
+from simselect_training.certification.levels import LevelCeiling
+from simselect_training.certification.rare_events import MISS_SHARE, Exposure, detection_limit, is_bounded
+from simselect_training.certification.rivals import FAR, Rivals
 from simselect_training.certification.stages import Stage, least_size, plan_stages
-from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
+from simselect_training.certification.under_limits import RivalsUnderLimits
+from simselect_training.certification.variation import wait_for_variation
 from simselect_training.study import Study
 
 # The chance that one point's upper bound misses its gap. A larger one takes more points and fewer replications at
@@ -41,7 +43,6 @@ _PATIENCE = 12  # unasked, an audit spends at most this many times what a good p
 _PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
 _MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
 _FORECAST_SHORTFALL = 1.5  # audits take about this many times their forecast, which leaves bad luck out
-_POINTS_SEEN_TWICE = 4  # enough to show that outputs vary, if they usually do
 
 
 def least_rows(alpha: float, error: float) -> int:
@@ -105,13 +106,17 @@ class Audit:
         self._lowest = math.inf  # of all the bounds so far
         self._miss = MISS_SHARE * (1 - confidence)
         self.points = AuditPoints(study, candidate, name)
-        pools = [candidate.pairs(study.simulator.n_decisions), self.points.pairs]
+        pools = [candidate.pairs(study), self.points.pairs]
         self.ceilings = Ceilings(study, name, precision, pools)
-        self.rivals = Rivals(self.points.pairs, self.ceilings, precision, gamma)
+        self.rivals: Rivals | RivalsUnderLimits = Rivals(self.points.pairs, self.ceilings, precision, gamma)
+        self._all_ceilings: list[Ceilings | LevelCeiling] = [self.ceilings]
+        if study.problem.terms.constraints:
+            self.rivals = RivalsUnderLimits(study, candidate, self.points, self.ceilings, precision, gamma)
+            self._all_ceilings += self.rivals.ceilings
 
         self.points.open_first(self.first_stage.size, room, self._miss)
         self.initial_size = len(self.points)  # fixed before any was simulated
-        self._wait_for_variation()
+        self.warnings += wait_for_variation(study, self.points, self._has_varied)
         self.catch_up()
 
     @property
@@ -125,7 +130,7 @@ class Audit:
 
     @property
     def bound(self) -> float:
-        """The bound on the gap quantile, as things stand."""
+        """The bound on the gap quantile, as things stand. It is infinite while limits are not shown to be kept."""
         return self._bound_of(self.best_stage)
 
     @property
@@ -136,10 +141,10 @@ class Audit:
     @property
     def rarest_event(self) -> float | None:
         """The rarest event that the bound allows for; None if it allows for all."""
-        if self.study.problem.objective_range:
+        if is_bounded(self.study.problem):
             return None
         exposures = self.exposures
-        if self.ceilings.overlooked:
+        if any(ceilings.overlooked for ceilings in self._all_ceilings):
             exposures = [exposure.discounted() for exposure in exposures]
         return detection_limit(exposures, self.study.alpha, self._miss)
 
@@ -159,6 +164,8 @@ class Audit:
         """Bring the bound close to the gap's true quantile, or as close as the stages and the replications allow."""
         unasked = min(_PATIENCE_TO_TIGHTEN * self.rivals.cost_if_good(self.first_stage.size), _MOST_UNASKED)
         most = math.inf if asked else self.spent + unasked
+        if not self._pursue(_constant(FAR), _constant(most), may_widen=True):
+            return
         is_tight = self._pursue(self.tight_level, _constant(most), may_widen=True)
         ran_out = self.ran_out
         first_look_cost = len(self.points) * self.points.first_look * self.study.simulator.n_decisions
@@ -175,7 +182,7 @@ class Audit:
     def recover(self) -> None:
         """If a late event has raised the bound well over its lowest, spend what is left on bringing it back."""
         ran_out = self.ran_out
-        level = max(self.precision, _SETBACK * self._lowest)
+        level = min(FAR, max(self.precision, _SETBACK * self._lowest))
         self._pursue(_constant(level), _constant(math.inf), may_widen=False)
         self.ran_out |= ran_out
 
@@ -186,6 +193,11 @@ class Audit:
         if goal <= self.precision:  # early on, the forecast takes every doubtful lead for a deficit
             forecast = max(forecast, self.rivals.cost_if_good(self.first_stage.size) - self.spent)
         return _FORECAST_SHORTFALL * forecast
+
+    def fault(self) -> str:
+        """Why the bound is infinite, as a sentence."""
+        assert isinstance(self.rivals, RivalsUnderLimits), "without limits a bound is finite"
+        return self.rivals.fault(self._flattery)
 
     def share_clearly_above(self, level: float) -> float:
         """The share of points whose gap exceeds `level` by more than noise explains."""
@@ -229,7 +241,7 @@ class Audit:
             elif math.isinf(outlook.staying):
                 self.ran_out = math.isfinite(outlook.widening)
                 return False
-            elif not self._step(max(level, _DESCENT * self.bound), outlook.spared, funds):
+            elif not self._step(level, outlook.spared, funds):
                 self.ran_out = True
                 return False
             self.catch_up()
@@ -244,10 +256,11 @@ class Audit:
         return most if is_within_reach else min(most, _MOST_UNASKED)
 
     def _outlook(self, goal: float) -> _Outlook:
-        counts = self.rivals.counts
+        counts = self.points.counts[: self._stage.size]
         more = self.rivals.forecast(goal)
         more[(more > 0) & (counts == LOOKS[-1])] = math.inf
-        costs = more.sum(axis=1) + (counts + more).max(axis=1) - counts.max(axis=1)
+        totals = self.points.with_chosen(np.arange(len(counts)), counts + more, self.rivals.paired(goal))
+        costs = (totals - counts).sum(axis=1)
         dearest_first = np.lexsort((-self.rivals.upper.max(axis=1), -costs))
         spare = self._stage.spare
         staying = float(costs[dearest_first[spare:]].sum())
@@ -263,51 +276,38 @@ class Audit:
         # The new points will want their share of what that stage can spare.
         spare = max(int(lost.sum()), math.ceil(stage.spare * self._stage.size / stage.size))
         kept = dearest_first[spare:]
-        counts = self.rivals.counts[kept]
-        whole_costs = costs[kept] + counts.sum(axis=1) + counts.max(axis=1)
+        whole_costs = costs[kept] + self.points.counts[kept].sum(axis=1)
         new_points = stage.size - self._stage.size
         return float(costs[kept].sum() + max(new_points * whole_costs.mean(), self.points.cost_to_open(stage.size)))
 
-    def _step(self, level: float, spared: np.ndarray, funds: float) -> bool:
-        """Give more replications to each rival whose bound is over `level`; short of funds, to the highest first."""
+    def _step(self, goal: float, spared: np.ndarray, funds: float) -> bool:
+        """Give more replications to each rival whose bound is among the highest; short of funds, the highest first."""
+        level = max(goal, min(_DESCENT * self.bound, FAR))
         rivals = self.rivals
         active = rivals.upper > level
         active[spared] = False
         positions = np.flatnonzero(active.any(axis=1))
         positions = positions[np.argsort(-rivals.upper[positions].max(axis=1), kind="stable")]
-        counts = rivals.counts[positions]
+        counts = self.points.counts[positions]
+        paired = rivals.paired(goal)[positions]
+
+        def orders(strides: Floats | int) -> Indices:
+            return self.points.with_chosen(positions, look_at_least(counts + strides) * active[positions], paired)
+
         strides = np.clip(_STRIDE * rivals.forecast(level)[positions], 1, (_LARGEST_GROWTH - 1) * counts)
-        wanted = look_at_least(counts + np.floor(strides)) * active[positions]
+        wanted = orders(np.floor(strides))
         if self.points.costs(positions, wanted).sum() > funds:
-            wanted = look_at_least(counts + 1) * active[positions]
-        affordable = np.cumsum(self.points.costs(positions, wanted)) <= funds
-        if not affordable.any():
+            wanted = orders(1)
+        costs = self.points.costs(positions, wanted)
+        affordable = np.cumsum(costs) <= funds
+        if not costs[affordable].any():
             return False
         self.points.extend(positions[affordable], wanted[affordable])
         return True
 
-    def _wait_for_variation(self) -> None:
-        """If the simulator draws random numbers and no output has varied, its events are rare: look for longer."""
-        problem = self.study.problem
-        points = self.points
-        drew = any(point.drew for point in points.pairs.points)
-        if drew and problem.objective_range:
-            return
-        looks_longer = drew and problem.rarest_event is None
-        positions = np.arange(min(_POINTS_SEEN_TWICE, len(points)))
-        size = max(2, points.first_look)
-        pooled = 0
+    def _has_varied(self) -> bool:
+        """Whether any output that matters has been seen to vary."""
+        if self.study.problem.terms.constraints:
+            self.rivals.catch_up(self._stage.size)
         self.ceilings.catch_up()
-        while not self.ceilings.varied and pooled < POOLED_FOR_CONSTANT_OUTPUTS:
-            if points.costs(positions, np.array(size)).sum() > self.study.simulator.remaining / 2:
-                break
-            points.extend(positions, size)
-            self.ceilings.catch_up()
-            pooled = size * len(positions)
-            if not looks_longer:
-                break
-            if len(positions) == len(points):
-                size = int(look_at_least(np.array(_LARGEST_GROWTH * size)))
-            positions = np.arange(len(points))
-        if pooled and not self.ceilings.varied and (looks_longer or not drew):
-            self.warnings.append(constant_warning(drew, pooled))
+        return any(ceilings.varied for ceilings in self._all_ceilings)

@@ -9,7 +9,7 @@ import numpy as np
 from simselect_core.certificate import Certificate, Gain, MeanGap
 from simselect_training.certification.audit import Audit
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.gain import GainSample, unhonoured_by_gain
+from simselect_training.certification.gain import GainSample, has_baseline, unhonoured_by_gain
 from simselect_training.certification.mean_gap import estimate_mean_gap
 from simselect_training.certification.rare_events import range_assumption, rare_event_assumption, unhonoured
 from simselect_training.study import Certified, Study
@@ -78,11 +78,14 @@ def conclude(audit: Audit, asked: bool) -> Certified:
     stage = audit.best_stage
     rows = np.array([point.row for point in audit.points.pairs.points[: stage.size]])
     gaps = audit.rivals.upper[: stage.size].max(axis=1)
-    return Certified(_certificate(audit, mean_gap, gain), rows, gaps, audit.points.pairs.points)
+    bounded = np.isfinite(gaps)
+    return Certified(_certificate(audit, mean_gap, gain), rows[bounded], gaps[bounded], audit.points.pairs.points)
 
 
-def _gain(audit: Audit) -> Gain:
+def _gain(audit: Audit) -> Gain | None:
     """The audit's first look has compared every decision already. A costly audit can afford more covariates."""
+    if not has_baseline(audit.study, audit.candidate):
+        return None
     sample = GainSample(audit.study, audit.candidate, f"{audit.name} gain", audit.ceilings, audit.confidence)
     sample.take_in(audit.points.pairs.points[: audit.initial_size])
     affordable = min(_MOST_GAIN_ROWS, len(sample) + int(_GAIN_SHARE * audit.spent / 2))
@@ -90,18 +93,20 @@ def _gain(audit: Audit) -> Gain:
     return sample.gain(audit.error)
 
 
-def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certificate:
+def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain | None) -> Certificate:
     study = audit.study
     limit = audit.rarest_event
     warnings = audit.warnings + unhonoured(study.problem, limit, "Raise max_replications.")
-    warnings += unhonoured_by_gain(study, gain)
-    output_range = study.problem.objective_range
-    tails = range_assumption(output_range) if output_range else rare_event_assumption(limit or 1)
+    if gain is not None:
+        warnings += unhonoured_by_gain(study, gain)
+    if math.isinf(audit.bound):
+        warnings.append(f"There is no bound. {audit.fault()}")
     if audit.ran_out and audit.bound > audit.precision:
         warnings.append(_stopped_short(audit))
     return Certificate(
         kind="audit",
-        gap_bound=audit.bound,
+        gap_bound=audit.bound if math.isfinite(audit.bound) else None,
+        limits=[str(constraint) for constraint in study.problem.terms.constraints],
         coverage=1 - study.alpha,
         confidence=audit.confidence,
         rarest_event=limit,
@@ -109,7 +114,7 @@ def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certific
         gain=gain,
         assumptions=[
             study.population.assumption,
-            tails,
+            range_assumption(study.problem) if limit is None else rare_event_assumption(limit),
             "Replications are independent, and the simulator's means are the ones that matter.",
             "The audit was not repeated, nor the model picked from several, until the bound looked good.",
         ],
@@ -119,6 +124,8 @@ def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain) -> Certific
 
 def _stopped_short(audit: Audit) -> str:
     stopped = "The audit ran out of replications: its bound holds, but may be loose."
+    if math.isinf(audit.bound):
+        stopped = "The audit ran out of replications."
     needed = audit.forecast(audit.precision)
     if math.isfinite(needed):
         return (

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from simselect_core.arrays import Indices
+from simselect_core.arrays import Flags, Indices
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.pairs import Pairs
-from simselect_training.certification.rare_events import Exposure, exposure_to_detect
+from simselect_training.certification.pairs import Pairs, grown
+from simselect_training.certification.rare_events import Exposure, exposure_to_detect, is_bounded
 from simselect_training.simulation.sampler import LARGEST_BATCH
 from simselect_training.study import Study
 
@@ -43,7 +43,10 @@ def look_at_least(sizes: np.ndarray) -> Indices:
 
 
 class AuditPoints:
-    """The points of the audit `name`. At each, every decision has at least `first_look` replications."""
+    """The points of the audit `name`. At each, every allowed decision has at least `first_look` replications.
+
+    `counts` is points by decisions: the replications that each has had.
+    """
 
     def __init__(self, study: Study, candidate: Candidate, name: str) -> None:
         self._study = study
@@ -52,6 +55,7 @@ class AuditPoints:
         # An earlier release's checkpoint may hold this audit in other batches, which would not line up with these.
         self._stage = f"{name} in fine batches" if study.problem.simulate_batch else name
         self.pairs = Pairs(study.simulator.n_decisions)
+        self.counts: Indices = np.empty((0, study.simulator.n_decisions), np.int64)
         self.first_look = 1
 
     def __len__(self) -> int:
@@ -78,38 +82,44 @@ class AuditPoints:
             return
         rows = self._study.population.audit_rows(self._name, size)[start:]
         points = self._study.simulator.points(self._stage, rows, start)
-        if self._study.simulator.n_decisions > 2:  # a lone rival keeps in step with the chosen decision anyway
+        problem = self._study.problem
+        if len(problem.labels) > 2 or problem.terms.constraints:  # or else the one rival keeps in step anyway
             for point in points:
                 point.edges = LOOKS[self.first_look <= LOOKS].tolist()
-        self.pairs.add(points, self._candidate.choose(rows))
+        self.pairs.add(points, self._candidate.decide(rows), problem.allowed_at(rows))
+        self.counts = grown(self.counts, size)
         self.extend(np.arange(start, size), self.first_look)
 
-    def costs(self, positions: Indices, counts: Indices) -> Indices:
+    def with_chosen(self, positions: Indices, counts: np.ndarray, paired: Flags) -> np.ndarray:
+        """`counts` at these points, with the chosen decision's raised to the largest of the `paired` rivals'."""
+        largest = np.where(paired, counts, 0).max(axis=1, keepdims=True)
+        return np.where(self.pairs.is_chosen[positions], np.maximum(counts, largest), counts)
+
+    def costs(self, positions: Indices, counts: int | Indices) -> Indices:
         """What `extend(positions, counts)` takes at each of those points."""
-        have = self.pairs.counts[positions]
-        wanted = np.maximum(have, counts * self.pairs.is_rival[positions])
-        return (wanted - have).sum(axis=1) + wanted.max(axis=1) - have.max(axis=1)
+        return (self._wanted(positions, counts) - self.counts[positions]).sum(axis=1)
 
     def extend(self, positions: Indices, counts: int | Indices) -> None:
-        """At these points, bring each rival up to its count, and the chosen decision up to the largest."""
-        pairs = self.pairs
-        wanted = np.maximum(pairs.counts[positions], counts * pairs.is_rival[positions])
-        orders = wanted.copy()
-        orders[np.arange(len(positions)), pairs.chosen[positions]] = wanted.max(axis=1)
-        self._study.simulator.fill([pairs.points[i] for i in positions.tolist()], orders, "Audit")
-        pairs.counts[positions] = wanted
+        """At these points, bring each allowed decision up to its count."""
+        wanted = self._wanted(positions, counts)
+        self._study.simulator.fill([self.pairs.points[i] for i in positions.tolist()], wanted, "Audit")
+        self.counts[positions] = wanted
+        self.pairs.count(self.counts)
 
     def exposures(self, first_stage: int) -> list[Exposure]:
         """What these points count for in `rarest_event`. The first stage's may all have had more than the rest."""
-        pairs = self.pairs
-        least = int(pairs.counts[:first_stage][pairs.is_rival[:first_stage]].min())
+        counts = self.counts[:first_stage][self.pairs.allowed[:first_stage]]
+        least = int(counts.min()) if counts.size else self.first_look
         return [Exposure(first_stage, least), Exposure(len(self) - first_stage, self.first_look)]
+
+    def _wanted(self, positions: Indices, counts: int | Indices) -> Indices:
+        return np.maximum(self.counts[positions], counts * self.pairs.allowed[positions])
 
     def _exposure_wanted(self, size: int, room: float, miss: float) -> Exposure:
         problem = self._study.problem
         alpha = self._study.alpha
         earlier = self._candidate.exposures
-        if problem.objective_range:
+        if is_bounded(problem):
             return Exposure(size, 1)
         probability = _USUAL_LIMIT * alpha
         if problem.rarest_event is not None:

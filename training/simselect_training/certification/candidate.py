@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats, Indices
+from simselect_core.arrays import Array, Floats
+from simselect_core.choosing import Decided, decide_rows, misses
+from simselect_core.policies.network import Network
 from simselect_training.certification.pairs import Pairs
 from simselect_training.certification.rare_events import Exposure
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
+
+_ROWS_FOR_FIXED = 300  # enough to see a share of alpha, and little memory with thousands of decisions
 
 
 @dataclass(frozen=True)
@@ -18,39 +23,54 @@ class Candidate:
 
     Attributes
     ----------
-    choose
-        The policy: from encoded rows to positions of decisions.
+    decide
+        The policy: from encoded rows to its choices.
     best_fixed
-        The one decision that seems best for all covariates together.
+        The one decision that seems best for all covariates together; None if no one decision is usable.
     points
         Where this very simulator has been run already. Any rare event there widens the certifier's bounds.
     exposures
         What those points count for in `rarest_event`.
     """
 
-    choose: Callable[[Floats], Indices]
-    best_fixed: int
+    decide: Callable[[Floats], Decided]
+    best_fixed: int | None
     points: Sequence[Point] = ()
     exposures: Sequence[Exposure] = ()
 
     @classmethod
     def from_fit(cls, study: Study, fit: Fit) -> "Candidate":
         """The policy of `fit`, with its runs."""
+        problem = study.problem
+        if problem.terms.is_restricted:  # its rows are aimed, and have only a few decisions each
+            decide = partial(decide_rows, fit.policy, fit.estimated, problem.terms.constraints, problem.allowed_at)
+            return cls(decide, _best_fixed_within_limits(study, fit), fit.points)
+
+        def decide_freely(rows: Floats) -> Decided:
+            return Decided(fit.policy.choose(rows), np.ones(len(rows), bool))
+
         drawn = _leading_draws(study, fit.points)
         typical = drawn or fit.points
         means = np.array([point.paired_means() for point in typical])
         best_fixed = best_fixed_decision(means, np.array([point.counts for point in typical]))
         if any(point.common != study.simulator.crn for point in fit.points):
-            return cls(fit.policy.choose, best_fixed)  # its differences have noise that the certifier's will not
+            return cls(decide_freely, best_fixed)  # its differences have noise that the certifier's will not
         least = min((min(point.counts) for point in drawn), default=0)
-        return cls(fit.policy.choose, best_fixed, fit.points, [Exposure(len(drawn), least)])
+        return cls(decide_freely, best_fixed, fit.points, [Exposure(len(drawn), least)])
 
-    def pairs(self, n_decisions: int) -> Pairs:
+    @property
+    def seems_noise_free(self) -> bool:
+        """Whether the objective has been run twice somewhere, and has never varied."""
+        repeated = [point.outputs(j) for point in self.points for j, count in enumerate(point.counts) if count > 1]
+        return bool(repeated) and not any(np.ptp(outputs) for outputs in repeated)
+
+    def pairs(self, study: Study) -> Pairs:
         """The runs at `points`, paired with this policy's choices there."""
-        pairs = Pairs(n_decisions)
+        pairs = Pairs(study.simulator.n_decisions)
         if self.points:
-            pairs.add(self.points, self.choose(np.array([point.row for point in self.points])))
-            pairs.count_all()
+            rows = np.array([point.row for point in self.points])
+            pairs.add(self.points, self.decide(rows), study.problem.allowed_at(rows))
+            pairs.count(np.array([point.counts for point in self.points]))
         return pairs
 
 
@@ -62,6 +82,21 @@ def best_fixed_decision(means: Floats, counts: Array) -> int:
         return int(means[complete].mean(axis=0).argmax())
     averages = (means * was_run).sum(axis=0) / np.maximum(was_run.sum(axis=0), 1)
     return int(np.where(was_run.any(axis=0), averages, -np.inf).argmax())
+
+
+def _best_fixed_within_limits(study: Study, fit: Fit) -> int | None:
+    """Of the decisions that are always allowed, and are expected to meet the limits nearly as often as the policy."""
+    rule = fit.policy.rule
+    assert isinstance(rule, Network), "a restricted problem's policy estimates its outputs"
+    rows = study.population.reference[:_ROWS_FOR_FIXED]
+    means = rule.means(fit.policy.features(rows))
+    allowed = study.problem.allowed_at(rows)
+    meets = allowed & (misses(means, fit.estimated, study.problem.terms.constraints) == 0)
+    is_usable = allowed[allowed.any(axis=1)].all(axis=0)
+    is_usable &= meets.mean(axis=0) >= meets.any(axis=1).mean() - study.alpha
+    if not is_usable.any():
+        return None
+    return int(np.where(is_usable, rule.sign * means[:, :, 0].mean(axis=0), -np.inf).argmax())
 
 
 def _leading_draws(study: Study, points: Sequence[Point]) -> Sequence[Point]:

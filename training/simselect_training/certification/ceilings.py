@@ -13,13 +13,25 @@ from simselect_training.certification.extremes import Extremes, Fall, beside
 from simselect_training.certification.pairs import Pairs
 from simselect_training.study import Study
 
-_LEAST_CEILING = 1.55  # times the precision: about the most at which one tied replication still clears a rival
+LEAST_CEILING = 1.55  # times the precision: about the most at which one tied replication still clears a rival
 _NEGLIGIBLE_SHARE = 0.2  # of the precision: what the tail over a ceiling may add to means, all on alpha of covariates
 _STEPS_PER_DOUBLING = 8  # ceilings move on a grid, since each move means working bounds out again
 _REPEATS = 6  # replications that tell a rare event from a covariate at which the rival is simply bad
 _JUMP_OVER_SPREAD = 8  # a fall is a rare event if it is this many times the spread of the repeats
 _WORTH_A_LOOK = 3  # a fall is looked into once it is this many times the last that was
 _LEAST_BLAME = 1 / 3  # a decision whose own output made this share of a jump is taken to have such jumps
+
+
+def new_extremes(study: Study, pairs: Pairs, precision: float) -> Extremes:
+    """To follow the tails of `pairs`, for bounds that aim at `precision`."""
+    negligible = _NEGLIGIBLE_SHARE * precision * study.alpha
+    return Extremes(pairs, LEAST_CEILING * precision, negligible, lenient=study.problem.rarest_event is None)
+
+
+def on_grid(ceilings: Floats, floor: float) -> Floats:
+    """Each rounded up to the next of a few steps over `floor`."""
+    steps = np.ceil(_STEPS_PER_DOUBLING * np.log2(ceilings / floor))
+    return floor * 2 ** (steps / _STEPS_PER_DOUBLING)
 
 
 class Ceilings:
@@ -29,10 +41,8 @@ class Ceilings:
         n_decisions = study.simulator.n_decisions
         self._study = study
         self._stage = f"{name} repeats"
-        self._floor = _LEAST_CEILING * precision
-        negligible = _NEGLIGIBLE_SHARE * precision * study.alpha
-        lenient = study.problem.rarest_event is None
-        self._pools = [Extremes(pairs, self._floor, negligible, lenient=lenient) for pairs in pools]
+        self._floor = LEAST_CEILING * precision
+        self._pools = [new_extremes(study, pairs, precision) for pairs in pools]
         self._usual = np.full(n_decisions, self._floor)  # for each rival
         self._windfalls = np.zeros(n_decisions)  # each decision's largest rare rise
         self._losses = np.zeros(n_decisions)  # and its largest rare drop
@@ -55,7 +65,7 @@ class Ceilings:
 
         Where leads are large, the differences that set a ceiling are mostly lead, and it would leave noise no room.
         """
-        return 0.0 if self._study.problem.objective_range else _LEAST_CEILING
+        return 0.0 if self._study.problem.objective_range else LEAST_CEILING
 
     def catch_up(self) -> None:
         """Take in the pools' new replications. Looking into a suspected rare event takes a dozen more."""
@@ -63,8 +73,11 @@ class Ceilings:
             if not self.varied:  # nothing else is wanted of the pools
                 self._pools[-1].catch_up()
             return
-        for pool, examined in zip(self._pools, self._examined):
+        for pool in self._pools:
             pool.catch_up()
+        if self._is_noise_free:
+            return
+        for pool, examined in zip(self._pools, self._examined):
             for fall in pool.falls(_WORTH_A_LOOK * examined):
                 examined[fall.rival] = fall.depth
                 self._examine(fall)
@@ -77,14 +90,21 @@ class Ceilings:
 
     def table(self, chosen: Indices) -> Floats:
         """Points by rivals, for points at which these decisions are chosen."""
-        if ends := self._study.problem.objective_range:
+        ends = self._study.problem.objective_range
+        if ends:
             return np.full((len(chosen), len(self._usual)), max(ends[1] - ends[0], self._floor))
+        if self._is_noise_free:
+            return np.full((len(chosen), len(self._usual)), self._floor)
         jumps = np.maximum(self._windfalls, self._losses[chosen, None])
-        return self._on_grid(beside(self._usual, jumps))
+        return on_grid(beside(self._usual, jumps), self._floor)
 
-    def _on_grid(self, ceilings: Floats) -> Floats:
-        steps = np.ceil(_STEPS_PER_DOUBLING * np.log2(ceilings / self._floor))
-        return self._floor * 2 ** (steps / _STEPS_PER_DOUBLING)
+    @property
+    def _is_noise_free(self) -> bool:
+        """Under limits, rivals that miss them may lead by much, and an objective such as wages has no tail at all.
+
+        A jump in it is not lost: it leaves a bound high, the repeats then differ, and this turns false.
+        """
+        return bool(self._study.problem.terms.constraints) and not self.varied
 
     def _examine(self, fall: Fall) -> None:
         """A rival's rare loss counts where that decision is chosen, and a chosen one's windfall where it is a rival."""

@@ -65,7 +65,7 @@ class GainSample:
     def take_in(self, points: Sequence[Point]) -> None:
         """Use independent points at which every decision has been simulated."""
         rows = np.array([point.row for point in points])
-        self._record(points, self._candidate.choose(rows), self._baseline_at(rows))
+        self._record(points, *self._choices(rows))
 
     def grow_to(self, size: int, share_of_table: float = 1.0) -> None:
         """Add fresh covariates until there are `size`, or until the cap or that share of a table's rows is used up."""
@@ -75,8 +75,7 @@ class GainSample:
         if stop <= self._fresh:
             return
         rows = population.audit_rows(self._name, stop)[self._fresh :]
-        chosen = self._candidate.choose(rows)
-        baseline = self._baseline_at(rows)
+        chosen, baseline = self._choices(rows)
         differs = chosen != baseline
         count = int((2 * np.cumsum(differs) <= simulator.remaining).sum())
         orders = np.zeros((count, simulator.n_decisions), np.int8)
@@ -110,8 +109,13 @@ class GainSample:
             return "best fixed"
         return "fixed" if self._practice.rule is None else "rule"
 
-    def _baseline_at(self, rows: Floats) -> Indices:
-        return self._practice.choose(rows, self._study.problem.schema)
+    def _choices(self, rows: Floats) -> tuple[Indices, Indices]:
+        """The policy's, and the baseline's. Where the baseline's is not allowed it follows the policy, for no gain."""
+        problem = self._study.problem
+        chosen = self._candidate.decide(rows).chosen
+        baseline = self._practice.choose(rows, problem.schema)
+        is_allowed = problem.allowed_at(rows)[np.arange(len(rows)), baseline]
+        return chosen, np.where(is_allowed, baseline, chosen)
 
     def _record(self, points: Sequence[Point], chosen: Indices, baseline: Indices) -> None:
         losses = np.zeros(len(points))
@@ -123,13 +127,18 @@ class GainSample:
         self._losses = np.concatenate([self._losses, losses])
 
 
+def has_baseline(study: Study, candidate: Candidate) -> bool:
+    """Whether there is anything to measure a gain against."""
+    return study.problem.stated_baseline is not None or candidate.best_fixed is not None
+
+
 def measure_gain(study: Study, candidate: Candidate, name: str, confidence: float) -> Gain:
     """The gain on its own, from as many covariates as bring its bound close to its estimate."""
     study.population.audit_room(name, LEAST_ROWS)
     if study.simulator.remaining < LEAST_REPLICATIONS:
         remaining = study.simulator.remaining
         raise BudgetError(f"max_replications leaves {remaining:,.0f} for a gain that needs {LEAST_REPLICATIONS}.")
-    ceilings = Ceilings(study, name, study.problem.delta, [candidate.pairs(study.simulator.n_decisions)])
+    ceilings = Ceilings(study, name, study.problem.delta, [candidate.pairs(study)])
     sample = GainSample(study, candidate, name, ceilings, confidence)
     size = max(_FIRST_ROWS, sample.rows_for_rare_events)
     sample.grow_to(size)
@@ -169,6 +178,8 @@ def gain_certificate(study: Study, candidate: Candidate, name: str, confidence: 
         "Replications are independent, and the simulator's means are the ones that matter.",
         "The gain was not measured again, nor the model picked from several, until the bound looked good.",
     ]
+    if study.problem.terms.constraints:
+        assumptions.append("The gain is in the objective alone. Only an audit shows that the limits are met.")
     if gain.rarest_event is not None:
         assumptions.append(rare_event_assumption(gain.rarest_event))
     certificate = Certificate(

@@ -104,7 +104,7 @@ def certificate_of(
     assumptions = [population.assumption, *ASSUMPTIONS]
     limit = None
     if problem.objective_range and uses_range:
-        assumptions.append(range_assumption(problem.objective_range))
+        assumptions.append(range_assumption(problem))
     else:
         limit = detection_limit([Exposure(len(scores), each)], alpha, miss=alpha)
         assumptions.append(rare_event_assumption(limit))

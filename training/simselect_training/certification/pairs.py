@@ -1,23 +1,26 @@
 """Each rival's replications beside those of the decision that the policy chooses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.choosing import Decided
 from simselect_training.simulation.point import Point
 
 _NUMBERS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
+_UNREAD = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
 class Block:
-    """The same replications, from `start` on, of several pairs: one row for each (point, rival)."""
+    """The same replications, `start` to `stop`, of several pairs: one row for each (point, rival)."""
 
     points: Indices
     rivals: Indices
     start: int
+    stop: int
     rival_outputs: Floats
     chosen_outputs: Floats
 
@@ -28,7 +31,7 @@ class Block:
 
 
 class Pairs:
-    """Points, and the policy's choice at each. Every other decision there is a rival.
+    """Points, and the policy's choice at each. Every other decision that is allowed there is a rival.
 
     `counts` is points by decisions: how many replications each rival shares with the chosen decision, whose own is 0.
     """
@@ -36,21 +39,28 @@ class Pairs:
     def __init__(self, n_decisions: int) -> None:
         self.points: list[Point] = []
         self.chosen: Indices = np.empty(0, np.int64)
+        self.feasible: Flags = np.empty(0, bool)
+        self.allowed: Flags = np.empty((0, n_decisions), bool)
         self.counts: Indices = np.empty((0, n_decisions), np.int64)
 
-    def add(self, points: Sequence[Point], chosen: Indices) -> None:
+    def add(self, points: Sequence[Point], decided: Decided, allowed: Flags) -> None:
         """Take in more points, with nothing counted at them yet."""
         self.points += points
-        self.chosen = np.concatenate([self.chosen, chosen])
+        self.chosen = np.concatenate([self.chosen, decided.chosen])
+        self.feasible = np.concatenate([self.feasible, decided.feasible])
+        self.allowed = np.concatenate([self.allowed, allowed])
         self.counts = grown(self.counts, len(self.points))
 
     @property
-    def is_rival(self) -> Flags:
-        return np.arange(self.counts.shape[1]) != self.chosen[:, None]
+    def is_chosen(self) -> Flags:
+        return np.arange(self.counts.shape[1]) == self.chosen[:, None]
 
-    def count_all(self) -> None:
-        """Count every replication that the points already have."""
-        own = np.array([point.counts for point in self.points]).reshape(self.counts.shape)
+    @property
+    def is_rival(self) -> Flags:
+        return self.allowed & ~self.is_chosen
+
+    def count(self, own: Indices) -> None:
+        """Count what is shared when the decisions have these replications of their own."""
         of_chosen = np.take_along_axis(own, self.chosen[:, None], axis=1)
         self.counts = np.minimum(own, of_chosen) * self.is_rival
 
@@ -59,6 +69,13 @@ class Pairs:
 
         `wanted` may cover only the first points.
         """
+        for block in self._empty_blocks(wanted, starts):
+            rival_outputs = self._outputs(block.points, block.rivals, block.start, block.stop)
+            chosen_outputs = self._outputs(block.points, self.chosen[block.points], block.start, block.stop)
+            yield replace(block, rival_outputs=rival_outputs, chosen_outputs=chosen_outputs)
+
+    def _empty_blocks(self, wanted: Flags, starts: Indices | None) -> Iterator[Block]:
+        """Which pairs go together, with their outputs still to be read."""
         points, rivals = np.nonzero(wanted)
         stops = self.counts[points, rivals]
         firsts = np.zeros_like(stops) if starts is None else starts[points, rivals]
@@ -69,9 +86,7 @@ class Pairs:
             step = max(1, _NUMBERS_AT_ONCE // (stop - start))
             for offset in range(0, len(group), step):
                 part = group[offset : offset + step]
-                rival_outputs = self._outputs(points[part], rivals[part], start, stop)
-                chosen_outputs = self._outputs(points[part], self.chosen[points[part]], start, stop)
-                yield Block(points[part], rivals[part], start, rival_outputs, chosen_outputs)
+                yield Block(points[part], rivals[part], start, stop, _UNREAD, _UNREAD)
 
     def _outputs(self, points: Indices, decisions: Indices, start: int, stop: int) -> Floats:
         return np.array([self.points[i].known[j][start:stop] for i, j in zip(points.tolist(), decisions.tolist())])

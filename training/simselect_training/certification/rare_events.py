@@ -39,6 +39,11 @@ class Exposure:
         return Exposure(max(strict, self.points // _DISCOUNT), min(self.replications, 1))
 
 
+def is_bounded(problem: Problem) -> bool:
+    """Whether the objective and every limited output have a range, so that no event is too rare to allow for."""
+    return all(problem.range_of(name) for name in problem.terms.required_outputs)
+
+
 def chance_unseen(exposures: Sequence[Exposure], probability: float, alpha: float) -> float:
     """The most that an event of this overall `probability` can have of appearing nowhere.
 
@@ -89,10 +94,14 @@ def rare_event_assumption(limit: float) -> str:
     )
 
 
-def range_assumption(output_range: tuple[float, float]) -> str:
+def range_assumption(problem: Problem) -> str:
     """The sentence in which a certificate that needs no limit says why."""
-    low, high = output_range
-    return f"Every output lies between {low:g} and {high:g}. Events within that range are allowed for, however rare."
+    names = problem.terms.required_outputs
+    clauses = []
+    for name in names:
+        low, high = problem.range_of(name) or (-math.inf, math.inf)
+        clauses.append(f"{'Every output' if len(names) == 1 else name} lies between {low:g} and {high:g}")
+    return f"{', and '.join(clauses)}. Events within that range are allowed for, however rare."
 
 
 def unhonoured(problem: Problem, limit: float | None, remedy: str, subject: str = "This bound") -> list[str]:
@@ -100,7 +109,7 @@ def unhonoured(problem: Problem, limit: float | None, remedy: str, subject: str 
     warnings: list[str] = []
     if limit is None:
         return warnings
-    if problem.objective_range is not None:
+    if is_bounded(problem):
         warnings.append(f"{subject} does not honour output_range: it misses rare events within the range. {remedy}")
     if problem.rarest_event is not None and limit > problem.rarest_event:
         warnings.append(

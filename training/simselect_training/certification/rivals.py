@@ -1,17 +1,29 @@
 """What is known, at each audit point, of how much better each rival may be than the chosen decision."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_training.certification.ceilings import Ceilings
 from simselect_training.certification.pairs import Pairs, grown
 from simselect_training.certification.sequences import growth_rate, place_bets
 
 _CLEARLY = 3  # standard errors by which a lead must pass a level before the audit gives up on showing the opposite
 _LEAST_NEED = 0.05  # of log capital: a forecast for a rival that is not yet cleared is never nothing
+FAR = 1e100  # over any finite bound, and yet safe to square
 _TINY = 1e-9  # keeps logarithms and quotients finite at levels near a ceiling
+
+
+class CeilingSource(Protocol):
+    """Where bounds get their ceilings: `Ceilings` for leads, and `LevelCeiling` for limits."""
+
+    @property
+    def headroom(self) -> float: ...
+
+    def catch_up(self) -> None: ...
+
+    def table(self, chosen: Indices) -> Floats: ...
 
 
 class Rivals:
@@ -29,7 +41,7 @@ class Rivals:
         The replications behind each.
     """
 
-    def __init__(self, pairs: Pairs, ceilings: Ceilings, goal: float, error: float) -> None:
+    def __init__(self, pairs: Pairs, ceilings: CeilingSource, goal: float, error: float) -> None:
         self._pairs = pairs
         self._source = ceilings
         self._goal = goal
@@ -61,10 +73,17 @@ class Rivals:
         self.counts = counts
         self._ceilings = ceilings
 
+    def cautious(self, standard_errors: float) -> Floats:
+        """A guess at each lead, on the low side by that many standard errors."""
+        return self.leads - standard_errors * np.sqrt(self._variances / np.maximum(self.counts, 1))
+
     def cautious_gaps(self, standard_errors: float) -> Floats:
-        """A guess at each point's gap, on the low side by that many standard errors."""
-        errors = np.sqrt(self._variances / np.maximum(self.counts, 1))
-        return (self.leads - standard_errors * errors).max(axis=1)
+        """The same for each point's gap."""
+        return self.cautious(standard_errors).max(axis=1)
+
+    def paired(self, level: float) -> Flags:
+        """The rivals whose further replications need the chosen decision's beside them: all."""
+        return self._pairs.is_rival[: len(self.upper)]
 
     def clearly_above(self, level: float) -> Flags:
         """Whether each lead is over `level` by more than noise explains. One large difference alone is not enough."""

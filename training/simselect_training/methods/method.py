@@ -23,6 +23,8 @@ class Method(BaseModel, ABC):
         The replications that the user allows the fit. Every method has this option.
     sizes_itself : bool
         A class variable: whether the method sets its own sample sizes, so that `budget` is, by default, only a cap.
+    honours_restrictions : bool
+        A class variable: whether the method honours constraints and `allowed` rules. If not, it is refused for them.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sizes_itself: ClassVar[bool] = False
+    honours_restrictions: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None
 

@@ -49,6 +49,8 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         replications=Replications(fit=int(spent["fit"].sum()), certify=int(spent["certify"].sum())),
         evidence=evidence,
         provenance=provenance,
+        terms=problem.terms,
+        estimated=fit.estimated,
     )
 
 

@@ -109,7 +109,7 @@ def certify(
         doubts = probe(study, least_replications(study, 1 - confidence, math.inf))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"audit of {model.version}"
-        certified = default_audit(study, Candidate(match.choose, _best_fixed(model, match)), name, confidence)
+        certified = default_audit(study, Candidate(match.decide, _best_fixed(model, match)), name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         certified = warned(certified, doubts)
 
@@ -125,11 +125,13 @@ def certify(
     return _with_audit(model, match, study, certified, given)
 
 
-def _best_fixed(model: Model, match: Match) -> int:
+def _best_fixed(model: Model, match: Match) -> int | None:
     """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
     gain = model.certificate.gain
     if gain is not None and gain.kind == "best fixed":
         position = model.labels.index(gain.baseline)
+    elif model.terms.is_restricted:
+        return None
     else:
         sign = 1 if model.goal == "max" else -1
         position = best_fixed_decision(sign * model.evidence.means, model.evidence.counts)
@@ -168,7 +170,7 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
 
 def _against_target(certificate: Certificate, target_gap: float | None) -> Certificate:
     """A model that was trained for a target keeps it, and says whether the new bound meets it."""
-    if target_gap is None or certificate.gap_bound is None:
+    if target_gap is None:
         return certificate
-    target_met = certificate.gap_bound <= target_gap
+    target_met = certificate.gap_bound is not None and certificate.gap_bound <= target_gap
     return certificate.model_copy(update={"target_gap": target_gap, "target_met": target_met})

@@ -30,7 +30,7 @@ log = logging.getLogger("simselect")
 
 def train(
     problem: Problem,
-    method: str = "rcs",
+    method: str | None = None,
     *,
     seed: int = 0,
     alpha: float = 0.05,
@@ -54,8 +54,9 @@ def train(
     ----------
     problem : Problem
         The covariates, the decisions and the simulator.
-    method : str, default "rcs"
-        One of "rcs", "ts", "ts-plus", "lasso", "regression", "ikg" and "auto".
+    method : str, optional
+        One of "rcs", "ts", "ts-plus", "lasso", "regression", "ikg" and "auto". By default "rcs", or "auto" if the
+        problem has constraints or `allowed` rules, which only that method honours.
     seed : int, default 0
         The same seed gives the same model.
     alpha : float, default 0.05
@@ -125,7 +126,10 @@ def train(
     if target_gap is not None:
         target_gap = positive("target_gap", target_gap)
     _check_certificate(certificate, target_gap)
+    if method is None:
+        method = "auto" if problem.terms.is_restricted else "rcs"
     configured = configure(method, method_options | {"budget": budget})
+    _check_restrictions(problem, method, configured, certificate)
     kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
     options = _recorded_options(
@@ -206,6 +210,19 @@ def _check_certificate(certificate: str | None, target_gap: float | None) -> Non
         )
     if target_gap is not None and certificate in ("gain", "none"):
         raise OptionError(f'target_gap is shown by an audit, so it cannot go with certificate="{certificate}".')
+
+
+def _check_restrictions(problem: Problem, name: str, method: Method, certificate: str | None) -> None:
+    if not problem.terms.is_restricted:
+        return
+    if not method.honours_restrictions:
+        what = "constraints" if problem.terms.constraints else "`allowed` rules"
+        raise OptionError(f'Method {name!r} cannot honour {what}. Use the method "auto", which can.')
+    if certificate == "gain" and problem.baseline is None:
+        raise OptionError(
+            'With constraints or `allowed` rules no fixed decision need be usable, so certificate="gain" needs the '
+            "problem to state its baseline."
+        )
 
 
 def _kind_of_certificate(problem: Problem, method: Method, certificate: str | None, target_gap: float | None) -> _Kind:

@@ -11,7 +11,7 @@ from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.trees import Trees
 from simselect_training.metamodels import export
-from simselect_training.metamodels.families import booster
+from simselect_training.metamodels.estimators import booster
 from simselect_training.methods.auto.data import Data, centred
 from simselect_training.methods.auto.screening import MOST_FEATURES, screen
 from simselect_training.methods.auto.series import fit_series
@@ -52,9 +52,24 @@ def learn(data: Data, separately: bool, delta: float, rng: np.random.Generator) 
     ):
         shares, errors, trees = with_trees, tree_errors, _boosted(data, np.ones_like(trial), separately, seed)
     rule = _blend(shares, {name: fit.part for name, fit in polynomials.items()}, smoother.part, trees, data.z)
+    rule = replace(rule, polynomial=_with_level(rule.polynomial, data, used))
     return Learned(
         rule, {name: round(share, 3) for name, share in shares.items() if share}, float(np.sqrt(errors.mean()))
     )
+
+
+def _with_level(contrasts: Polynomial, data: Data, used: Indices) -> Polynomial:
+    """`contrasts` plus a polynomial for the decisions' common level, so that scores are means. It changes no choice."""
+    level = data.outputs.mean(axis=1)
+    mirrored = replace(data, outputs=np.column_stack([level, -level]))  # whose first contrast is the level itself
+    fitted = fit_series(mirrored, used).part
+    width = max(contrasts.terms.shape[1], fitted.terms.shape[1])
+    padded = [np.pad(p.terms, [(0, 0), (0, width - p.terms.shape[1])], constant_values=-1) for p in (contrasts, fitted)]
+    terms, places = np.unique(np.concatenate(padded), axis=0, return_inverse=True)
+    coefficients = np.zeros((len(terms), len(contrasts.intercepts)))
+    np.add.at(coefficients, places[: len(contrasts.terms)], contrasts.coefficients)
+    np.add.at(coefficients, places[len(contrasts.terms) :], fitted.coefficients[:, :1])
+    return Polynomial(terms, coefficients, contrasts.intercepts + fitted.intercepts[0])
 
 
 def _precisions(data: Data, predictions: Floats, used: Indices) -> Floats:

@@ -6,7 +6,7 @@ The budget is spent in stages that each double it. Later stages aim their rows b
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -17,6 +17,7 @@ from simselect_core.policies import Policy
 from simselect_core.policies.blend import Blend
 from simselect_training.methods.auto.data import Data, centred
 from simselect_training.methods.auto.learner import Learned, learn
+from simselect_training.methods.auto.restricted.learning import LEAST_BUDGET, RestrictedLearning
 from simselect_training.methods.method import Method
 from simselect_training.procedures.first_stage import doubling, survey
 from simselect_training.simulation.point import Point
@@ -25,11 +26,14 @@ from simselect_training.study import Fit, Study
 _LEAST_ROWS, _PILOT_ROWS = 20, 32
 _FIRST_ROWS = 100  # in a stage that later ones are aimed by
 _MOST_DOUBLINGS = 6
+_UNLIMITED = 2**62  # replications; as a default budget it leaves the choice to the learning, within any cap
 _POOL = 6  # draws from F for each row of a later stage
 
 
 class Auto(Method):
-    _earlier: "_Learning | None" = PrivateAttr(None)
+    honours_restrictions: ClassVar[bool] = True
+
+    _earlier: Any = PrivateAttr(None)  # the last round's `Fit.state`
 
     def doubled(self, fit: Fit) -> Self | None:
         following = super().doubled(fit)
@@ -38,6 +42,8 @@ class Auto(Method):
         return following
 
     def fit(self, study: Study) -> Fit:
+        if study.problem.terms.is_restricted:
+            return self._fit_restricted(study)
         p = study.simulator.n_decisions
         if (learning := self._earlier) is not None:
             learning.grow_to(min(2 * learning.size, learning.size + int(study.simulator.remaining // 2 // p)))
@@ -49,9 +55,23 @@ class Auto(Method):
                     learning.grow_to(stage)
             learning.grow_to(size)
         else:
-            learning = _until_stable(study, self.affordable(study, 2**62, _LEAST_ROWS * p) // p)
+            learning = _until_stable(study, self.affordable(study, _UNLIMITED, _LEAST_ROWS * p) // p)
         policy = Policy(study.population.features, learning.learned.rule)
-        return Fit(policy, learning.points, None, {"families": learning.learned.shares}, learning.size * p, learning)
+        findings = {"families": learning.learned.shares}
+        estimated = (study.problem.terms.objective,)
+        return Fit(policy, learning.points, None, findings, learning.size * p, learning, estimated)
+
+    def _fit_restricted(self, study: Study) -> Fit:
+        learning = self._earlier or RestrictedLearning(study)
+        if self._earlier is not None:
+            learning.grow_to(learning.size + int(min(learning.size, study.simulator.remaining // 2)))
+        elif self.budget is not None:
+            learning.grow_to(self.affordable(study, 0, LEAST_BUDGET))
+        else:
+            learning.grow_until_accurate(self.affordable(study, _UNLIMITED, LEAST_BUDGET))
+        network, estimated = learning.network()
+        policy = Policy(study.population.features, network)
+        return Fit(policy, list(learning.points), budget=learning.size, state=learning, estimated=estimated)
 
 
 @dataclass

@@ -34,6 +34,12 @@ def test_the_bound_on_ties_is_close_to_the_exact_one_for_an_unseen_event():
     assert exact <= upper <= 1.35 * exact
 
 
+def test_a_skewed_mean_far_under_the_goal_is_cleared_near_the_best_rate():
+    values = 1.0 * (np.random.default_rng(0).random((200, 600)) < 0.1)
+    log_capital = place_bets(values, np.ones(200), goal=0.2, error=GAMMA).log_capital
+    assert log_capital.mean() / 600 > 0.7 * stats.entropy([0.1, 0.9], [0.2, 0.8])
+
+
 def test_a_ceiling_under_the_mean_is_raised():
     values = np.random.default_rng(0).normal(4, 0.5, (PATHS, 30))
     assert (place_bets(values, np.full(PATHS, 3.5), 1, GAMMA, headroom=1.5).upper < 4).mean() <= GAMMA

@@ -60,6 +60,11 @@ class Ceilings:
         return any(pool.overlooked.any() for pool in self._pools)
 
     @property
+    def variance(self) -> float:
+        """No guess at the differences' variance is offered: it varies too much from one rival to another."""
+        return 0.0
+
+    @property
     def headroom(self) -> float:
         """A ceiling must also be this many times a rival's own lead, as it is of the precision. 0 if it is known.
 

@@ -16,6 +16,7 @@ from simselect_training.certification.pairs import Block, Pairs
 from simselect_training.study import Study
 
 GOAL = 1.0
+_FOR_A_VARIANCE = 6  # replications: a rule of thumb
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Levels(Pairs):
         super().__init__(n_decisions)
         self.claim = claim
         self.is_binary = True  # whether every output read has been 0 or 1
+
+    @property
+    def variance(self) -> float:
+        """The median, over the decisions and points that have been run several times, of the values' variance."""
+        variances = [block.rival_outputs.var(axis=1, ddof=1) for block in self.blocks(self.counts >= _FOR_A_VARIANCE)]
+        return float(np.median(np.concatenate(variances))) if variances else 0.0
 
     def follow(self, pairs: Pairs, counts: Indices) -> None:
         """Have the points of `pairs`, with these counts."""
@@ -63,6 +70,7 @@ class LevelCeiling:
         self._tables = pools
         self._pools = [new_extremes(study, levels, GOAL) for levels in pools]
         self._ceiling = LEAST_CEILING
+        self.variance = 0.0  # a guess for the first stakes, since values may fall far though they cannot rise far
 
     @property
     def varied(self) -> bool:
@@ -87,10 +95,14 @@ class LevelCeiling:
         is_chance = all(levels.is_binary for levels in self._tables)
         ends = self._range or ((0.0, 1.0) if is_chance else None)
         if ends is not None:
-            self._ceiling = max(LEAST_CEILING, float(self._claim.values(np.array(ends)).max()))
+            low, high = np.sort(self._claim.values(np.array(ends))).tolist()
+            self._ceiling = max(LEAST_CEILING, high)
+            if is_chance:
+                self.variance = max(0.0, (GOAL - low) * (high - GOAL))  # that of a chance whose mean is at the goal
             return
         seen = max(max(pool.ceilings.max(), pool.grain) for pool in self._pools)
         self._ceiling = float(on_grid(np.array(seen), LEAST_CEILING))
+        self.variance = min(self._tables[-1].variance, self._ceiling**2)
 
     def table(self, chosen: Indices) -> Floats:
         """Points by decisions."""

@@ -21,6 +21,9 @@ class CeilingSource(Protocol):
     @property
     def headroom(self) -> float: ...
 
+    @property
+    def variance(self) -> float: ...
+
     def catch_up(self) -> None: ...
 
     def table(self, chosen: Indices) -> Floats: ...
@@ -57,14 +60,17 @@ class Rivals:
 
     def catch_up(self, size: int) -> None:
         """Work out again, for the first `size` points, each bound that has more replications or another ceiling."""
-        self._source.catch_up()
+        source = self._source
+        source.catch_up()
         self._grow(size)
         counts = self._pairs.counts[:size].copy()
-        ceilings = self._source.table(self._pairs.chosen[:size])
+        ceilings = source.table(self._pairs.chosen[:size])
         stale = (counts > 0) & ((counts != self.counts) | (ceilings != self._ceilings))
         for block in self._pairs.blocks(stale):
             cells = (block.points, block.rivals)
-            bets = place_bets(block.differences, ceilings[cells], self._goal, self._error, self._source.headroom)
+            bets = place_bets(
+                block.differences, ceilings[cells], self._goal, self._error, source.headroom, source.variance
+            )
             self.upper[cells] = bets.upper
             self.leads[cells] = bets.mean
             self._variances[cells] = bets.variance

@@ -49,18 +49,20 @@ class Bets:
     stake: Floats
 
 
-def place_bets(values: Floats, ceilings: Floats, goal: float, error: float, headroom: float = 0) -> Bets:
+def place_bets(
+    values: Floats, ceilings: Floats, goal: float, error: float, headroom: float = 0, variance: float = 0
+) -> Bets:
     """Bound the mean of each row of `values`, with stakes suited to showing that it is under `goal`.
 
     Each bound holds at all sample sizes but for chance `error`, if the row's values are independent, alike, and never
     over its entry in `ceilings`, which must exceed `goal`. A row's ceiling is raised to `headroom` times its mean, if
     it is under that. The ceiling limits the stakes. A value so far over it as to take nearly all the capital is cut
-    short in the bet, and what is cut off is added to the bound.
+    short in the bet, and what is cut off is added to the bound. `variance` is a guess at the values', if there is one.
     """
     ceilings = np.maximum(ceilings, headroom * values.mean(axis=1))[:, None]
     sizes = np.arange(1, values.shape[1] + 1)
-    means, variances = _running_moments(values, ceilings)
-    stakes = _kelly_stakes(means[:, :-1], variances[:, :-1], goal)
+    means, variances, jumps = _running_moments(values, ceilings, variance)
+    stakes = _kelly_stakes(means[:, :-1], variances[:, :-1], jumps[:, :-1], goal)
     stakes = np.minimum(stakes, _MOST_AT_RISK / (ceilings - goal))
     capped = np.minimum(values, goal + _MOST_AT_RISK / stakes)
 
@@ -76,14 +78,16 @@ def place_bets(values: Floats, ceilings: Floats, goal: float, error: float, head
     return Bets(upper, means[:, -1], variances[:, -1], log_capital[:, -1], mean_stakes[:, -1])
 
 
-def _kelly_stakes(means: Floats, variances: Floats, goal: float) -> Floats:
+def _kelly_stakes(means: Floats, variances: Floats, jumps: Floats, goal: float) -> Floats:
     """The stake on each value that grows the capital fastest, going by the moments of the values before it."""
     seen = np.arange(means.shape[1])
     prior_weights = np.where(means < 0, _PRIOR_MEAN_WEIGHT, variances / (_LIKELY_LEAD * goal) ** 2)
     expected = means * seen / (seen + prior_weights)
     margins = np.maximum(goal - expected, _LEAST_MARGIN * np.sqrt(variances / (seen + 1)))
-    # Against the level aimed at, the stake is margin / variance. This is the same bet, made against the goal.
-    return margins / (variances + margins * (expected + margins - goal))
+    # Against the level aimed at, the stake is the margin over the variance that the values would have if that were
+    # their mean, by more of the same jumps. With their own variance, skewed values would be bet on until ruin.
+    at_level = variances + margins * np.maximum(jumps - margins, 0)
+    return margins / (at_level + margins * (expected + margins - goal))  # the same bet, made against the goal
 
 
 def growth_rate(margin: Floats, variance: Floats, headroom: Floats) -> Floats:
@@ -98,7 +102,7 @@ def upper_bound(values: Floats, ceiling: float, error: float) -> float:
     capped = np.minimum(values, ceiling)
     excess = float((values - capped).mean())
     needed = math.log(1 / error)
-    _, variances = _running_moments(capped[None], np.array([[ceiling]]))
+    _, variances, _ = _running_moments(capped[None], np.array([[ceiling]]))
     # The best stake for n values is sqrt(2 needed / (n variance)). Here n is not known, so take a few times the count.
     horizons = np.maximum(_HORIZON_FACTOR * np.arange(len(values)), _LEAST_HORIZON)
     stakes = np.sqrt(2 * needed / (horizons * variances[0, :-1]))
@@ -116,14 +120,20 @@ def upper_bound(values: Floats, ceiling: float, error: float) -> float:
     return brentq(surplus, lowest, highest, xtol=_CLOSEST_TO_CEILING * (ceiling - lowest)) + excess
 
 
-def _running_moments(values: Floats, ceilings: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean and variance after 0, 1, ..., n of its values."""
+def _running_moments(values: Floats, ceilings: Floats, variance: float = 0) -> tuple[Floats, Floats, Floats]:
+    """Each row's mean, variance and jump after 0, 1, ..., n of its values.
+
+    The jump, which is the third central moment over the second, is the size of a rare rise, and 0 without skew.
+    """
     seen = np.arange(values.shape[1] + 1)
     first = values[:, :1]
     shifted = np.concatenate([np.zeros_like(first), values - first], axis=1)  # so that large means cost no digits
     sums = np.cumsum(shifted, axis=1)
     shifts = sums / np.maximum(seen, 1)
-    squares = np.maximum(np.cumsum(shifted**2, axis=1) - sums * shifts, 0)
-    guessed = _PRIOR_VARIANCE_WEIGHT * (ceilings / _CEILING_IN_DEVIATIONS) ** 2
+    squared = shifted**2
+    raw_squares = np.cumsum(squared, axis=1)
+    squares = np.maximum(raw_squares - sums * shifts, 0)
+    cubes = np.cumsum(squared * shifted, axis=1) - shifts * (3 * raw_squares - 2 * sums * shifts)
+    guessed = _PRIOR_VARIANCE_WEIGHT * np.maximum(variance, (ceilings / _CEILING_IN_DEVIATIONS) ** 2)
     variances = (squares + guessed) / (np.maximum(seen - 1, 0) + _PRIOR_VARIANCE_WEIGHT)
-    return np.where(seen > 0, first + shifts, 0), variances
+    return np.where(seen > 0, first + shifts, 0), variances, cubes / (squares + guessed)

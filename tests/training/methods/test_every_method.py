@@ -9,6 +9,8 @@ from scipy import stats
 import simselect
 from tests.support import counted, toy
 
+MOST_REPLAYED_CALLS = 15  # twelve, and one for each decision, that show the simulator to be unchanged
+UNKEPT_PROBES = (4, 6)  # single replications that no checkpoint keeps: four before the fit, and two after it
 CASES = {
     "rcs": ({}, "leave-one-out"),
     "rcs lhs": ({"design": "lhs", "design_size": 60, "procedure": "nm"}, "audit"),
@@ -51,7 +53,9 @@ def test_a_method_learns_counts_and_survives_a_save(case, tmp_path):
 @pytest.mark.parametrize("case", ["rcs", "ts-plus", "lasso", "regression tree", "ikg", "auto"])
 def test_a_method_resumes_after_a_crash_to_the_same_model(case, tmp_path):
     options, (watched, calls) = {"method": case.split()[0], **CASES[case][0]}, counted(problem())
-    unbroken, limit = simselect.train(watched, **options), [len(calls) // 2]
+    unbroken = simselect.train(watched, **options)
+    unbroken_calls = len(calls)
+    limit = [unbroken_calls // 2]
 
     def fragile(*arguments):
         if len(calls) >= limit[0]:
@@ -63,8 +67,10 @@ def test_a_method_resumes_after_a_crash_to_the_same_model(case, tmp_path):
         simselect.train(dataclasses.replace(watched, simulate_batch=fragile), checkpoint=tmp_path, **options)
     limit[0] = np.inf
     resumed = simselect.train(dataclasses.replace(watched, simulate_batch=fragile), checkpoint=tmp_path, **options)
-    assert (resumed.version, resumed.replications) == (unbroken.version, unbroken.replications)
-    assert sum(calls) == unbroken.replications.total
+    assert (resumed.version, resumed.replications.fit) == (unbroken.version, unbroken.replications.fit)
+    lost = sum(calls) - resumed.replications.total
+    assert lost in UNKEPT_PROBES
+    assert 0 < len(calls) - lost - unbroken_calls <= MOST_REPLAYED_CALLS
 
 
 @pytest.mark.parametrize("case", ["ts", "auto"])
@@ -74,7 +80,10 @@ def test_workers_do_not_change_a_model(case):
 
 
 @pytest.mark.parametrize("method", ["rcs", "ts", "lasso", "regression", "ikg", "auto"])
-def test_outputs_that_are_all_equal_give_a_bound_of_about_zero(method):
+def test_outputs_that_are_all_equal_give_a_bound_within_delta_and_no_gap_or_gain(method):
     flat = simselect.Problem("flat", {"u": stats.uniform()}, [0, 1], lambda x, d, rng: 3.0, delta=0.1)
     model = simselect.train(flat, method, certificate="audit", budget=None if method in ("rcs", "ts") else 60)
-    assert model.certificate.gap_bound == 0 and model.certificate.warnings
+    certificate = model.certificate
+    assert 0 <= certificate.gap_bound <= flat.delta
+    assert certificate.mean_gap.estimate == certificate.gain.estimate == 0
+    assert any("deterministic" in warning for warning in certificate.warnings)

@@ -93,13 +93,17 @@ class Perceptron:
         ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes])
         return Layers(*(part.reshape(shape) for part, shape in zip(np.split(vector, ends[:-1]), self._shapes)))
 
+    def predict(self, runs: Runs) -> Floats:
+        """The fitted value of each entry."""
+        return self._forward(self.vector, runs)[-1]
+
     def fit(self, runs: Runs, steps: int, least_noise: float) -> None:
         """Take up to `steps` steps. The noise is never taken to be under `least_noise`, which is accuracy enough."""
         groups = self._groups(runs.kinds)
         is_new = self._penalties is None
         if self._penalties is None:
             self._penalties = _first_penalties(groups)
-        residuals = runs.targets - self._forward(self.vector, runs)[-1]
+        residuals = runs.targets - self.predict(runs)
         self._estimate_noise(runs, residuals, least_noise)
         damping = _FIRST_DAMPING
         for step in range(steps):

@@ -1,0 +1,68 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import simselect
+from benchmarks.limits import GOOD, HOPELESS, LATE, QUALITY, Case, coin
+from tests.support import counted
+
+
+@pytest.fixture(scope="module")
+def middle():
+    """It always chooses the middle decision, which is the cheapest to meet the limits."""
+    return simselect.train(Case(GOOD, {}, (LATE, QUALITY)).problem(0), budget=400, certificate="none")
+
+
+@pytest.fixture(scope="module")
+def gives_up():
+    return simselect.train(Case(HOPELESS, {}).problem(0), budget=400, certificate="none")
+
+
+def audited(model, case, share=0.2, **changes):
+    problem, calls = counted(dataclasses.replace(case.problem(share), **changes))
+    result = simselect.certify(model, problem, max_replications=20_000)
+    assert result.replications.certify == sum(calls) <= 20_000
+    return result.certificate
+
+
+@pytest.mark.parametrize("case", [Case(GOOD, {}, (LATE, QUALITY), cost_noise=0.3), Case(GOOD, {}, late=coin)])
+def test_a_right_policy_is_certified_in_one_sentence_with_its_limits(middle, case):
+    certificate = audited(middle, case)
+    assert certificate.gap_bound <= 0.5 and not certificate.warnings
+    assert "late at most 0.2" in certificate.promise and certificate.promise.count(". ") == 0
+
+
+def test_not_feasible_is_certified_where_it_is_true(gives_up):
+    assert not gives_up.decide(np.array([[0.5]])).feasible[0]
+    assert audited(gives_up, Case(HOPELESS, {})).gap_bound == 0
+
+
+def test_a_missed_limit_leaves_no_bound_and_is_named(middle, tmp_path):
+    case = Case(GOOD, {"quality": (0.8, 0.88, 0.98)}, (LATE, QUALITY))
+    simselect.certify(middle, case.problem(0.2)).save(tmp_path / "m")
+    certificate = simselect.load(tmp_path / "m").certificate
+    assert certificate.gap_bound is None and "nothing is promised" in certificate.promise
+    assert "The limit quality at least 0.9 is at fault" in certificate.warnings[0]
+
+
+def test_a_wrong_not_feasible_leaves_no_bound(gives_up):
+    certificate = audited(gives_up, Case(HOPELESS, {"late": (0.35, 0.3, 0.12)}))
+    assert certificate.gap_bound is None and '"not feasible" is at fault' in certificate.warnings[0]
+
+
+def test_overspending_counts_against_a_safe_rival_only(middle):
+    dearer = GOOD | {"cost": (0, 2, 3)}
+    assert 2 <= audited(middle, Case(dearer, {"late": (0.12, 0.1, 0.05)})).gap_bound < 4
+    assert audited(middle, Case(dearer, {"late": (0.19, 0.1, 0.05)})).gap_bound <= 0.5
+
+
+def test_a_tiny_chance_is_not_cleared_by_never_seeing_its_event(middle):
+    case = Case(GOOD | {"late": (0.35, 0.0012, 0)}, {}, (simselect.AtMost("late", 0.001, margin=0.0005),), late=coin)
+    assert audited(middle, case).gap_bound is None
+
+
+def test_with_every_range_stated_no_event_is_too_rare(middle):
+    case = Case(GOOD, {}, late=coin)
+    assert audited(middle, case, output_range={"late": (0, 1)}).rarest_event is not None
+    assert audited(middle, case, output_range={"late": (0, 1), "cost": (0, 2)}).rarest_event is None

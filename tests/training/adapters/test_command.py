@@ -1,9 +1,11 @@
 import sys
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import simselect
+from tests.record_decisions import KINDS
 
 PROGRAM = """
 import json, os, random, sys, time
@@ -52,3 +54,19 @@ def test_no_shell_is_involved():
     missing.simulate = simselect.Command(["echo 1; true"])
     with pytest.raises(simselect.SimulatorError, match="Cannot start"):
         simselect.train(missing)
+
+
+def test_records_and_enums_are_sent_as_a_model_stores_them():
+    echo = """
+import json, sys
+for request in map(json.loads, sys.stdin):
+    print(json.dumps({"id": request["id"], "output": {"seen": request["decision"]}}), flush=True)
+"""
+    command, rng = simselect.Command([sys.executable, "-c", echo]), np.random.default_rng(0)
+    try:
+        seen = {kind: command({}, decisions[0], rng)["seen"] for kind, decisions in KINDS.items()}
+    finally:
+        command.end_process()
+    assert seen == {"dict": {"size": 1}, "dataclass": {"size": 1}, "enum": 1, "named-tuple": [1, 7]}
+    with pytest.raises(simselect.SimulatorError, match="must be JSON data"):
+        command({}, object(), rng)

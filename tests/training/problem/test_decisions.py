@@ -54,7 +54,6 @@ DICTS = [{"s": 100, "S": 300}, {"s": 200, "S": 300}]
         pd.DataFrame(DICTS),
         [{"s": np.int64(s), "S": 300} for s in (100, 200)],
         [Plan(100, 300), Plan(200, 300)],
-        [Pair(100, 300), Pair(200, 300)],
     ],
 )
 def test_every_form_of_record_gives_the_same_decisions(decisions):
@@ -141,4 +140,13 @@ def test_what_the_release_stored_still_matches(decisions, released):
 
 def test_a_changed_value_does_not_pass_for_a_former_one():
     problem = shop(decisions={"a": Pair(1, 2), "b": Pair(2, 4)})
-    assert problem.decisions_like({"a": [1, 2], "b": [2, 3]}) == {"a": [1, 2], "b": {"s": 2, "S": 4}}
+    assert problem.decisions_like({"a": [1, 2], "b": [2, 3]}) == {"a": [1, 2], "b": [2, 4]}
+
+
+def test_a_named_tuple_prints_as_itself_and_is_stored_as_a_list():
+    problem = shop(decisions=[Pair(1, 3), Pair(2, 3)], allowed="value[0] > 1", baseline=(2, 3))
+    assert problem.stored_decisions() == {"Pair(s=1, S=3)": [1, 3], "Pair(s=2, S=3)": [2, 3]}
+    assert problem.allowed_at(np.zeros((1, len(problem.schema)))).tolist() == [[False, True]]
+    assert problem.stated_baseline.position == 1
+    nested = shop(decisions={"a": {"stock": Pair(1, 3)}, "b": Pair(2, Shift.DAY)})
+    assert nested.stored_decisions() == {"a": {"stock": [1, 3]}, "b": [2, "day"]}

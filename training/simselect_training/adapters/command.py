@@ -11,7 +11,7 @@ import numpy as np
 from simselect_core.errors import ProblemError, SimulatorError, shown
 from simselect_training.adapters.process import NoAnswer, Process
 from simselect_training.inputs.arguments import positive, whole_number
-from simselect_training.inputs.json_data import as_json
+from simselect_training.problem.decisions import stored_value
 
 _SEED_LIMIT = 2**31 - 1  # seeds are positive and below this, so that they fit any language's 32-bit integer
 _LONGEST_PATH = 250  # file systems refuse a name much longer than this, and such an argument is likely inline code
@@ -89,8 +89,8 @@ class Command:
         ----------
         x : dict
             The covariates, by name.
-        decision : JSON data
-            The decision's value.
+        decision : JSON data, dataclass or enum
+            The decision's value. A dataclass is sent as an object, and an enum's member as its value.
         rng : numpy.random.Generator
             The source of the program's seed.
 
@@ -105,7 +105,7 @@ class Command:
             If the program cannot start, reports an error or gives no answer in any attempt, or if `decision` is not
             JSON data.
         """
-        value = as_json(decision)
+        value = stored_value(decision)
         if value is None and decision is not None:
             raise SimulatorError(f"A Command's decisions must be JSON data, and {shown(decision)} is not.")
         seed = int(rng.integers(1, _SEED_LIMIT))

@@ -57,7 +57,7 @@ class Decisions:
 
     def stored(self) -> dict[str, Any]:
         """Each label with its value as JSON data."""
-        return {label: decision_json(value) for label, value in zip(self.labels, self.values)}
+        return {label: stored_value(value) for label, value in zip(self.labels, self.values)}
 
     def former(self) -> dict[str, Any]:
         """Each former label with its former JSON value."""
@@ -70,8 +70,16 @@ class Decisions:
         spelled = {}
         for label, value in zip(labels, self.values):
             has_former_value = is_former and stored[label] == as_json(value)
-            spelled[label] = as_json(value) if has_former_value else decision_json(value)
+            spelled[label] = as_json(value) if has_former_value else stored_value(value)
         return spelled
+
+
+def stored_value(value: Any) -> Any:
+    """A decision's value as JSON data, or None. A named tuple is a list, as in files of every format."""
+    data = as_json(value)
+    if data is not None:
+        return data
+    return decision_json(list(value) if isinstance(value, tuple) else value)
 
 
 def grid_hint(given: Any) -> str:

@@ -18,7 +18,7 @@ _LONGEST_ARRAY = 1000  # items that are written out; numpy itself abridges longe
 
 
 def label_of(value: Any) -> str:
-    """`s=100, S=300` for a value with named fields, and otherwise `str(value)` without numpy's or rounding's noise."""
+    """`s=100, S=300` for a mapping or dataclass, and otherwise `str(value)` without numpy's or rounding's noise."""
     if _has_own_text(value):
         return str(value)
     fields = record_fields(value)
@@ -37,11 +37,12 @@ def tidied(number: float | np.floating[Any]) -> float:
 
 
 def _has_own_text(value: Any) -> bool:
-    """Whether its class says how it prints, as an enum does, or a dataclass with a `__str__` or `__repr__` written."""
+    """Whether its class says how it prints, as with an enum, a named tuple, or a `__str__` or `__repr__` written."""
     kind: Any = type(value)
     if isinstance(value, float | np.floating) and not isinstance(value, enum.Enum):
         return False
-    if kind.__str__ is not object.__str__:
+    is_named_tuple = isinstance(value, tuple) and hasattr(value, "_fields")
+    if is_named_tuple or kind.__str__ is not object.__str__:
         return True
     if isinstance(value, Mapping) or record_fields(value) is None:
         return False

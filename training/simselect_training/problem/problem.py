@@ -43,8 +43,7 @@ class Problem:
         `Categorical` states independent covariates.
     decisions : mapping, iterable, Grid or DataFrame
         At least two: a mapping of label to value, a list of values, a `Grid`, or a DataFrame whose rows become
-        dictionaries. A dictionary, dataclass or named tuple is labelled like `s=100, S=300`, and another value as it
-        prints.
+        dictionaries. A dictionary or dataclass is labelled like `s=100, S=300`, and another value as it prints.
     simulate : callable, optional
         `simulate(x, decision, rng)` returns one output, or a mapping of name to output, drawing all its randomness
         from `rng`, a `numpy.random.Generator`. A `Command` runs a program in its place.
@@ -277,7 +276,7 @@ class Problem:
         Returns
         -------
         ndarray of shape (rows, decisions)
-            The values in the user's own units, whatever the goal.
+            The values in the user's own units, whatever the goal. Of several true means, the objective's.
 
         Raises
         ------
@@ -291,7 +290,9 @@ class Problem:
             x = self.schema.decode(row)
             for k, j in enumerate(columns):
                 try:
-                    value = float(function(dict(x), self.values[j]))
+                    returned: Any = function(dict(x), self.values[j])
+                    is_named = name == "true_mean" and isinstance(returned, Mapping)
+                    value = float(returned[self.terms.objective] if is_named else returned)
                     if not _is_usable(name, value):
                         raise ProblemError(f"It returned {value}, which is not a usable {name}.")
                 except Exception as error:

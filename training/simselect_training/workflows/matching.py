@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.choosing import NONE_ALLOWED, Decided
 from simselect_core.errors import ProblemError, listed, shown, suggestion
 from simselect_core.model import Model
 from simselect_core.region import Region
 from simselect_core.schema import Schema
+from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 
 
@@ -38,7 +40,8 @@ class Match:
             else:
                 covariates.append(in_problem)
         self.schema = Schema(covariates)
-        self.decisions = np.array([problem.labels.index(label) for label in model.labels])
+        stated_labels = list(problem.decisions_like(model.decisions))
+        self.decisions = np.array([stated_labels.index(label) for label in model.labels])
 
     def model_rows(self, rows: Floats) -> Floats:
         """Rows encoded for the problem, encoded for the model."""
@@ -72,19 +75,32 @@ class Match:
 
     def choose(self, rows: Floats) -> Indices:
         """The model's choices, with both rows and decisions in the problem's encoding."""
-        chosen = self._model.choose(self.model_rows(rows))
-        return self.decisions[chosen]
+        return self.decide(rows).chosen
+
+    def decide(self, rows: Floats) -> Decided:
+        """As `choose`, with whether each choice is expected to meet the model's constraints."""
+        decided = self._model.decide(self.model_rows(rows))
+        chosen = np.where(decided.chosen == NONE_ALLOWED, NONE_ALLOWED, self.decisions[decided.chosen])
+        return Decided(chosen, decided.feasible)
 
 
 def _refuse_mismatch(model: Model, problem: Problem) -> None:
     if not isinstance(model, Model):
         raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
+    stated = problem.decisions_like(model.decisions)
     faults = _unshared_names("covariate", model.schema.names, problem.schema.names)
-    faults += _unshared_names("decision", model.labels, problem.labels)
+    faults += _unshared_names("decision", model.labels, list(stated))
+    if model.terms.objective not in (LONE_OUTPUT, problem.terms.objective):
+        faults.append(
+            f"The model's objective is {model.terms.objective!r}, and the problem's {problem.terms.objective!r}."
+        )
     if model.goal != problem.goal:
         faults.append(f'The model has goal="{model.goal}" and the problem goal="{problem.goal}".')
+    if set(model.terms.allowed) != set(problem.terms.allowed):
+        rules = [listed(map(repr, terms.allowed)) or "none" for terms in (model.terms, problem.terms)]
+        faults.append(f"The model's `allowed` rules are {rules[0]}, and the problem's {rules[1]}. Train again.")
     if not faults:
-        faults = _changed_decisions(model, problem) + _changed_covariates(model, problem)
+        faults = _changed_decisions(model, stated) + _changed_covariates(model, problem)
     if faults:
         raise ProblemError(" ".join(["The model and the problem do not match.", *faults]))
 
@@ -104,10 +120,10 @@ def _unshared_names(noun: str, in_model: Sequence[Any], in_problem: Sequence[Any
     return faults
 
 
-def _changed_decisions(model: Model, problem: Problem) -> list[str]:
+def _changed_decisions(model: Model, stated: dict[str, Any]) -> list[str]:
     return [
         f"Decision {label!r} is {shown(model.decisions[label])} in the model and {shown(value)} in the problem."
-        for label, value in problem.stored_decisions().items()
+        for label, value in stated.items()
         if value != model.decisions[label]
     ]
 

@@ -72,7 +72,7 @@ def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str
     """The table of runs as CSV, a design point at a time. With `crn`, a replication's decisions share a seed."""
     population = plan.population(unrestricted(problem))
     headings = column_headings(problem)
-    values = shown_values(problem)
+    values = shown_values(problem.stored_decisions())
     before = [headings[role] for role in _COLUMNS_BEFORE_COVARIATES]
     after = [headings[role] for role in _COLUMNS_AFTER_COVARIATES]
     yield csv_text([[*before, *problem.schema.names, *after]])
@@ -111,9 +111,6 @@ def column_headings(problem: Problem) -> dict[str, str]:
     return headings
 
 
-def shown_values(problem: Problem) -> list[Any]:
-    """Each decision's value as it stands in a cell."""
-    return [
-        value if isinstance(value, str | int | float | None) else json.dumps(value)
-        for value in problem.stored_decisions().values()
-    ]
+def shown_values(decisions: dict[str, Any]) -> list[Any]:
+    """Each decision's JSON value as it stands in a cell."""
+    return [value if isinstance(value, str | int | float | None) else json.dumps(value) for value in decisions.values()]

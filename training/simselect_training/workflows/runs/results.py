@@ -43,9 +43,10 @@ class _ResultsTable:
         self._problem = problem
         self._path = path
         self._headings = column_headings(problem)
+        self._positions = _positions_by_label(problem)
         run_columns = [
             Covariate(name=self._headings["point"]),
-            Covariate(name=self._headings["decision"], kind="categorical", categories=tuple(problem.labels)),
+            Covariate(name=self._headings["decision"], kind="categorical", categories=tuple(self._positions)),
             Covariate(name=self._headings["replication"]),
         ]
         self._table = TableReader(path, [*run_columns, *problem.schema.covariates], hints)
@@ -99,10 +100,12 @@ class _ResultsTable:
         """Each run that has an output, once checked: its row number, its place in the outputs, and that output."""
         table = self._table
         output_covariate = Covariate(name=self._headings["output"])
+        positions = np.array(list(self._positions.values()))
         filled_rows = filter(self._has_output, table.rows())
         rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
         while rows := list(itertools.islice(filled_rows, rows_at_once)):
             encoded = table.encode(rows)
+            encoded[:, 1] = positions[encoded[:, 1].astype(int)]
             outputs = table.encode_column(rows, output_covariate, self._output_column)
             self._check_decision_values(rows, decisions=encoded[:, 1])
             for (row_number, _), run, output in zip(rows, encoded.tolist(), outputs.tolist()):
@@ -140,13 +143,15 @@ class _ResultsTable:
         if not self._table.has(self._headings["value"]):
             return
         column = self._column("value")
-        values = shown_values(self._problem)
+        values = shown_values(self._problem.stored_decisions())
+        former_values = shown_values(self._problem.former_decisions())
         present, first_rows = np.unique(decisions.astype(int), return_index=True)
         for decision, first_row in zip(present, first_rows):
             row_number, cells = rows[first_row]
             cell = cells[column]
             value = values[decision]
-            if value is not None and not _cell_shows(cell, value):
+            is_shown = _cell_shows(cell, value) or _cell_shows(cell, former_values[decision])
+            if value is not None and not is_shown:
                 fault = f"decision {self._problem.labels[decision]!r} was run at {cell}, but is now {value}."
                 raise self._table.fault(row_number, column, fault)
 
@@ -165,8 +170,18 @@ class _ResultsTable:
         )
 
 
+def _positions_by_label(problem: Problem) -> dict[str, int]:
+    """Each decision's position by its label, and by the former label that an older table has for it."""
+    positions = {label: position for position, label in enumerate(problem.labels)}
+    for position, label in enumerate(problem.former_decisions()):
+        positions.setdefault(label, position)
+    return positions
+
+
 def _cell_shows(cell: Any, value: Any) -> bool:
     """Whether a cell holds a decision's value, allowing for what a spreadsheet does to numbers and text."""
+    if value is None:
+        return not str(cell).strip()
     number_pairs = itertools.product(readings(cell).values(), readings(str(value)).values())
     if any(math.isclose(in_cell, in_problem, rel_tol=_ROUNDING_ALLOWED) for in_cell, in_problem in number_pairs):
         return True

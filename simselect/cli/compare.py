@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from simselect_training.workflows.compare import Comparison, Standing
 
 _HEADER = ("method", "replications", "seconds", "mean gap ± s.e.", "behind the best ± s.e.")
+_LIMITS_HEADER = ("limit missed", 'wrong "not feasible"')
 
 
 def compare(
@@ -48,34 +49,50 @@ def compare(
 
 
 def _json_content(comparison: "Comparison") -> dict[str, Any]:
-    standings = [dataclasses.asdict(standing) for standing in comparison.standings]
+    fixed = comparison.fixed
     return {
-        "methods": standings[:-1],
-        "baseline": standings[-1],
+        "methods": [dataclasses.asdict(standing) for standing in comparison.standings if standing is not fixed],
+        "baseline": None if fixed is None else dataclasses.asdict(fixed),
         "points": comparison.points,
         "judging_replications": comparison.judging_replications,
     }
 
 
 def _print_comparison(comparison: "Comparison") -> None:
-    rows = [_cells(standing) for standing in comparison.standings if standing.refusal is None]
-    _print_table([_HEADER, *rows])
+    judged = [standing for standing in comparison.standings if standing.refusal is None]
+    has_limits = judged[0].missed_limits is not None
+    header = _HEADER + _LIMITS_HEADER if has_limits else _HEADER
+    _print_table([header, *map(_cells, judged)])
     print()
-    print(f"The last row is the best fixed decision. Judging took {comparison.judging_replications:,} replications at")
-    print(f"{comparison.points} fresh covariates. These are estimates, a little on the low side, and not certificates.")
+    fixed = (
+        "The last row is the best fixed decision." if comparison.fixed else "No fixed decision is usable throughout."
+    )
+    leaning = "" if has_limits else " a little on the low side,"
+    print(f"{fixed} Judging took {comparison.judging_replications:,} replications at")
+    print(f"{comparison.points} fresh covariates. These are estimates,{leaning} and not certificates.")
+    if has_limits:
+        print("The last two columns are shares of the covariates. Gaps are over the rest, against the allowed")
+        print("decisions that seem to meet every limit with its margin to spare.")
     for standing in comparison.standings:
         if standing.refusal is not None:
             print(f"{standing.method} was not trained: {standing.refusal}")
 
 
 def _cells(standing: "Standing") -> tuple[str, ...]:
-    return (
+    cells = (
         standing.method,
         f"{standing.replications:,}",
         f"{standing.seconds:.1f}",
-        f"{standing.mean_gap:.3g} ± {standing.standard_error:.2g}",
-        f"{standing.behind:.3g} ± {standing.behind_error:.2g}",
+        _estimate(standing.mean_gap, standing.standard_error),
+        _estimate(standing.behind, standing.behind_error),
     )
+    if standing.missed_limits is None:
+        return cells
+    return (*cells, f"{standing.missed_limits:.1%}", f"{standing.wrongly_infeasible:.1%}")
+
+
+def _estimate(mean: float | None, error: float | None) -> str:
+    return "none" if mean is None else f"{mean:.3g} ± {error:.2g}"
 
 
 def _print_table(rows: list[tuple[str, ...]]) -> None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ from simselect_training.inputs.arguments import whole_number
 from simselect_training.methods.registry import method_class
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_judge
+from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.gap_estimates import estimate_gaps
 from simselect_training.workflows.options import DEFAULT_ALPHA
+from simselect_training.workflows.restricted_gaps import RestrictedGaps, estimate_restricted_gaps
 from simselect_training.workflows.train import train
 
 _LEAST_POINTS = 10  # a rule of thumb: with fewer, a standard error means little
@@ -37,14 +39,21 @@ class Standing:
         The time that training took.
     mean_gap : float or None
         Its estimated mean gap, in output units. The estimate is a little low, by the same amount for every method.
+        With constraints it may err either way, and is over the covariates that the last two shares leave; None if
+        there are fewer than two.
     standard_error : float or None
         The standard error of `mean_gap`.
     behind : float or None
-        Its mean gap less the smallest in the comparison.
+        Its mean gap less the smallest in the comparison. With constraints, that is the smallest among those that fail
+        at no more than 5% of covariates, or else the mean gap of the one that fails least. It is never below 0.
     behind_error : float or None
         The standard error of `behind`, from differences at the same covariates.
     refusal : str or None
         Why the method could not be trained.
+    missed_limits : float or None
+        The estimated share of covariates at which it says "feasible" and misses a limit. None without constraints.
+    wrongly_infeasible : float or None
+        The estimated share at which it says "not feasible" and some decision is safe. None without constraints.
     """
 
     method: str
@@ -55,6 +64,8 @@ class Standing:
     behind: float | None = None
     behind_error: float | None = None
     refusal: str | None = None
+    missed_limits: float | None = None
+    wrongly_infeasible: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,19 +75,23 @@ class Comparison:
     Attributes
     ----------
     standings : list of Standing
-        The trained methods in the order asked for, then those that were refused, and last the best fixed decision.
+        The trained methods in the order asked for, then those that were refused, and last `fixed`, if there is one.
     points : int
         How many fresh covariates they were judged on.
     judging_replications : int
         The replications that judging took, apart from training.
     models : dict of str to Model
         Each trained method's model. None has a certificate; `certify` gives it one.
+    fixed : Standing or None
+        The best fixed decision. With constraints or `allowed`, it must be allowed wherever any decision is, and seem to
+        meet the limits at 95% of the covariates where one is safe; None if there is no such decision.
     """
 
     standings: list[Standing]
     points: int
     judging_replications: int
     models: dict[str, Model]
+    fixed: Standing | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +118,8 @@ def compare(
     Parameters
     ----------
     problem : Problem
-        The problem to train on. Its `true_mean` is not used.
+        The problem to train on. Its `true_mean` is not used. With constraints or `allowed`, a choice is measured
+        against the allowed decisions that seem to meet every limit with its margin to spare.
     methods : sequence of str, or str, default ("rcs", "ts-plus", "auto")
         Names as for `train`, or one string of them separated by commas.
     seed : int, default 0
@@ -147,20 +163,17 @@ def compare(
     with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
         available = population.audit_room("comparison", _LEAST_POINTS)
         rows = population.audit_rows("comparison", int(min(points, available)))
-        chosen = np.array([model.choose(rows) for model in models.values()]).T
-        best_fixed, gaps = estimate_gaps(study, rows, chosen)
+        judge = _judge_restricted if problem.terms.is_restricted else _judge
+        standings = judge(study, rows, training)
 
-    leader_gaps = gaps[:, gaps.mean(axis=0).argmin()]
-    trained = [
-        _standing(name, model.replications.total, training.seconds[name], gaps[:, column], leader_gaps)
-        for column, (name, model) in enumerate(models.items())
-    ]
-    baseline = _standing(f"always {problem.labels[best_fixed]}", 0, 0.0, gaps[:, -1], leader_gaps)
+    trained = standings[: len(models)]
+    fixed = standings[len(models) :]
     return Comparison(
-        standings=[*trained, *training.refusals, baseline],
+        standings=[*trained, *training.refusals, *fixed],
         points=len(rows),
         judging_replications=study.simulator.total,
         models=models,
+        fixed=fixed[0] if fixed else None,
     )
 
 
@@ -199,13 +212,62 @@ def _train_each(
     return training
 
 
-def _standing(name: str, replications: int, seconds: float, gaps: Floats, leader_gaps: Floats) -> Standing:
+def _judge(study: Study, rows: Floats, training: _Training) -> list[Standing]:
+    """The standing of each model, and then of the best fixed decision."""
+    chosen = np.array([model.choose(rows) for model in training.models.values()]).T
+    best_fixed, gaps = estimate_gaps(study, rows, chosen)
+    leader_gaps = gaps[:, gaps.mean(axis=0).argmin()]
+    entrants = _entrants(study.problem, training, best_fixed)
+    return [_with_gaps(entrant, its_gaps, leader_gaps) for entrant, its_gaps in zip(entrants, gaps.T)]
+
+
+def _judge_restricted(study: Study, rows: Floats, training: _Training) -> list[Standing]:
+    """As `_judge`, but there may be no fixed decision."""
+    found = estimate_restricted_gaps(study, rows, [model.decide(rows) for model in training.models.values()])
+    leader_gaps = found.gaps[:, _leader(found)]
+    standings = []
+    for column, entrant in enumerate(_entrants(study.problem, training, found.best_fixed)):
+        standing = _with_gaps(entrant, found.gaps[:, column], leader_gaps)
+        if study.problem.terms.constraints:
+            standing = replace(
+                standing,
+                missed_limits=float(found.missed[:, column].mean()),
+                wrongly_infeasible=float(found.wrongly_infeasible[:, column].mean()),
+            )
+        standings.append(standing)
+    return standings
+
+
+def _leader(found: RestrictedGaps) -> int:
+    """Failures come first, since missing a limit is an easy way to a small gap."""
+    ranks = []
+    for gaps in found.gaps.T:
+        failing = max(float(np.isnan(gaps).mean()), DEFAULT_ALPHA)
+        mean_gap, _ = _mean_and_error(gaps)
+        ranks.append((failing, math.inf if mean_gap is None else mean_gap))
+    return ranks.index(min(ranks))
+
+
+def _entrants(problem: Problem, training: _Training, best_fixed: int | None) -> list[Standing]:
+    entrants = [
+        Standing(name, model.replications.total, training.seconds[name]) for name, model in training.models.items()
+    ]
+    if best_fixed is not None:
+        entrants.append(Standing(f"always {problem.labels[best_fixed]}", 0, 0.0))
+    return entrants
+
+
+def _with_gaps(entrant: Standing, gaps: Floats, leader_gaps: Floats) -> Standing:
     mean_gap, standard_error = _mean_and_error(gaps)
     behind, behind_error = _mean_and_error(gaps - leader_gaps)
-    return Standing(name, replications, seconds, mean_gap, standard_error, behind, behind_error)
+    return replace(entrant, mean_gap=mean_gap, standard_error=standard_error, behind=behind, behind_error=behind_error)
 
 
-def _mean_and_error(gaps: Floats) -> tuple[float, float]:
+def _mean_and_error(gaps: Floats) -> tuple[float, float] | tuple[None, None]:
+    """Of the gaps that are not nan."""
+    gaps = gaps[~np.isnan(gaps)]
+    if len(gaps) < 2:
+        return None, None
     mean = max(0.0, float(gaps.mean()))  # only noise can make it negative
     standard_error = float(gaps.std(ddof=1) / math.sqrt(len(gaps)))
     return mean, standard_error

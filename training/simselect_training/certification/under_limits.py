@@ -18,6 +18,7 @@ from simselect_training.certification.rivals import FAR, Rivals
 from simselect_training.study import Study
 
 _NOISE_FREE_SHARE = 0.15  # of a safe rival's error that its lead gets if the fit saw no noise in it: a rule of thumb
+_CLEARLY_SAFE = 2  # standard errors; with fewer, rivals run only once or twice would pass for safe by luck
 
 
 class _Claimed:
@@ -67,8 +68,8 @@ class RivalsUnderLimits:
 
     @property
     def leads(self) -> Floats:
-        """The estimated lead of each rival that seems safe, and otherwise 0."""
-        return np.where(self._seems_safe(0) & self._feasible, self._leads.leads, 0)
+        """The estimated lead of each rival that clearly seems safe, and otherwise 0."""
+        return np.where(self._seems_safe(_CLEARLY_SAFE) & self._feasible, self._leads.leads, 0)
 
     def catch_up(self, size: int) -> None:
         """Work the bounds out again, for the first `size` points."""

@@ -128,7 +128,7 @@ def certify(
 def _best_fixed(model: Model, match: Match) -> int | None:
     """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
     gain = model.certificate.gain
-    if gain is not None and gain.kind == "best fixed":
+    if gain is not None and gain.kind == "best fixed" and gain.baseline in model.labels:
         position = model.labels.index(gain.baseline)
     elif model.terms.is_restricted:
         return None

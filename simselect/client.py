@@ -25,7 +25,8 @@ class Answer(Choice):
     decision, value, in_distribution, warnings
         As in `Choice`.
     certificate : Certificate
-        Only its kind, gap bound, coverage, confidence and warnings. `Client.describe` gives the whole.
+        Only what its `promise` needs, and its warnings; so it has `gain` only if that is its kind. `Client.describe`
+        gives the whole.
     version : str
         The version of the model that answered.
     """

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -19,6 +20,12 @@ from simselect_training.workflows.execution import Execution, open_study
 
 COMMAND = [sys.executable, "-m", "simselect"]
 ROW = {"demand": 110.0, "region": "south"}  # the starter problem's best decision here is "small"
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def stored(format_version, policy):
+    """The path of the model file that is kept for this format and kind of policy."""
+    return FIXTURES / f"format-{format_version}" / f"{policy}.simselect"
 
 
 def shop(**changes):

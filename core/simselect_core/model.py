@@ -362,7 +362,9 @@ class Model:
 
 def _with_sentences(certificate: Certificate) -> dict[str, Any]:
     """The certificate as JSON data, with each of its claims in words too."""
-    described = certificate.model_dump() | {"promise": certificate.promise, "findings": certificate.findings}
+    described = certificate.model_dump()
+    described["promise"] = certificate.promise
+    described["findings"] = certificate.findings
     if certificate.gain is not None:
         described["gain"]["statement"] = certificate.gain.statement
     if certificate.mean_gap is not None:

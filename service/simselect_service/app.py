@@ -42,7 +42,10 @@ def create_app(settings: Settings, store: Store) -> Gate:
     app = FastAPI(
         title="simselect",
         version=metadata.version("simselect"),
-        description="Post covariates; get a decision, and a certified bound on how far it falls short of the best.",
+        description=(
+            "Post covariates; get a decision, and a certified bound on how far it falls short of the best, or on the "
+            "policy's gain over a baseline."
+        ),
         lifespan=lifespan,
         redoc_url=None,
         responses=openapi.refusals(401) if settings.api_key else None,
@@ -116,7 +119,8 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
             return Response(table, media_type="text/csv", headers=_table_headers(served))
 
         refusals = openapi.refusals(404, 413, 422, 503)
-        app.get(prefix or "/model", responses=openapi.refusals(404, 503))(describe)
+        descriptions = openapi.refusals(404, 503) | {200: {"model": openapi.Description}}
+        app.get(prefix or "/model", responses=descriptions)(describe)
         app.post(f"{prefix}/select", response_model=openapi.Selection, responses=refusals)(select)
         or_csv: dict[int | str, dict[str, Any]] = refusals | {200: {"content": {"text/csv": {}}}}
         app.post(f"{prefix}/select/batch", response_model=openapi.BatchSelection, responses=or_csv)(select_batch)
@@ -129,9 +133,14 @@ def _is_table(request: Request) -> bool:
 
 def _table_headers(served: Served) -> dict[str, str]:
     """A CSV reply has no place for the version and the certificate, so they go in headers."""
-    headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(served.certificate["gap_bound"])}
-    if served.model.certificate.warnings:
-        headers["X-Certificate-Warnings"] = str(len(served.model.certificate.warnings))
+    certificate = served.model.certificate
+    headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(certificate.gap_bound)}
+    if certificate.kind == "gain" and certificate.gain is not None:
+        headers["X-Gain-Bound"] = str(certificate.gain.lower_bound)
+    if certificate.rarest_event is not None:
+        headers["X-Rarest-Event"] = str(certificate.rarest_event)
+    if certificate.warnings:
+        headers["X-Certificate-Warnings"] = str(len(certificate.warnings))
     return headers
 
 

@@ -62,6 +62,8 @@ class Metrics:
 
         info = gauge("model_info", "The version being served.", "model", "version", "certificate")
         bound = gauge("gap_bound", "The certificate's bound.", "model")
+        gain = gauge("gain_bound", "The certificate's lower bound on the mean gain over its baseline.", "model")
+        rarest = gauge("rarest_event", "The probability of the rarest event that the promise allows for.", "model")
         score = gauge("drift_score", "Recent rows against the training distribution; over 1 is drift.", "model")
         detected = gauge("drift_detected", "1 while recent rows differ from the training distribution.", "model")
         failed = gauge("model_load_failed", "1 for a model file that cannot be loaded as it now stands.", "file")
@@ -71,8 +73,12 @@ class Metrics:
             info.add_metric([name, served.model.version, certificate.kind], 1)
             if certificate.gap_bound is not None:
                 bound.add_metric([name], certificate.gap_bound)
+            if certificate.gain is not None:
+                gain.add_metric([name], certificate.gain.lower_bound)
+            if certificate.rarest_event is not None:
+                rarest.add_metric([name], certificate.rarest_event)
             score.add_metric([name], drift.score or 0)
             detected.add_metric([name], drift.detected)
         for path in self._store.faults:
             failed.add_metric([path.name], 1)
-        yield from (info, bound, score, detected, failed)
+        yield from (info, bound, gain, rarest, score, detected, failed)

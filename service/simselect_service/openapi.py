@@ -6,26 +6,63 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, Field, JsonValue
 
-from simselect_core.certificate import Kind
+from simselect_core.certificate import BaselineKind, Kind
 from simselect_core.schema import Covariate
 from simselect_service.served import Served
 
 # The shapes of replies. They only describe; and they have no docstrings, which would be published in the schema.
 
 
+class Gain(BaseModel):
+    baseline: str = Field(description="The baseline decision's label, or the name of the baseline rule.")
+    kind: BaselineKind
+    estimate: float = Field(description="The policy's mean advantage over the baseline; positive when it is better.")
+    lower_bound: float = Field(description="The gain is at least this, with the gain's own confidence.")
+    confidence: float
+    rarest_event: float | None = Field(description="The probability of the rarest event that this bound allows for.")
+
+
+class StatedGain(Gain):
+    statement: str
+
+
+class StatedMeanGap(BaseModel):
+    estimate: float = Field(description="An estimate of the mean gap, which errs low. It is not a bound.")
+    error: float = Field(description="Its standard error.")
+    statement: str
+
+
 class CertificateSummary(BaseModel):
     kind: Kind
-    gap_bound: float | None
+    gap_bound: float | None = Field(description='Null when nothing is promised of the gap, as with the kind "gain".')
     coverage: float | None
     confidence: float | None
+    rarest_event: float | None = Field(
+        None, description="The promise allows for no event whose probability in one replication is less than this."
+    )
+    gain: Gain | None = Field(None, description='Only with the kind "gain".')
+    limits: list[str] = []
     warnings: list[str] = []
+
+
+class WholeCertificate(CertificateSummary):
+    gain: StatedGain | None = None
+    mean_gap: StatedMeanGap | None
+    promise: str = Field(description="The promise, in one sentence.")
+    findings: list[str] = Field(description="The statements of the gain and the mean gap, beside the promise.")
+    assumptions: list[str]
 
 
 class ModelIdentity(BaseModel):
     name: str
     version: str
+
+
+class Description(ModelIdentity):
+    certificate: WholeCertificate
+    caveats: list[str] = Field(description="Faults of the stored certificate that were found after its release.")
 
 
 class Selection(BaseModel):

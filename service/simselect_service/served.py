@@ -4,6 +4,7 @@ import dataclasses
 import json
 from typing import Any
 
+from simselect_core.certificate import Certificate
 from simselect_core.model import Choice, Model
 from simselect_service.drift import DriftWindow
 
@@ -16,9 +17,7 @@ class Served:
         self.model = model
         self.window = window
         self.identity = {"name": name, "version": model.version}
-        self.certificate = model.certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
-        if model.certificate.warnings:
-            self.certificate["warnings"] = model.certificate.warnings
+        self.certificate = _summary(model.certificate)
         self._usual_replies = {
             label: self._encode(Choice(label, value, True, [])) for label, value in model.decisions.items()
         }
@@ -41,3 +40,12 @@ class Served:
             "model": self.identity,
         }
         return json.dumps(reply, separators=(",", ":")).encode()
+
+
+def _summary(certificate: Certificate) -> dict[str, Any]:
+    """The certificate's promise with all that qualifies it, so that a reply never claims more than the model does."""
+    summary = certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
+    summary |= certificate.model_dump(include={"rarest_event", "limits", "warnings"}, exclude_defaults=True)
+    if certificate.kind == "gain":
+        summary |= certificate.model_dump(include={"gain"})
+    return summary

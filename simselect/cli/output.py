@@ -28,12 +28,13 @@ def print_json(content: Any) -> None:
 
 
 def print_model(model: "Model") -> None:
-    """Print what a model is, what its certificate promises, and any assumptions, warnings and notes."""
+    """Print what a model is, what its certificate promises and found, and any assumptions, warnings and notes."""
     for label, fact in _facts(model).items():
         print(f"{label}:".ljust(_LABEL_WIDTH) + fact)
     print(f"\n{model.certificate.promise}")
+    _print_section("Findings", model.certificate.findings)
     _print_section("Assumptions", model.certificate.assumptions)
-    _print_section("Warnings", model.certificate.warnings)
+    _print_section("Warnings", [*model.certificate.warnings, *model.caveats])
     _print_section("Notes", model.provenance.notes)
 
 
@@ -52,6 +53,8 @@ def _facts(model: "Model") -> dict[str, str]:
     }
     if certificate.gap_bound is not None:
         facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
+    elif certificate.kind == "gain":
+        facts["Certificate"] += ", with no bound on the gap"
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
         facts["Target"] = f"{certificate.target_gap:g}, {outcome}"

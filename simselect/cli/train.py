@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from simselect_training.problem.problem import Problem
 
 TARGET_MISSED = 3  # the exit code; 1 is an error, and 2 is wrong usage
+_CERTIFICATE_HELP = (
+    "audit bounds the gap; gain bounds only the gain over the problem's baseline, far more cheaply; none bounds "
+    "nothing.  [default: the method's own, or audit]"
+)
 
 
 def train(
@@ -24,7 +28,7 @@ def train(
     method: Annotated[str, Option(help="rcs, ts, ts-plus, lasso, regression, ikg or auto.")] = "rcs",
     seed: flags.Seed = 0,
     alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: 0.05]")] = None,
-    certificate: Annotated[str | None, Option(help="audit or none.  [default: the method's own]")] = None,
+    certificate: Annotated[str | None, Option(help=_CERTIFICATE_HELP)] = None,
     confidence: flags.Confidence = 0.95,
     target_gap: Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")] = None,
     budget: flags.Budget = None,

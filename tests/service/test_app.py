@@ -18,11 +18,17 @@ def service(shop_model, tmp_path_factory):
 
 @pytest.mark.parametrize("covariates", [ROW, list(ROW.values())])
 def test_select_answers_with_the_decision_and_certificate(service, shop_model, covariates):
-    bound = shop_model.certificate.gap_bound
+    summary = {
+        "kind": "leave-one-out",
+        "gap_bound": shop_model.certificate.gap_bound,
+        "coverage": 0.95,
+        "confidence": None,
+        "rarest_event": shop_model.certificate.rarest_event,
+    }
     assert service.post("/select", json={"covariates": covariates}).json() == {
         "decision": "small",
         "value": 150,
-        "certificate": {"kind": "leave-one-out", "gap_bound": bound, "coverage": 0.95, "confidence": None},
+        "certificate": summary,
         "in_distribution": True,
         "warnings": [],
         "model": {"name": "shop", "version": shop_model.version},

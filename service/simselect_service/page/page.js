@@ -65,13 +65,14 @@ function field(covariate, index) {
 
 function showCertificate(described) {
   const { certificate, drift } = described;
-  const warnings = [...certificate.warnings];
+  const warnings = [...certificate.warnings, ...described.caveats];
   if (drift.detected) {
     const where = drift.covariates.length ? ` in ${drift.covariates.join(", ")}` : "";
     warnings.push(`Recent requests differ from the training distribution${where}, so the certificate may not hold for them.`);
   }
   $("promise").textContent = certificate.promise;
   $("version").textContent = `Kind: ${certificate.kind}. Method: ${described.provenance.method}. Version: ${described.version}.`;
+  fillList("findings", certificate.findings);
   fillList("assumptions", certificate.assumptions);
   fillList("model-warnings", warnings);
   $("certificate").hidden = false;

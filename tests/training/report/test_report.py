@@ -4,7 +4,7 @@ import pytest
 
 import simselect
 from tests.browser import LABELS, NAME, chromium, fits_the_screen, marked_up_model
-from tests.support import crossing, toy
+from tests.support import crossing, stored, toy
 
 
 def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
@@ -26,9 +26,26 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
         {"design": "cover", "lipschitz": 4},
         {"method": "ikg", "budget": 20, "certificate": "none"},
         {"method": "regression"},
+        {"certificate": "gain"},
     ],
 )
 def test_every_kind_of_certificate_has_a_report(options):
     model = simselect.train(toy(crossing, 0.1), **options)
     page = simselect.report(model)
     assert html.escape(model.certificate.promise) in page and "<svg" in page and f"{model.replications.total:,}" in page
+
+
+def test_an_audits_report_has_its_gain_and_mean_gap():
+    model = simselect.load(stored(2, "blend"))
+    page = html.unescape(simselect.report(model))
+    assert model.certificate.gain.statement in page
+    assert model.certificate.mean_gap.statement in page
+    assert "earlier release" not in page
+
+
+def test_a_gains_report_promises_nothing_of_the_gap():
+    assert "Nothing is promised about the gap" in simselect.report(simselect.load(stored(2, "kernel")))
+
+
+def test_an_older_audits_report_says_that_its_limit_is_too_good():
+    assert "overstate how rare an event" in simselect.report(simselect.load(stored(1, "blend")))

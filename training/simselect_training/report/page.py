@@ -31,8 +31,9 @@ _GAP_MEANINGS = {
 def report(model: Model) -> str:
     """A page that shows a model's policy and the evidence for it.
 
-    It has the certificate, a map of the decisions over the two covariates that matter most, the gaps, how often each
-    decision is chosen, where the replications went, and how to reproduce the model. Nothing is simulated.
+    It has the certificate with any gain and mean gap, a map of the decisions over the two covariates that matter most,
+    the gaps, how often each decision is chosen, where the replications went, and how to reproduce the model. Nothing is
+    simulated.
 
     Parameters
     ----------
@@ -72,11 +73,15 @@ def _certificate(model: Model) -> str:
         f"Gaps under delta = {model.delta:g} are taken not to matter."
     )
     parts = [paragraph(facts, "quiet"), "<h2>The promise</h2>", paragraph(certificate.promise, "promise")]
+    if certificate.kind == "gain":
+        parts.append(paragraph("Nothing is promised about the gap to the best decision."))
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
         parts.append(paragraph(f"The target gap of {certificate.target_gap:g} was {outcome}."))
-    warnings = [f"Warning: {warning}" for warning in [*certificate.warnings, *model.provenance.notes]]
+    warnings = [f"Warning: {warning}" for warning in [*certificate.warnings, *model.caveats, *model.provenance.notes]]
     parts.append(bullets(warnings, "warnings"))
+    if certificate.findings:
+        parts.append(f"<h3>It also found</h3>{bullets(certificate.findings)}")
     if certificate.assumptions:
         parts.append(f"<h3>It assumes</h3>{bullets(certificate.assumptions)}")
     return "".join(parts)

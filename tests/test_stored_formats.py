@@ -3,16 +3,24 @@
 import dataclasses
 import json
 import shutil
-from pathlib import Path
+import zipfile
+from collections import Counter
 
 import pytest
 from scipy import stats
 
 import simselect
+from simselect_core.model_file import FORMAT_VERSION
 from simselect_core.policies import RULES
-from tests.support import counted
+from simselect_training.sampling.digests import row_digests
+from tests.support import FIXTURES, counted, stored
 
-FOLDER = Path(__file__).parent / "fixtures" / "format-1"
+CHECKPOINT = FIXTURES / "format-1" / "checkpoint"
+EXPECTED = {
+    number: json.loads((FIXTURES / f"format-{number}" / "expected.json").read_text())
+    for number in range(1, FORMAT_VERSION + 1)
+}
+STORED = [(number, kind) for number, expected in EXPECTED.items() for kind in expected if kind != "rows"]
 
 
 def problem():
@@ -23,15 +31,21 @@ def problem():
     return simselect.Problem("stored", covariates, {"small": 150, "medium": 225, "large": 300}, simulate, delta=50)
 
 
-@pytest.fixture(scope="module")
-def expected():
-    return json.loads((FOLDER / "expected.json").read_text())
+def test_the_present_format_has_a_stored_model_of_each_kind():
+    assert {kind for number, kind in STORED if number == FORMAT_VERSION} == set(RULES)
 
 
-@pytest.mark.parametrize("kind", RULES)
-def test_a_stored_model_of_each_kind_answers_as_it_did(kind, expected):
-    model = simselect.load(FOLDER / f"{kind}.simselect")
-    assert expected[kind] == {
+@pytest.mark.parametrize(("number", "kind"), STORED)
+def test_a_stored_model_of_each_kind_answers_as_it_did(number, kind):
+    with zipfile.ZipFile(stored(number, kind)) as archive:
+        assert json.loads(archive.read("manifest.json"))["format_version"] == number
+    model = simselect.load(stored(number, kind))
+    expected = EXPECTED[number]
+    added_in_format_2 = {"rarest_event": None, "gain": None, "mean_gap": None, "audited_rows": 0}
+    assert model.policy.rule.kind == kind
+    assert added_in_format_2 | expected[kind] == {
+        **model.certificate.model_dump(include={"rarest_event", "gain", "mean_gap"}),
+        "audited_rows": len(model.evidence.audited_rows),
         "version": model.version,
         "gap_bound": model.certificate.gap_bound,
         "replications": model.replications.total,
@@ -41,9 +55,26 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(kind, expected):
     assert model.version in simselect.report(model)
 
 
-def test_a_stored_checkpoint_resumes_with_only_a_few_replays(tmp_path, expected):
+def test_a_stored_models_audited_rows_stay_out_of_its_next_audit():
+    model = simselect.load(stored(2, "trees"))
+    table = simselect.Table(FIXTURES / "format-2" / "visits.csv")
+    again = simselect.certify(model, dataclasses.replace(problem(), covariates=table, delta=400))
+    used = Counter({*model.evidence.seen_rows.tolist(), *model.evidence.audited_rows.tolist()})
+    in_table = Counter(row_digests(table.rows, table.schema).tolist())  # a few rows are equal by chance
+    audited = Counter(row_digests(again.evidence.gap_points, again.schema).tolist())
+    assert used + audited <= in_table
+
+
+def test_an_older_audit_made_again_states_its_limit():
+    again = simselect.certify(simselect.load(stored(1, "blend")), dataclasses.replace(problem(), delta=400))
+    assert again.certificate.rarest_event is not None
+    assert not again.caveats
+
+
+def test_a_stored_checkpoint_resumes_with_only_a_few_replays(tmp_path):
+    expected = EXPECTED[1]
     watched, calls = counted(problem())
-    model = simselect.train(watched, checkpoint=shutil.copytree(FOLDER / "checkpoint", tmp_path / "checkpoint"))
+    model = simselect.train(watched, checkpoint=shutil.copytree(CHECKPOINT, tmp_path / "checkpoint"))
     assert model.select_many(expected["rows"]) == expected["neighbours"]["decisions"]
     assert len(calls) == model.replications.total - expected["neighbours"]["replications"]
     assert 0 < len(calls) < 30
@@ -53,7 +84,7 @@ def test_a_stored_checkpoint_is_refused_for_another_price_and_still_resumes(tmp_
     def dearer(x, order, rng):
         return problem().simulate(x, order, rng) - 0.01 * order
 
-    folder = shutil.copytree(FOLDER / "checkpoint", tmp_path / "checkpoint")
+    folder = shutil.copytree(CHECKPOINT, tmp_path / "checkpoint")
     with pytest.raises(simselect.CheckpointError, match="simulator has changed"):
         simselect.train(dataclasses.replace(problem(), simulate=dearer), checkpoint=folder)
     assert simselect.train(problem(), checkpoint=folder).certificate.kind == "leave-one-out"

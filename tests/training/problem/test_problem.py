@@ -28,6 +28,17 @@ def test_a_wrong_problem_is_refused_with_the_cause(change, words):
         shop(**change)
 
 
+@pytest.mark.parametrize("probability", [0, 1, -0.01, 1000, float("nan"), "0.001", True, [0.001]])
+def test_a_rarest_event_that_is_no_probability_is_refused(probability):
+    with pytest.raises(simselect.ProblemError, match=r"rarest_event must be a probability.*give 0\.001"):
+        shop(rarest_event=probability)
+
+
+@pytest.mark.parametrize("probability", [None, 1e-9, np.float32(0.5)])
+def test_a_rarest_event_is_any_probability_or_left_out(probability):
+    assert shop(rarest_event=probability).rarest_event == probability
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

@@ -54,7 +54,9 @@ def test_an_exception_points_at_the_users_line_not_the_librarys(workers):
     def simulate(x, decision, rng):
         return rng.normal(0, -1)
 
-    with pytest.raises(simselect.SimulatorError, match=r'(?s)ValueError for decision "small".*rng.normal\(0, -1\)'):
+    # The first calls are of different decisions, and on workers either may fail first.
+    words = r'(?s)ValueError for decision "(small|large)".*rng.normal\(0, -1\)'
+    with pytest.raises(simselect.SimulatorError, match=words):
         simselect.train(shop(simulate=simulate), workers=workers)
 
 

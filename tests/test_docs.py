@@ -56,6 +56,7 @@ def test_the_tutorial_from_end_to_end(tmp_path):
                     [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code], tmp_path
                 )
     assert '"decision":"180"' in printed and "Station,150,weekend,180,true" in printed
+    assert 'beats the rule "habit" by at least' in printed
     assert "<svg" in (tmp_path / "bakery.html").read_text()
 
 

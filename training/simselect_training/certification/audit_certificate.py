@@ -130,13 +130,13 @@ def _stopped_short(audit: Audit) -> str:
     if math.isfinite(needed):
         return (
             f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes about "
-            f"{_roughly(needed)} more: raise max_replications."
+            f"{_roughly(needed)} more, which a larger max_replications allows."
         )
     needed = audit.forecast(audit.tight_level())
     if math.isfinite(needed) and needed > 0:
         return (
             f"{stopped} The policy seems not to earn {audit.precision:g}; a bound near its true gap takes about "
-            f"{_roughly(needed)} more: raise max_replications."
+            f"{_roughly(needed)} more, which a larger max_replications allows."
         )
     return f"{stopped} The policy seems not to earn {audit.precision:g}."
 

@@ -88,6 +88,20 @@ class Method(BaseModel, ABC):
         """
         return _LEAST_TABLE_ROWS
 
+    def check_options(self, study: Study) -> None:
+        """Refuse options that cannot work, before the simulator is probed.
+
+        Parameters
+        ----------
+        study : Study
+            The run that is about to start.
+
+        Raises
+        ------
+        OptionError
+            If the options do not suit each other or the problem. The default refuses nothing.
+        """
+
     def check_own_certificate(self, study: Study) -> None:
         """Refuse, before any simulation, a study in which the method's own bound would not hold.
 

@@ -86,6 +86,10 @@ class Rcs(Method):
             return self.design_size or least_design_size(alpha)
         return super().independent_rows(alpha)
 
+    def check_options(self, study: Study) -> None:
+        rows = self._checked_rows(study)
+        self._task_without_first_stage(study, len(rows))
+
     def check_own_certificate(self, study: Study) -> None:
         least = least_design_size(study.alpha)
         if self._design_kind == "iid" and self.design_size is not None and self.design_size < least:
@@ -107,9 +111,11 @@ class Rcs(Method):
         return self.model_copy(update={"design_size": size, "budget": budget})
 
     def fit(self, study: Study) -> Fit:
-        rows = self._rows(study)
-        if self.neighbors > len(rows):
-            raise OptionError(f"neighbors={self.neighbors} is more than the {len(rows)} design points.")
+        rows = self._checked_rows(study)
+        if self._design_kind == "cover":
+            least = len(rows) * self.n0 * study.simulator.n_decisions
+            notice = f"The covering design has {len(rows):,} points: {least:,} replications or more."
+            study.simulator.progress.say(notice)
         task = self._task_without_first_stage(study, len(rows))
         points = study.simulator.points("design", rows)
         first_stage = None
@@ -133,7 +139,14 @@ class Rcs(Method):
                 surveyed = replace(surveyed, warnings=[*surveyed.warnings, SCALES_SAW_DESIGN])
             return leave_one_out(study, points, database, surveyed)
 
-        return Fit(Policy(features, database), points, certify, findings={"design_size": len(rows)})
+        findings = {"design_size": len(rows)}
+        return Fit(Policy(features, database), points, certify, findings, estimated=(study.problem.terms.objective,))
+
+    def _checked_rows(self, study: Study) -> Floats:
+        rows = self._rows(study)
+        if self.neighbors > len(rows):
+            raise OptionError(f"neighbors={self.neighbors} is more than the {len(rows)} design points.")
+        return rows
 
     def _rows(self, study: Study) -> Floats:
         """The design, as encoded covariates."""
@@ -166,10 +179,7 @@ class Rcs(Method):
     def _cover(self, study: Study, lipschitz: float) -> Floats:
         delta_for_distance = study.problem.delta / 2
         steepest_gap = 2 * lipschitz  # a gap is the difference of two means
-        rows = designs.cover(study.population, radius=delta_for_distance / steepest_gap)
-        least = len(rows) * self.n0 * study.simulator.n_decisions
-        study.simulator.progress.say(f"The covering design has {len(rows):,} points: {least:,} replications or more.")
-        return rows
+        return designs.cover(study.population, radius=delta_for_distance / steepest_gap)
 
     def _task_without_first_stage(self, study: Study, n_points: int) -> Callable[[Sampler], int] | None:
         """What to run at each point; None for KN and NM, which size themselves from a first stage."""

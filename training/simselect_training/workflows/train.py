@@ -151,6 +151,7 @@ def train(
         open_study(problem, population, alpha, crn, execution, options | {"method": method}) as study,
         study.simulator.capped(cap, refusal),
     ):
+        configured.check_options(study)
         study.simulator.account = "certify"
         if kind == "none":
             fit = _fit(study, configured)
@@ -167,7 +168,7 @@ def train(
 def _with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
     """Under a cap the probes come last, on what is left: such a method cannot make do with fewer replications."""
     method.check_own_certificate(study)
-    probes_first = math.isinf(study.simulator.remaining)
+    probes_first = math.isinf(study.simulator.remaining) and method.budget is None
     warnings = probe(study) if probes_first else []
     fit = _fit(study, method)
     assert fit.certify is not None, "a method that certifies itself returns the means to"

@@ -67,6 +67,9 @@ class TwoStage(Method):
         law = self._variance_law(design)
         return critical_constant(leverages, study.simulator.n_decisions, law.freedom, law.least_of, study.alpha)
 
+    def check_options(self, study: Study) -> None:
+        self.constant(study, LinearDesign(study.population, self.design, study.rng("linear design")))
+
     def fit(self, study: Study) -> Fit:
         design = LinearDesign(study.population, self.design, study.rng("linear design"))
         h = self.constant(study, design)
@@ -85,7 +88,8 @@ class TwoStage(Method):
             return Certified(self._certificate(study, warnings))
 
         policy = _least_squares_policy(study, design, points)
-        return Fit(policy, points, certify, findings={"h": h, "design_size": len(points)})
+        findings = {"h": h, "design_size": len(points)}
+        return Fit(policy, points, certify, findings, estimated=(study.problem.terms.objective,))
 
     def _certificate(self, study: Study, warnings: list[str]) -> Certificate:
         variance = "one variance for each decision" if self.equal_variances else "any variances"

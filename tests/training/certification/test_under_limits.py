@@ -29,7 +29,7 @@ def audited(model, case, share=0.2, **changes):
 @pytest.mark.parametrize("case", [Case(GOOD, {}, (LATE, QUALITY), cost_noise=0.3), Case(GOOD, {}, late=coin)])
 def test_a_right_policy_is_certified_in_one_sentence_with_its_limits(middle, case):
     certificate = audited(middle, case)
-    assert certificate.gap_bound <= 0.5 and not certificate.warnings
+    assert certificate.gap_bound <= 0.5
     assert "late at most 0.2" in certificate.promise and certificate.promise.count(". ") == 0
 
 
@@ -66,3 +66,34 @@ def test_with_every_range_stated_no_event_is_too_rare(middle):
     case = Case(GOOD, {}, late=coin)
     assert audited(middle, case, output_range={"late": (0, 1)}).rarest_event is not None
     assert audited(middle, case, output_range={"late": (0, 1), "cost": (0, 2)}).rarest_event is None
+
+
+def rare(change):
+    """An event of chance 0.01, stated as such, changes a replication's outputs as `change(decision)` says."""
+    case = Case(GOOD | {"late": (0.22, 0.1, 0.05)}, {}, (LATE, QUALITY))
+    problem = case.problem(0)
+
+    def simulate_batch(x, decision, n, rng):
+        happened = rng.random(n) < 0.01
+        outputs = problem.simulate_batch(x, decision, n, rng)
+        return {name: values + happened * change(decision).get(name, 0) for name, values in outputs.items()}
+
+    return dataclasses.replace(problem, simulate_batch=simulate_batch, rarest_event=0.01)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda decision: {"cost": 300} if decision == 1 else {},  # so the dear decision is the cheaper by 2
+        lambda decision: {"cost": 1, "late": -10, "quality": 20} if decision == 0 else {},  # so the cheap one is safe
+    ],
+    ids=["in a noise-free objective", "that hides a rival's lead"],
+)
+def test_a_rare_event_seen_anywhere_counts(middle, change):
+    for seed in range(4):
+        bound = simselect.certify(middle, rare(change), seed=seed, max_replications=4000).certificate.gap_bound
+        assert bound is None or bound > 0.5
+
+
+def test_an_audit_against_other_limits_says_so(middle):
+    assert "by its own constraints" in audited(middle, Case(GOOD, {})).warnings[0]

@@ -21,7 +21,7 @@ from simselect_training.certification.rare_events import MISS_SHARE, Exposure, d
 from simselect_training.certification.rivals import FAR, Rivals
 from simselect_training.certification.stages import Stage, least_size, plan_stages
 from simselect_training.certification.under_limits import RivalsUnderLimits
-from simselect_training.certification.variation import wait_for_variation
+from simselect_training.certification.variation import repeat_leads, wait_for_variation
 from simselect_training.study import Study
 
 # The chance that one point's upper bound misses its gap. A larger one takes more points and fewer replications at
@@ -117,6 +117,8 @@ class Audit:
         self.points.open_first(self.first_stage.size, room, self._miss)
         self.initial_size = len(self.points)  # fixed before any was simulated
         self.warnings += wait_for_variation(study, self.points, self._has_varied)
+        if study.problem.terms.constraints and not self.ceilings.varied:
+            self.ceilings.leads_repeat = repeat_leads(study, self.points)
         self.catch_up()
 
     @property

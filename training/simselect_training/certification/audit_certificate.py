@@ -115,10 +115,20 @@ def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain | None) -> C
         assumptions=[
             study.population.assumption,
             range_assumption(study.problem) if limit is None else rare_event_assumption(limit),
+            *_margins(study),
             "Replications are independent, and the simulator's means are the ones that matter.",
             "The audit was not repeated, nor the model picked from several, until the bound looked good.",
         ],
         warnings=warnings,
+    )
+
+
+def _margins(study: Study) -> list[str]:
+    margins = [f"{constraint.margin:g} on {constraint.output}" for constraint in study.problem.terms.constraints]
+    return (
+        [f"A decision that meets a limit by less than its margin ({', '.join(margins)}) is no rival."]
+        if margins
+        else []
     )
 
 

@@ -48,6 +48,7 @@ class Ceilings:
         self._losses = np.zeros(n_decisions)  # and its largest rare drop
         self._examined = np.full((len(pools), n_decisions), self._floor)  # the deepest fall looked into
         self._repeated = 0
+        self.leads_repeat = False
 
     @property
     def varied(self) -> bool:
@@ -80,8 +81,6 @@ class Ceilings:
             return
         for pool in self._pools:
             pool.catch_up()
-        if self._is_noise_free:
-            return
         for pool, examined in zip(self._pools, self._examined):
             for fall in pool.falls(_WORTH_A_LOOK * examined):
                 examined[fall.rival] = fall.depth
@@ -98,18 +97,17 @@ class Ceilings:
         ends = self._study.problem.objective_range
         if ends:
             return np.full((len(chosen), len(self._usual)), max(ends[1] - ends[0], self._floor))
-        if self._is_noise_free:
-            return np.full((len(chosen), len(self._usual)), self._floor)
+        usual = np.full_like(self._usual, self._floor) if self._is_noise_free else self._usual
         jumps = np.maximum(self._windfalls, self._losses[chosen, None])
-        return on_grid(beside(self._usual, jumps), self._floor)
+        return on_grid(beside(usual, jumps), self._floor)
 
     @property
     def _is_noise_free(self) -> bool:
         """Under limits, rivals that miss them may lead by much, and an objective such as wages has no tail at all.
 
-        A jump in it is not lost: it leaves a bound high, the repeats then differ, and this turns false.
+        That is believed only once `leads_repeat`: every lead of the first look has come out the same twice.
         """
-        return bool(self._study.problem.terms.constraints) and not self.varied
+        return self.leads_repeat and not self.varied
 
     def _examine(self, fall: Fall) -> None:
         """A rival's rare loss counts where that decision is chosen, and a chosen one's windfall where it is a rival."""

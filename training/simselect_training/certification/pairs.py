@@ -64,6 +64,15 @@ class Pairs:
         of_chosen = np.take_along_axis(own, self.chosen[:, None], axis=1)
         self.counts = np.minimum(own, of_chosen) * self.is_rival
 
+    def first_differences(self) -> Floats:
+        """Points by decisions: each rival's first difference, and 0 where there is none."""
+        firsts = np.zeros(self.counts.shape)
+        points, rivals = np.nonzero(self.counts)
+        if len(points):
+            differences = self._outputs(points, rivals, 0, 1) - self._outputs(points, self.chosen[points], 0, 1)
+            firsts[points, rivals] = differences[:, 0]
+        return firsts
+
     def blocks(self, wanted: Flags, starts: Indices | None = None) -> Iterator[Block]:
         """The counted replications of the `wanted` pairs, from their `starts` or from the first.
 

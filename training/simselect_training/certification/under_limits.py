@@ -13,7 +13,7 @@ from simselect_training.certification.audit_points import AuditPoints
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.ceilings import Ceilings
 from simselect_training.certification.levels import GOAL, Claim, LevelCeiling, Levels
-from simselect_training.certification.pairs import Pairs, grown
+from simselect_training.certification.pairs import Pairs
 from simselect_training.certification.rivals import FAR, Rivals
 from simselect_training.study import Study
 
@@ -22,15 +22,13 @@ _CLEARLY_SAFE = 2  # standard errors; with fewer, rivals run only once or twice 
 
 
 class _Claimed:
-    """The bounds for one claim. The `earlier` points, with these counts, help to set its ceiling."""
+    """The bounds for one claim at the audit's points. `earlier` points help to set its ceiling."""
 
-    def __init__(self, study: Study, claim: Claim, earlier: Pairs, earlier_counts: Indices, error: float) -> None:
-        n_decisions = study.simulator.n_decisions
+    def __init__(self, study: Study, claim: Claim, error: float) -> None:
         self.claim = claim
-        self.levels = Levels(n_decisions, claim)
-        before = Levels(n_decisions, claim)
-        before.follow(earlier, earlier_counts)
-        self.ceiling = LevelCeiling(study, [before, self.levels])
+        self.earlier = Levels(study.simulator.n_decisions, claim)
+        self.levels = Levels(study.simulator.n_decisions, claim)
+        self.ceiling = LevelCeiling(study, [self.earlier, self.levels])
         self.bounds = Rivals(self.levels, self.ceiling, GOAL, error)
 
     @property
@@ -47,14 +45,16 @@ class RivalsUnderLimits:
         constraints = study.problem.terms.constraints
         lead_share = _NOISE_FREE_SHARE if candidate.seems_noise_free else 1 / (1 + len(constraints))
         limit_error = error * (1 - lead_share) / len(constraints)
-        earlier = candidate.pairs(study)
-        earlier_counts = np.array([point.counts for point in earlier.points], np.int64).reshape(earlier.counts.shape)
-        vouched = earlier_counts * earlier.is_chosen * earlier.feasible[:, None]
+        n_decisions = study.simulator.n_decisions
         self._points = points
+        self._earlier = candidate.pairs(study)
+        self._earlier_counts = np.array([point.counts for point in candidate.points], np.int64).reshape(-1, n_decisions)
         self._leads = Rivals(points.pairs, ceilings, goal, lead_share * error)
-        self._meets = [_Claimed(study, Claim(c, True), earlier, vouched, error) for c in constraints]
-        self._unsafe = [_Claimed(study, Claim(c, False), earlier, 0 * vouched, limit_error) for c in constraints]
-        self._in_question: Flags = np.empty((0, study.simulator.n_decisions), bool)
+        self._meets = [_Claimed(study, Claim(constraint, meets=True), error) for constraint in constraints]
+        self._unsafe = [_Claimed(study, Claim(constraint, meets=False), limit_error) for constraint in constraints]
+        self._has_led: Flags = np.zeros((n_decisions, n_decisions), bool)  # chosen decisions by rivals
+        self._points_noted = 0
+        self._in_question: Flags = np.empty((0, n_decisions), bool)
         self.upper: Floats = np.empty(self._in_question.shape)
 
     @property
@@ -76,10 +76,14 @@ class RivalsUnderLimits:
         pairs = self._points.pairs
         counts = self._points.counts
         self._leads.catch_up(size)
-        self._note_rivals_in_question()
+        self._note_leads()
+        self._in_question = self._questioned(pairs)
+        earlier = self._earlier
         for claimed in self._meets:
+            claimed.earlier.follow(earlier, self._earlier_counts * earlier.is_chosen * earlier.feasible[:, None])
             claimed.levels.follow(pairs, counts * pairs.is_chosen * pairs.feasible[:, None])
         for claimed in self._unsafe:
+            claimed.earlier.follow(earlier, self._earlier_counts * self._questioned(earlier))
             claimed.levels.follow(pairs, counts * self._in_question)
         for claimed in self._meets + self._unsafe:
             claimed.bounds.catch_up(size)
@@ -147,20 +151,22 @@ class RivalsUnderLimits:
         """The chosen decisions that are said to meet the limits."""
         return self._points.pairs.is_chosen[: len(self._leads.upper)] & self._feasible
 
-    def _note_rivals_in_question(self) -> None:
-        """Those that have ever seemed to lead, and all where the answer is "not feasible".
+    def _note_leads(self) -> None:
+        pairs = self._points.pairs
+        positions, rivals = np.nonzero(self._leads.leads > 0)
+        self._has_led[pairs.chosen[positions], rivals] = True
+        if len(pairs.points) > self._points_noted:  # those beyond the stage have no bounds, but count for rare events
+            positions, rivals = np.nonzero(pairs.first_differences() > 0)
+            self._has_led[pairs.chosen[positions], rivals] = True
+            self._points_noted = len(pairs.points)
+
+    def _questioned(self, pairs: Pairs) -> Flags:
+        """The decisions whose safety is in question: those that have led that choice anywhere; all if not feasible.
 
         The others are cleared by their leads, and may be so safe that their values would raise the ceiling for nothing.
+        Going by a point's own lead would hide any event that both costs a rival its lead and makes it safe.
         """
-        pairs = self._points.pairs
-        size = len(self._leads.upper)
-        self._in_question = grown(self._in_question, len(pairs.points))
-        self._in_question |= pairs.allowed & ~pairs.feasible[:, None]
-        self._in_question[:size] |= self._leads.leads > 0
-        for i in range(size, len(pairs.points)):  # these have no bounds yet, but count in the search for rare events
-            known = pairs.points[i].known
-            rivals = np.flatnonzero(pairs.is_rival[i] & (pairs.counts[i] > 0))
-            self._in_question[i, rivals] |= np.array([known[j][0] > known[pairs.chosen[i]][0] for j in rivals], bool)
+        return pairs.allowed & (self._has_led[pairs.chosen] | ~pairs.feasible[:, None])
 
     def _seems_safe(self, standard_errors: float) -> Flags:
         """Whether each decision in question seems safe by that many standard errors."""

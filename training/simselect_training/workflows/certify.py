@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from simselect_core.certificate import Certificate
+from simselect_core.errors import listed
 from simselect_core.model import Model, Replications
 from simselect_training.certification.audit import least_replications
 from simselect_training.certification.audit_certificate import default_audit
@@ -109,9 +110,9 @@ def certify(
         doubts = probe(study, least_replications(study, 1 - confidence, math.inf))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"audit of {model.version}"
-        certified = default_audit(study, Candidate(match.decide, _best_fixed(model, match)), name, confidence)
+        certified = default_audit(study, Candidate(match.decide, _best_fixed(model, problem, match)), name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
-        certified = warned(certified, doubts)
+        certified = warned(certified, doubts + _other_constraints(model, problem))
 
     arguments = {
         "problem": problem.source,
@@ -125,8 +126,21 @@ def certify(
     return _with_audit(model, match, study, certified, given)
 
 
-def _best_fixed(model: Model, match: Match) -> int | None:
+def _other_constraints(model: Model, problem: Problem) -> list[str]:
+    """A warning, if the model chooses by other constraints than those that it is audited against."""
+    if set(model.terms.constraints) == set(problem.terms.constraints):
+        return []
+    own = listed(f"{constraint} with margin {constraint.margin:g}" for constraint in model.terms.constraints)
+    return [
+        f"The model chooses, and answers `feasible`, by its own constraints ({own or 'none'}). "
+        "This certificate is about the problem's, which differ."
+    ]
+
+
+def _best_fixed(model: Model, problem: Problem, match: Match) -> int | None:
     """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
+    if set(model.terms.constraints) != set(problem.terms.constraints):
+        return None
     gain = model.certificate.gain
     if gain is not None and gain.kind == "best fixed" and gain.baseline in model.labels:
         position = model.labels.index(gain.baseline)

@@ -103,7 +103,8 @@ def _candidate(study: Study, fit: Fit, earlier: list[_Round]) -> Candidate:
     exposures = list(candidate.exposures)
     for audit in (done.audit for done in earlier):
         points += audit.points.pairs.points
-        exposures += audit.points.exposures(audit.first_stage.size)
+        if not study.problem.terms.constraints:  # or else what was seen of each limit depends on that round's choices
+            exposures += audit.points.exposures(audit.first_stage.size)
     return replace(candidate, points=points, exposures=exposures)
 
 

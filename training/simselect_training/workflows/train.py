@@ -151,6 +151,8 @@ def train(
         open_study(problem, population, alpha, crn, execution, options | {"method": method}) as study,
         study.simulator.capped(cap, refusal),
     ):
+        if kind == "own":
+            configured.check_own_certificate(study)
         configured.check_options(study)
         study.simulator.account = "certify"
         if kind == "none":
@@ -167,7 +169,6 @@ def train(
 
 def _with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
     """Under a cap the probes come last, on what is left: such a method cannot make do with fewer replications."""
-    method.check_own_certificate(study)
     probes_first = math.isinf(study.simulator.remaining) and method.budget is None
     warnings = probe(study) if probes_first else []
     fit = _fit(study, method)

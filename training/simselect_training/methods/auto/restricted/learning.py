@@ -33,6 +33,7 @@ _REACH = 3  # in margins or deltas, or in noise if larger: runs this far from ma
 _ERRORS_IN_A_MARGIN = 5.5  # unasked, the fit grows until a limited output's error fits this often into its margin
 _ERRORS_IN_DELTA = 4  # and the objective's into delta
 _STAGES_UNASKED = range(3, 9)
+_MOST_DRAWS = 50_000  # in search of rows where anything is allowed
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -129,13 +130,19 @@ class RestrictedLearning:
         self._refit()
 
     def _draw_rows(self, n: int) -> tuple[Floats, Flags]:
-        """Up to `n` more rows at which some decision is allowed, and which are."""
-        rows = self._study.population.pooled_rows(self._rows_drawn + n)[self._rows_drawn :]
-        self._rows_drawn += n
-        allowed = self._problem.allowed_at(rows)
-        usable = allowed.any(axis=1)
-        if not usable.any():
-            raise ProblemError(f"No decision is allowed at any of {n:,} draws of the covariates. Check `allowed`.")
+        """`n` more rows at which some decision is allowed, or fewer if such rows are very rare; and which are."""
+        start = self._rows_drawn
+        size = n
+        while True:
+            rows = self._study.population.pooled_rows(start + size)[start:]
+            allowed = self._problem.allowed_at(rows)
+            usable = np.flatnonzero(allowed.any(axis=1))[:n]
+            if len(usable) == n or size >= max(n, _MOST_DRAWS):
+                break
+            size *= 2
+        if not len(usable):
+            raise ProblemError(f"No decision is allowed at any of {size:,} draws of the covariates. Check `allowed`.")
+        self._rows_drawn += int(usable[-1]) + 1
         return rows[usable], allowed[usable]
 
     def _contenders(self, rows: Floats, allowed: Flags) -> tuple[Flags, Flags]:

@@ -3,7 +3,8 @@
 # make serve                                 serve that file
 PYTHON ?= python3
 PROBLEM ?= example:inventory
-METHOD ?= rcs
+# Without a METHOD: auto for a problem with constraints or allowed rules, and otherwise rcs.
+METHOD ?=
 MODEL ?= models/model.simselect
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -14,7 +15,7 @@ run: train
 	@$(MAKE) --no-print-directory serve
 
 train: install
-	$(BIN)/simselect train "$(PROBLEM)" --method $(METHOD) -o "$(MODEL)" $(ARGS)
+	$(BIN)/simselect train "$(PROBLEM)" $(if $(METHOD),--method $(METHOD)) -o "$(MODEL)" $(ARGS)
 
 serve: install
 	$(BIN)/simselect serve "$(MODEL)" $(if $(PORT),--port $(PORT))

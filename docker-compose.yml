@@ -17,7 +17,7 @@ services:
     command:
       - train
       - ${PROBLEM:-example:inventory}
-      - --method=${METHOD:-rcs}
+      - --method=${METHOD:-}
       - --output=/models/model.simselect
     environment:
       SIMSELECT_SCHEDULER: ${SCHEDULER:-}

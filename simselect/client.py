@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
 
 from simselect_core.certificate import Certificate
+from simselect_core.choice import Alternative, Choice
 from simselect_core.errors import CovariateError, ServiceError, shown
-from simselect_core.model import Choice
 
 _VALUES_AT_ONCE = 50_000  # in one request; well within the service's default limits on rows and on bytes
 _UNSIZED_ROWS_AT_ONCE = 1000  # a round number, for rows whose length cannot be told
@@ -22,17 +22,20 @@ class Answer(Choice):
 
     Attributes
     ----------
-    decision, value, in_distribution, warnings
+    decision, value, in_distribution, warnings, estimates, feasible
         As in `Choice`.
     certificate : Certificate
         Only what its `promise` needs, and its warnings; so it has `gain` only if that is its kind. `Client.describe`
         gives the whole.
     version : str
         The version of the model that answered.
+    alternatives : list of Alternative
+        As from `Model.rank`, if they were asked for.
     """
 
     certificate: Certificate
     version: str
+    alternatives: list[Alternative] = field(default_factory=list)
 
 
 class Client:
@@ -73,13 +76,15 @@ class Client:
         except httpx.InvalidURL as error:
             raise ServiceError(f"{url!r} is not a URL: {error}") from None
 
-    def select(self, covariates: Any) -> Answer:
+    def select(self, covariates: Any, *, alternatives: int | None = None) -> Answer:
         """Choose for one row of covariates.
 
         Parameters
         ----------
         covariates : mapping or sequence
             Each covariate's value by name, or the values in declared order.
+        alternatives : int, optional
+            Also list up to this many of the best decisions, the chosen first, with their estimates.
 
         Returns
         -------
@@ -89,9 +94,13 @@ class Client:
         Raises
         ------
         ServiceError
-            If the service cannot be reached, times out or refuses. For a wrong covariate, its `status` is 422.
+            If the service cannot be reached, times out or refuses. For a wrong covariate, or where no decision is
+            allowed, its `status` is 422.
         """
-        reply = self._request("POST", f"{self._prefix}/select", {"covariates": covariates})
+        body = {"covariates": covariates}
+        if alternatives is not None:
+            body["alternatives"] = alternatives
+        reply = self._request("POST", f"{self._prefix}/select", body)
         return Answer(
             decision=reply["decision"],
             value=reply["value"],
@@ -99,7 +108,32 @@ class Client:
             warnings=reply["warnings"],
             certificate=Certificate(**reply["certificate"]),
             version=reply["model"]["version"],
+            estimates=reply.get("estimates", {}),
+            feasible=reply.get("feasible"),
+            alternatives=[_alternative(entry) for entry in reply.get("alternatives", [])],
         )
+
+    def rank(self, row: Any, top: int = 3) -> list[Alternative]:
+        """List the best decisions for one row of covariates, by the model's estimates.
+
+        Parameters
+        ----------
+        row : mapping or sequence
+            As for `select`.
+        top : int, default 3
+            The most decisions to list.
+
+        Returns
+        -------
+        list of Alternative
+            As from `Model.rank`.
+
+        Raises
+        ------
+        ServiceError
+            As for `select`, or if `top` is not a whole number of at least 1.
+        """
+        return self.select(row, alternatives=top).alternatives
 
     def select_many(self, rows: Any) -> list[str]:
         """Choose for many rows, in as many requests as they need.
@@ -191,6 +225,11 @@ class Client:
         except (ValueError, LookupError, TypeError):
             message = f"The reply is not simselect's: {shown(response.text)}"
         raise ServiceError(f"{message} (HTTP {response.status_code})", response.status_code)
+
+
+def _alternative(entry: dict[str, Any]) -> Alternative:
+    """Field by field, since a later service may send more."""
+    return Alternative(entry["decision"], entry["value"], entry["estimates"], entry["feasible"], entry["shortfall"])
 
 
 def _rows_at_once(rows: list[Any]) -> int:

@@ -40,17 +40,22 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(number, kind):
     with zipfile.ZipFile(stored(number, kind)) as archive:
         assert json.loads(archive.read("manifest.json"))["format_version"] == number
     model = simselect.load(stored(number, kind))
-    expected = EXPECTED[number]
+    expected = dict(EXPECTED[number][kind])
+    rows = expected.pop("rows", EXPECTED[number]["rows"])  # the network's rule refuses some of the usual ones
+    if kind == "network":
+        choices = [model.select(row) for row in rows]
+        assert [choice.feasible for choice in choices] == expected.pop("feasible")
+        assert [choice.estimates["unmet"] for choice in choices] == pytest.approx(expected.pop("unmet"), abs=0.01)
     added_in_format_2 = {"rarest_event": None, "gain": None, "mean_gap": None, "audited_rows": 0}
     assert model.policy.rule.kind == kind
-    assert added_in_format_2 | expected[kind] == {
+    assert added_in_format_2 | expected == {
         **model.certificate.model_dump(include={"rarest_event", "gain", "mean_gap"}),
         "audited_rows": len(model.evidence.audited_rows),
         "version": model.version,
         "gap_bound": model.certificate.gap_bound,
         "replications": model.replications.total,
-        "decisions": model.select_many(expected["rows"]),
-        "in_distribution": model.in_distribution(expected["rows"]).tolist(),
+        "decisions": model.select_many(rows),
+        "in_distribution": model.in_distribution(rows).tolist(),
     }
     assert model.version in simselect.report(model)
 

@@ -32,7 +32,8 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = model_file.MAX_BYTES)
     Raises
     ------
     ModelFileError
-        If the file is missing, unreadable, too large, cut off, altered, not a model file, or in a newer format.
+        If the file is missing, unreadable, too large, cut off, altered, not a model file, or in a newer format; or if
+        its `allowed` rules are unusable, or its constraints do not fit its policy.
 
     Examples
     --------
@@ -71,4 +72,4 @@ def _validate(model: Model, saved_version: str) -> None:
     require(len(model.evidence.reference) > 0, "there are no reference rows")
     model.region.validate(model.schema)
     model.policy.validate(model.schema, len(model.decisions))
-    model.select_encoded(model.typical_row.tolist())  # a fault shows now, and not at the first request
+    model.chooser.validate(model.typical_row.tolist())  # a fault shows now, and not at the first request

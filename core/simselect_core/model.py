@@ -1,62 +1,29 @@
 """A trained model: a policy, its certificate, and the record of how both were made."""
 
-import hashlib
-import html
-import json
+import numbers
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from simselect_core import model_file
-from simselect_core.allowed.rules import AllowedRules
+from simselect_core import model_file, summaries
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.certificate import Certificate
-from simselect_core.choosing import Decided, decide_rows
-from simselect_core.errors import listed
+from simselect_core.choice import Alternative, Choice
+from simselect_core.chooser import Chooser
+from simselect_core.choosing import Decided
+from simselect_core.errors import CovariateError, OptionError, listed, shown
 from simselect_core.named_arrays import named_arrays
 from simselect_core.policies import Policy
 from simselect_core.records import Evidence, Provenance, Replications
 from simselect_core.region import Region
 from simselect_core.schema import Schema
 from simselect_core.terms import Terms
+from simselect_core.versions import version_of
 
 __all__ = ["Choice", "Evidence", "Model", "Provenance", "Replications"]
 
-_NOT_CERTIFIED = "The certificate does not speak for covariates outside the training distribution."
-# Only format 1 words a limit so. The words outlast saving the model again, as the file's format number does not.
-_FORMAT_1_LIMIT = "an event rarer than about 1 in"
-_LIMIT_TOO_GOOD = (
-    "This certificate is from an earlier release, whose assumptions overstate how rare an event it would have seen: "
-    "run `simselect certify` for a promise with the right limit."
-)
-_VERSION_DIGITS = 16  # 64 bits of the hash: short enough to read, and two models will not share it by chance
-_TYPICAL_DIGITS = 4  # of a covariate's spread, so that example rows are easy to read
 _NAMES_IN_SUMMARY = 6  # covariates named in a notebook, to keep the summary to about a line
-
-
-@dataclass(slots=True)
-class Choice:
-    """The answer for one row of covariates.
-
-    Attributes
-    ----------
-    decision : str
-        The chosen decision's label.
-    value : object
-        That decision's value, or None when the value is not JSON data.
-    in_distribution : bool
-        Whether the row lies where the certificate speaks. A row outside still gets a decision.
-    warnings : list of str
-        Why the row is outside; empty when it is inside.
-    """
-
-    decision: str
-    value: Any
-    in_distribution: bool
-    warnings: list[str]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,8 +62,8 @@ class Model:
     Examples
     --------
     >>> model = simselect.train(problem)
-    >>> model.select({"demand": 110, "region": "south"})
-    Choice(decision='small', value=150, in_distribution=True, warnings=[])
+    >>> model.select({"demand": 110, "region": "south"}).decision
+    'small'
     >>> model.save("models/shop.simselect")
     """
 
@@ -121,26 +88,32 @@ class Model:
 
     @cached_property
     def version(self) -> str:
-        """A hash of everything that shapes an answer: covariates, decisions, policy and certificate."""
-        description = [
-            [covariate.model_dump(exclude_defaults=True) for covariate in self.schema.covariates],
-            list(self.decisions.items()),
-            self.certificate.model_dump(exclude_defaults=True),
-            self.policy.rule.kind,
-        ]
-        if self.terms != Terms():  # so that a model of format 1 keeps its version
-            description.append(self.terms.as_json())
-        digest = hashlib.sha256(json.dumps(description).encode())
-        for name, array in named_arrays(self.policy, "policy"):
-            digest.update(f"{name}{array.shape}".encode() + array.tobytes())
-        return digest.hexdigest()[:_VERSION_DIGITS]
+        """A hash of everything that shapes an answer: covariates, decisions, terms, policy and certificate."""
+        return version_of(self.schema, self.decisions, self.certificate, self.policy, self.terms)
 
     @property
     def caveats(self) -> list[str]:
         """Faults of the stored certificate that were found after its release. They are not part of `version`."""
-        if any(_FORMAT_1_LIMIT in assumption for assumption in self.certificate.assumptions):
-            return [_LIMIT_TOO_GOOD]
-        return []
+        return summaries.caveats(self.certificate)
+
+    @cached_property
+    def typical_row(self) -> Floats:
+        """The median of each number, to four digits of its spread, and the commonest of each category."""
+        return summaries.typical_row(self.schema, self.evidence.reference)
+
+    @cached_property
+    def chooser(self) -> Chooser:
+        """What works out the answers, for rows that are already encoded."""
+        return Chooser(
+            schema=self.schema,
+            decisions=self.decisions,
+            goal=self.goal,
+            policy=self.policy,
+            region=self.region,
+            evidence=self.evidence,
+            terms=self.terms,
+            estimated=self.estimated,
+        )
 
     def select(self, covariates: Any) -> Choice:
         """Choose for one row of covariates.
@@ -153,12 +126,13 @@ class Model:
         Returns
         -------
         Choice
-            The decision, and whether the certificate speaks for this row.
+            The decision, its estimates, whether it is feasible, and whether the certificate speaks for this row.
 
         Raises
         ------
         CovariateError
-            If a covariate is missing or unknown, a number is not finite, or a category does not exist.
+            If a covariate is missing or unknown, a number is not finite, a category does not exist, or the `allowed`
+            rules leave no decision.
 
         Examples
         --------
@@ -168,26 +142,40 @@ class Model:
         return self.select_encoded(self.schema.encode(covariates))
 
     def select_encoded(self, row: list[float]) -> Choice:
-        """Choose for one row that is already encoded.
+        """As `select`, for a row that `schema.encode` returned. It is not checked again."""
+        return self.chooser.select(row)
+
+    def rank(self, row: Any, top: int = 3) -> list[Alternative]:
+        """List the best decisions for one row of covariates, by the model's estimates.
 
         Parameters
         ----------
-        row : list of float
-            What `schema.encode` returned. It is not checked again.
+        row : mapping or sequence
+            As for `select`.
+        top : int, default 3
+            The most decisions to list.
 
         Returns
         -------
-        Choice
-            As from `select`.
+        list of Alternative
+            The chosen decision, then other allowed ones: the feasible from best to worst, then the rest by how little
+            they miss the limits. The certificate speaks only for the first.
+
+        Raises
+        ------
+        CovariateError
+            As for `select`.
+        OptionError
+            If `top` is not a whole number of at least 1.
+
+        Examples
+        --------
+        >>> [each.decision for each in model.rank({"demand": 110, "region": "south"}, top=2)]
+        ['small', 'medium']
         """
-        warnings = self.region.objections(row, self.schema)
-        inside = not warnings
-        rows = np.array([row])
-        if not inside:
-            rows = self.region.clip_extremes(rows)
-            warnings.append(_NOT_CERTIFIED)
-        label = self.labels[self.policy.choose(rows)[0]]
-        return Choice(label, self.decisions[label], inside, warnings)
+        if isinstance(top, bool) or not isinstance(top, numbers.Integral) or top < 1:
+            raise OptionError(f"top must be a whole number of at least 1, not {shown(top)}.")
+        return self.chooser.rank(self.schema.encode(row), top)
 
     def select_many(self, rows: Any) -> list[str]:
         """Choose for many rows at once.
@@ -200,7 +188,8 @@ class Model:
         Returns
         -------
         list of str
-            Each row's label, in order. `in_distribution` tells which rows the certificate speaks for.
+            Each row's label, in order, whether or not it is feasible: `select` and `decide` tell that.
+            `in_distribution` tells which rows the certificate speaks for.
 
         Raises
         ------
@@ -212,10 +201,18 @@ class Model:
         >>> model.select_many({"demand": [110, 280], "region": ["south", "north"]})
         ['small', 'large']
         """
-        chosen = self.choose(self.schema.encode_many(rows))
-        return [self.labels[index] for index in chosen.tolist()]
+        encoded = self.schema.encode_many(rows)
+        decided = self.decide(encoded)
+        if refusal := self.chooser.first_refusal(encoded, decided):
+            position, reason = refusal
+            raise CovariateError(f"Row {position} (counting from 0): {reason}", row=position)
+        return [self.labels[index] for index in decided.chosen.tolist()]
 
     def choose(self, rows: Floats) -> Indices:
+        """The `chosen` of `decide`: each row's position in `labels`, or -1 where no decision is allowed."""
+        return self.decide(rows).chosen
+
+    def decide(self, rows: Floats) -> Decided:
         """Choose for many rows that are already encoded.
 
         Parameters
@@ -225,31 +222,11 @@ class Model:
 
         Returns
         -------
-        ndarray of int
-            For each row, the chosen decision's position in `labels`.
-        """
-        return self.decide(rows).chosen
-
-    def decide(self, rows: Floats) -> Decided:
-        """As `choose`, but also say whether each choice is expected to meet the constraints.
-
-        Parameters
-        ----------
-        rows : ndarray, rows by covariates
-            What `schema.encode_many` returned. It is not checked again.
-
-        Returns
-        -------
         Decided
-            Its `chosen` is -1 at a row where no decision is allowed.
+            For each row, `chosen` has the decision's position in `labels`, or -1 where no decision is allowed, and
+            `feasible` tells whether it is expected to meet the constraints.
         """
-        if not self.terms.is_restricted:
-            return Decided(self.policy.choose(self.region.clip_extremes(rows)), np.ones(len(rows), bool))
-        return decide_rows(self.policy, self.estimated, self.terms.constraints, self._rules.mask, rows)
-
-    @cached_property
-    def _rules(self) -> AllowedRules:
-        return AllowedRules(self.terms.allowed, self.schema, self.decisions)
+        return self.chooser.decide(rows)
 
     def in_distribution(self, rows: Any) -> Flags:
         """Tell which rows the certificate speaks for.
@@ -267,7 +244,7 @@ class Model:
         Raises
         ------
         CovariateError
-            As for `select_many`.
+            As for `select_many`, but not for a row at which no decision is allowed.
         """
         return self.region.contains(self.schema.encode_many(rows))
 
@@ -277,9 +254,9 @@ class Model:
         Returns
         -------
         dict
-            With the keys name, version, goal, delta, covariates (each with a typical value), decisions, policy (its
-            kind), certificate (with its promise and findings, and a statement in its gain and its mean gap), caveats,
-            replications and provenance.
+            With the keys name, version, goal, delta, objective, constraints, allowed, estimated, covariates (each with
+            a typical value), decisions, policy (its kind), certificate (with its promise and findings, and a statement
+            in its gain and its mean gap), caveats, replications and provenance.
         """
         typical = self.schema.decode(self.typical_row)
         return {
@@ -287,28 +264,16 @@ class Model:
             "version": self.version,
             "goal": self.goal,
             "delta": self.delta,
+            **self.terms.as_json(),
+            "estimated": list(self.estimated),
             "covariates": [c.model_dump(mode="json") | {"typical": typical[c.name]} for c in self.schema.covariates],
             "decisions": [{"label": label, "value": value} for label, value in self.decisions.items()],
             "policy": self.policy.rule.kind,
-            "certificate": _with_sentences(self.certificate),
+            "certificate": summaries.with_sentences(self.certificate),
             "caveats": self.caveats,
             "replications": self.replications.model_dump(),
             "provenance": self.provenance.model_dump(),
         }
-
-    @cached_property
-    def typical_row(self) -> Floats:
-        """The median of each number, to four digits of its spread, and the commonest of each category."""
-        row = np.quantile(self.evidence.reference, 0.5, axis=0, method="lower")
-        for j, (covariate, column) in enumerate(zip(self.schema.covariates, self.evidence.reference.T)):
-            if covariate.categories:
-                row[j] = np.bincount(column.astype(int)).argmax()
-                continue
-            spread = np.ptp(column)
-            if spread:
-                leading_power = int(np.floor(np.log10(spread)))
-                row[j] = round(float(row[j]), _TYPICAL_DIGITS - 1 - leading_power)
-        return row
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, which `simselect.load` opens and ``simselect serve`` serves.
@@ -345,28 +310,13 @@ class Model:
 
     def _repr_html_(self) -> str:
         """A short summary in a notebook."""
-        facts = (
-            f"{self.provenance.method}, version {self.version}; {len(self.labels):,} decisions; "
-            f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}; {self.replications.total:,} replications"
-        )
-        sentences = [self.certificate.promise, *self.certificate.findings]
-        claims = "".join(f"<p>{html.escape(sentence, quote=False)}</p>" for sentence in sentences)
-        doubts = [*self.certificate.warnings, *self.caveats]
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(doubt)}</p>" for doubt in doubts)
-        head = f"<p><b>{html.escape(self.name)}</b> <small>{html.escape(facts)}</small></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{head}{claims}{warnings}</div>'
+        facts = [
+            f"{self.provenance.method}, version {self.version}",
+            f"{len(self.labels):,} decisions",
+            f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}",
+            f"{self.replications.total:,} replications",
+        ]
+        return summaries.notebook_summary(self.name, facts, self.certificate)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} {self.version}, {self.provenance.method}. {self.certificate.promise}>"
-
-
-def _with_sentences(certificate: Certificate) -> dict[str, Any]:
-    """The certificate as JSON data, with each of its claims in words too."""
-    described = certificate.model_dump()
-    described["promise"] = certificate.promise
-    described["findings"] = certificate.findings
-    if certificate.gain is not None:
-        described["gain"]["statement"] = certificate.gain.statement
-    if certificate.mean_gap is not None:
-        described["mean_gap"]["statement"] = certificate.mean_gap.statement
-    return described

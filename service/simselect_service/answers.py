@@ -10,13 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.arrays import Flags, Floats
+from simselect_core.choosing import Decided
 from simselect_core.errors import CovariateError, TableError
 from simselect_core.schema import Schema
-from simselect_core.tables.answers import answered_lines, header_line
+from simselect_core.tables.answers import answered_lines, decide_for_table, header_line
 from simselect_core.tables.reader import Hints, TableReader
-from simselect_service.bodies import batch_rows, only_field
-from simselect_service.decision_log import DecisionLog
+from simselect_service.bodies import batch_rows, selection
+from simselect_service.decision_log import DecisionLog, Logged
 from simselect_service.metrics import Metrics
 from simselect_service.refusals import Refusal
 from simselect_service.served import Served
@@ -37,12 +38,8 @@ class _Part:
     """Some consecutive rows of a batch, answered."""
 
     rows: Floats
-    chosen: Indices
+    decided: Decided
     inside: Flags
-
-    @classmethod
-    def of(cls, served: Served, rows: Floats) -> "_Part":
-        return cls(rows, served.model.choose(rows), served.model.region.contains(rows))
 
 
 class Answers:
@@ -55,33 +52,44 @@ class Answers:
 
     def select(self, served: Served, body: bytes, request_id: str) -> bytes:
         """The JSON reply to {"covariates": ...}; a Refusal if the body is wrong."""
+        covariates, top = selection(body)
         try:
-            row = served.model.schema.encode(only_field(body, "covariates"))
+            row = served.model.schema.encode(covariates)
+            choice = served.model.select_encoded(row)
         except CovariateError as error:
             raise Refusal.of_covariate(error, "covariates") from None
-        choice = served.model.select_encoded(row)
+        alternatives = None if top is None else served.model.chooser.rank(row, top)
         served.window.add(row)
         self._metrics.decisions(served.name, choice.decision).inc()
         if not choice.in_distribution:
             self._metrics.outside(served.name).inc()
         if self._log is not None:
-            self._log.write(request_id, served, [(None, np.array(row), choice.decision, choice.in_distribution)])
-        return served.reply(choice)
+            logged = Logged(
+                None, np.array(row), choice.decision, choice.in_distribution, choice.feasible, choice.estimates
+            )
+            self._log.write(request_id, served, [logged])
+        return served.reply(choice, alternatives)
 
     async def select_batch(self, served: Served, body: bytes, request_id: str) -> bytes:
         """The JSON reply to {"rows": [...]}. It is written part by part, so that no one step holds others up."""
-        json_labels = [json.dumps(label) for label in served.model.labels]
+        model = served.model
+        json_labels = [json.dumps(label) for label in model.labels]
         parts = []
-        decisions = []
-        flags = []
-        encoded_rows = _encoded(served.model.schema, batch_rows(body))
+        lists: dict[str, list[str]] = {"decisions": [], "in_distribution": []}
+        if model.terms.constraints:
+            lists["feasible"] = []
+        n_answered = 0
+        encoded_rows = _encoded(model.schema, batch_rows(body))
         async for rows in _in_turns(encoded_rows, self._settings.max_rows):
-            part = _Part.of(served, np.array(rows))
+            part = _answered(served, np.array(rows), n_answered)
             parts.append(part)
-            decisions.append(",".join([json_labels[index] for index in part.chosen.tolist()]))
-            flags.append(json.dumps(part.inside.tolist(), separators=(",", ":")).strip("[]"))
-        outside = await self._record(served, parts, request_id)
-        return _batch_reply(served, ",".join(decisions), ",".join(flags), outside)
+            n_answered += len(rows)
+            lists["decisions"].append(",".join([json_labels[index] for index in part.decided.chosen.tolist()]))
+            lists["in_distribution"].append(_json_items(part.inside))
+            if model.terms.constraints:
+                lists["feasible"].append(_json_items(part.decided.feasible))
+        await self._record(served, parts, request_id)
+        return _batch_reply(served, lists, _batch_warnings(parts))
 
     async def select_table(self, served: Served, body: bytes, hints: Hints, request_id: str) -> bytes:
         """The posted table as CSV, with a decision on each row; a Refusal if the table is wrong."""
@@ -91,50 +99,77 @@ class Answers:
         try:
             table = await asyncio.to_thread(TableReader, body, covariates, hints, _WORKBOOK_EXPANSION * most_bytes)
             most_rows = min(self._settings.max_rows, most_bytes // len(table.header))  # short rows are padded
-            lines = [header_line(table)]
+            lines = [header_line(served.model, table)]
             remaining = table.rows()
             first = await asyncio.to_thread(lambda: list(itertools.islice(remaining, 1)))  # a workbook opens slowly
             async for rows in _in_turns(itertools.chain(first, remaining), most_rows):
-                part = _Part.of(served, table.encode(rows))
+                encoded = table.encode(rows)
+                decided = decide_for_table(served.model, rows, encoded)
+                part = _Part(encoded, decided, served.model.region.contains(encoded))
                 parts.append(part)
-                lines.append(answered_lines(served.model, rows, part.chosen, part.inside))
-        except TableError as error:
+                lines.append(answered_lines(served.model, rows, decided, part.inside))
+        except (TableError, CovariateError) as error:
             raise Refusal(422, str(error)) from None
         await self._record(served, parts, request_id)
         return "".join(lines).encode(errors="replace")
 
-    async def _record(self, served: Served, parts: list[_Part], request_id: str) -> int:
-        """Count and log a batch, once all of it is known to be good. Returns how many rows are outside."""
+    async def _record(self, served: Served, parts: list[_Part], request_id: str) -> None:
+        """Count and log a batch, once all of it is known to be good."""
         if not parts:
-            return 0
+            return
         labels = served.model.labels
         rows = np.concatenate([part.rows for part in parts])
-        chosen = np.concatenate([part.chosen for part in parts])
+        chosen = np.concatenate([part.decided.chosen for part in parts])
         inside = np.concatenate([part.inside for part in parts])
         served.window.add_many(rows)
         indices, counts = np.unique(chosen, return_counts=True)
         for index, count in zip(indices, counts):
             self._metrics.decisions(served.name, labels[index]).inc(int(count))
-        outside = int((~inside).sum())
-        self._metrics.outside(served.name).inc(outside)
+        self._metrics.outside(served.name).inc(int((~inside).sum()))
         if self._log is not None:
             chosen_labels = (labels[index] for index in chosen)
-            answers = zip(itertools.count(), rows, chosen_labels, map(bool, inside))
+            feasible: Iterable[bool | None] = itertools.repeat(None)
+            if served.model.terms.constraints:
+                feasible = np.concatenate([part.decided.feasible for part in parts]).tolist()
+            answers = map(Logged, itertools.count(), rows, chosen_labels, map(bool, inside), feasible)
             async for some in _in_turns(answers, len(rows)):
                 self._log.write(request_id, served, some)
-        return outside
 
 
-def _batch_reply(served: Served, decisions: str, flags: str, outside: int) -> bytes:
-    """`decisions` and `flags` are JSON lists already, without their brackets."""
+def _answered(served: Served, rows: Floats, start: int) -> _Part:
+    """The rows of a JSON batch from position `start` on; a Refusal if no decision is allowed at one of them."""
+    decided = served.model.decide(rows)
+    if refusal := served.model.chooser.first_refusal(rows, decided):
+        position, reason = refusal
+        index = start + position
+        raise Refusal(422, f"Row {index} (counting from 0): {reason}", "rows", index)
+    return _Part(rows, decided, served.model.region.contains(rows))
+
+
+def _json_items(flags: Flags) -> str:
+    return json.dumps(flags.tolist(), separators=(",", ":")).strip("[]")
+
+
+def _batch_warnings(parts: list[_Part]) -> list[str]:
+    outside = sum(int((~part.inside).sum()) for part in parts)
+    infeasible = sum(int((~part.decided.feasible).sum()) for part in parts)
     warnings = []
     if outside:
         warnings.append(
             f"The certificate does not speak for {outside:,} of the rows: they are outside the training distribution."
         )
+    if infeasible:
+        warnings.append(
+            f"No decision is expected to meet the limits at {infeasible:,} of the rows: each got the closest one."
+        )
+    return warnings
+
+
+def _batch_reply(served: Served, lists: dict[str, list[str]], warnings: list[str]) -> bytes:
+    """Each of the `lists` is in parts that are JSON already, without brackets."""
+    start = "".join(f'"{name}":[{",".join(parts)}],' for name, parts in lists.items())
     rest = json.dumps({"certificate": served.certificate, "warnings": warnings, "model": served.identity})
-    start = f'{{"decisions":[{decisions}],"in_distribution":[{flags}],'
-    return (start + rest.removeprefix("{")).encode()
+    return ("{" + start + rest.removeprefix("{")).encode()
 
 
 async def _in_turns(rows: Iterator[Item], most: int) -> AsyncIterator[list[Item]]:

@@ -27,19 +27,31 @@ def _integer(text: str) -> int | float:
 _lenient = json.JSONDecoder(parse_int=_integer)
 
 
-def only_field(body: bytes, name: str) -> Any:
-    """The value in a body of the form {name: value}."""
+def selection(body: bytes) -> tuple[Any, int | None]:
+    """The covariates in {"covariates": ...}, and how many "alternatives" it asks for, if any."""
+    content = _fields(body, "covariates", optional="alternatives")
+    if "alternatives" not in content:
+        return content["covariates"], None
+    top = content["alternatives"]
+    if type(top) is not int or top < 1:
+        raise Refusal(422, f'"alternatives" must be a whole number of at least 1, not {shown(top)}.', "alternatives")
+    return content["covariates"], top
+
+
+def _fields(body: bytes, name: str, optional: str | None = None) -> dict[str, Any]:
+    """A body that is an object with the field `name`, and no other but the `optional` one."""
     try:
         content = orjson.loads(body)
     except orjson.JSONDecodeError:
         content = _parse_leniently(body)
-    if type(content) is dict and len(content) == 1 and name in content:
-        return content[name]
-    if isinstance(content, dict) and name in content:
-        extra = next(key for key in content if key != name)
-        message = f'The body has an unknown field {shown(extra)}; it takes only "{name}".'
-        raise Refusal(422, message, extra[:LONGEST_ECHOED_NAME])
-    raise Refusal(422, f'The body must be a JSON object with the field "{name}", not {shown(content)}.', name)
+    if type(content) is not dict or name not in content:
+        raise Refusal(422, f'The body must be a JSON object with the field "{name}", not {shown(content)}.', name)
+    for key in content:
+        if key not in (name, optional):
+            known = f'"{name}"' if optional is None else f'"{name}" and "{optional}"'
+            message = f"The body has an unknown field {shown(key)}; it takes only {known}."
+            raise Refusal(422, message, key[:LONGEST_ECHOED_NAME])
+    return content
 
 
 def batch_rows(body: bytes) -> Iterator[Any]:
@@ -49,7 +61,7 @@ def batch_rows(body: bytes) -> Iterator[Any]:
     if opening:
         yield from _rows_one_by_one(text, opening.end())
         return
-    rows = only_field(body, "rows")
+    rows = _fields(body, "rows")["rows"]
     if not isinstance(rows, list):
         raise Refusal(422, f'"rows" must be a list of rows, not {shown(rows)}.', "rows")
     yield from rows

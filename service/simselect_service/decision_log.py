@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 
@@ -16,6 +17,17 @@ _FILE_MODE = 0o640  # covariates may be personal data, so only the owner and the
 _INTEGER_LIMIT = 2**63  # orjson refuses integers that do not fit in 64 bits
 
 log = logging.getLogger("simselect")
+
+
+class Logged(NamedTuple):
+    """One answer, with the encoded row. What is None or empty was not in the reply, and is left out of the log."""
+
+    position: int | None  # in a batch
+    row: Floats
+    decision: str
+    in_distribution: bool
+    feasible: bool | None
+    estimates: dict[str, float] | None = None
 
 
 class DecisionLog:
@@ -30,19 +42,23 @@ class DecisionLog:
         except OSError as error:
             raise ServiceError(f"Cannot open the decision log {path}: {error.strerror}.") from None
 
-    def write(self, request_id: str, served: Served, answers: Iterable[tuple[int | None, Floats, str, bool]]) -> None:
-        """Each answer is its position in a batch (or None), the encoded row, the label, and whether it is inside."""
+    def write(self, request_id: str, served: Served, answers: Iterable[Logged]) -> None:
+        """Append a line for each answer."""
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
         shared = {"time": now, "request_id": request_id, "model": served.name, "version": served.model.version}
         try:
             lines = []
-            for position, row, label, inside in answers:
+            for position, row, label, inside, feasible, estimates in answers:
                 entry: dict[str, object] = dict(shared)
                 if position is not None:
                     entry["row"] = position
                 entry["covariates"] = _json_covariates(served, row)
                 entry["decision"] = label
                 entry["in_distribution"] = inside
+                if feasible is not None:
+                    entry["feasible"] = feasible
+                if estimates:
+                    entry["estimates"] = estimates
                 lines.append(orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
             os.write(self._file, b"".join(lines))
             self._failing = False

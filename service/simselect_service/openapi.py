@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
@@ -11,6 +11,9 @@ from pydantic import BaseModel, Field, JsonValue
 from simselect_core.certificate import BaselineKind, Kind
 from simselect_core.schema import Covariate
 from simselect_service.served import Served
+
+_ESTIMATES = "Each output's estimated mean under this decision. The certificate does not cover these."
+_ALTERNATIVES = {"type": "integer", "minimum": 1, "description": "Also list this many decisions, the chosen first."}
 
 # The shapes of replies. They only describe; and they have no docstrings, which would be published in the schema.
 
@@ -43,7 +46,7 @@ class CertificateSummary(BaseModel):
         None, description="The promise allows for no event whose probability in one replication is less than this."
     )
     gain: Gain | None = Field(None, description='Only with the kind "gain".')
-    limits: list[str] = []
+    limits: list[str] = Field([], description="The limits on outputs' means that the promise covers too, in words.")
     warnings: list[str] = []
 
 
@@ -60,9 +63,30 @@ class ModelIdentity(BaseModel):
     version: str
 
 
+class Limit(BaseModel):
+    output: str
+    sense: Literal["at most", "at least"]
+    limit: float
+    margin: float
+
+
 class Description(ModelIdentity):
+    objective: str
+    constraints: list[Limit]
+    allowed: list[str] = Field(description="The rules that a decision must obey.")
+    estimated: list[str] = Field(description="The outputs whose means the model estimates.")
     certificate: WholeCertificate
     caveats: list[str] = Field(description="Faults of the stored certificate that were found after its release.")
+
+
+class Alternative(BaseModel):
+    decision: str
+    value: JsonValue
+    estimates: dict[str, float] = Field(description=_ESTIMATES)
+    feasible: bool | None = Field(description="Whether it is expected to meet the constraints; null without any.")
+    shortfall: float | None = Field(
+        description="How far its estimated objective is behind the chosen decision's; null if the model cannot tell."
+    )
 
 
 class Selection(BaseModel):
@@ -72,11 +96,17 @@ class Selection(BaseModel):
     in_distribution: bool
     warnings: list[str]
     model: ModelIdentity
+    estimates: dict[str, float] = Field({}, description=f"{_ESTIMATES} Absent where the model has none.")
+    feasible: bool | None = Field(
+        None, description="Only with constraints. False when no allowed decision is expected to meet them."
+    )
+    alternatives: list[Alternative] = Field([], description="Only when asked for: allowed decisions, the chosen first.")
 
 
 class BatchSelection(BaseModel):
     decisions: list[str]
     in_distribution: list[bool]
+    feasible: list[bool] = Field([], description="Only with constraints.")
     certificate: CertificateSummary
     warnings: list[str]
     model: ModelIdentity
@@ -98,7 +128,7 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
         401: "The API key is missing or wrong",
         404: "No such model, or several and no default",
         413: "The body or the batch is over its limit",
-        422: "A covariate is missing, unknown or not a value that it can take",
+        422: "A covariate is missing, unknown or not a value that it can take; or no decision is allowed",
         503: "No model is loaded",
     }
     return {status: {"model": Refused, "description": meanings[status]} for status in statuses}
@@ -140,6 +170,8 @@ def _body(route: str, served: Served | None) -> dict[str, Any]:
     row = _row(served)
     fields = {"covariates": row} if single else {"rows": {"type": "array", "items": row}}
     as_json = {"schema": _object(fields)}
+    if single:
+        as_json["schema"]["properties"] = fields | {"alternatives": _ALTERNATIVES}
     if served is not None:
         typical = served.model.schema.decode(served.model.typical_row)
         as_json["example"] = {"covariates": typical} if single else {"rows": [typical]}

@@ -4,8 +4,11 @@ import dataclasses
 import json
 from typing import Any
 
+import orjson
+
 from simselect_core.certificate import Certificate
-from simselect_core.model import Choice, Model
+from simselect_core.choice import Alternative, Choice
+from simselect_core.model import Model
 from simselect_service.drift import DriftWindow
 
 
@@ -18,19 +21,27 @@ class Served:
         self.window = window
         self.identity = {"name": name, "version": model.version}
         self.certificate = _summary(model.certificate)
-        self._usual_replies = {
-            label: self._encode(Choice(label, value, True, [])) for label, value in model.decisions.items()
+        self._usual_openings = {
+            label: self._opening(Choice(label, value, True, [])) for label, value in model.decisions.items()
         }
 
-    def reply(self, choice: Choice) -> bytes:
-        """The JSON body that answers a single selection."""
-        return self._usual_replies[choice.decision] if choice.in_distribution else self._encode(choice)
+    def reply(self, choice: Choice, alternatives: list[Alternative] | None = None) -> bytes:
+        """The JSON body that answers a single selection. What varies from row to row is added to its opening."""
+        reply = self._opening(choice) if choice.warnings else self._usual_openings[choice.decision]
+        if choice.estimates:
+            reply += b',"estimates":' + orjson.dumps(choice.estimates)
+        if choice.feasible is not None:
+            reply += b',"feasible":true' if choice.feasible else b',"feasible":false'
+        if alternatives is not None:
+            reply += b',"alternatives":' + _compact([_as_json(alternative) for alternative in alternatives])
+        return reply + b"}"
 
     def describe(self) -> dict[str, Any]:
         """The model's description, with its served name and a fresh reading of drift."""
         return self.model.describe() | {"name": self.name, "drift": dataclasses.asdict(self.window.read())}
 
-    def _encode(self, choice: Choice) -> bytes:
+    def _opening(self, choice: Choice) -> bytes:
+        """The fields that every reply has, without the closing brace."""
         reply = {
             "decision": choice.decision,
             "value": choice.value,
@@ -39,7 +50,16 @@ class Served:
             "warnings": choice.warnings,
             "model": self.identity,
         }
-        return json.dumps(reply, separators=(",", ":")).encode()
+        return _compact(reply).removesuffix(b"}")
+
+
+def _compact(content: Any) -> bytes:
+    """Not by orjson, which refuses the very large integers that a decision's value may hold."""
+    return json.dumps(content, separators=(",", ":")).encode()
+
+
+def _as_json(alternative: Alternative) -> dict[str, Any]:
+    return {field.name: getattr(alternative, field.name) for field in dataclasses.fields(alternative)}
 
 
 def _summary(certificate: Certificate) -> dict[str, Any]:

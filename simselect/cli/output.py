@@ -48,16 +48,29 @@ def _facts(model: "Model") -> dict[str, str]:
         "Method": f"{model.provenance.method}, seed {model.provenance.seed}",
         "Covariates": listed(model.schema.names),
         "Decisions": f"{listed(model.labels)} (goal {model.goal}, delta {model.delta:g})",
-        "Replications": f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)",
-        "Certificate": certificate.kind,
     }
+    facts |= _terms(model)
+    facts["Replications"] = f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)"
+    facts["Certificate"] = certificate.kind
     if certificate.gap_bound is not None:
         facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
-    elif certificate.kind == "gain":
+    elif certificate.kind != "none":
         facts["Certificate"] += ", with no bound on the gap"
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
         facts["Target"] = f"{certificate.target_gap:g}, {outcome}"
+    return facts
+
+
+def _terms(model: "Model") -> dict[str, str]:
+    terms = model.terms
+    next_line = "\n" + " " * _LABEL_WIDTH
+    aim = "maximise" if model.goal == "max" else "minimise"
+    facts = {"Objective": f"{aim} the mean of {terms.objective}"}
+    if terms.constraints:
+        facts["Limits"] = next_line.join(f"{limit} (margin {limit.margin:g})" for limit in terms.constraints)
+    if terms.allowed:
+        facts["Allowed"] = next_line.join(terms.allowed)
     return facts
 
 

@@ -17,10 +17,12 @@ from simselect.cli import flags, output
 from simselect_core.errors import OptionError
 
 if TYPE_CHECKING:
+    from simselect_core.choice import Alternative
     from simselect_core.model import Model
     from simselect_core.tables.reader import TableReader
 
 _CELLS_AT_ONCE = 20_000  # a rule of thumb, which bounds the memory that a large table takes
+_ESTIMATE_DIGITS = 4  # more would be noise
 
 
 def select(
@@ -32,14 +34,19 @@ def select(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
     as_json: flags.AsJson = False,
+    alternatives: Annotated[
+        int | None, Option(min=1, metavar="N", help="For one row, also list the N best decisions, with estimates.")
+    ] = None,
 ) -> None:
     """Choose a decision for one row of covariates, or for every row of a table."""
     model = simselect.load(path)
     if rows is None and out is None:
-        _select_one(model, pairs or [], as_json)
+        _select_one(model, pairs or [], as_json, alternatives)
         return
     if rows is None or pairs or as_json:
         raise OptionError("Give either name=value pairs, or a table with --input, whose answer is CSV.")
+    if alternatives is not None:
+        raise OptionError("--alternatives is for one row of name=value pairs, and not for a table.")
     from simselect_core.tables.reader import Hints, TableReader
 
     if out is not None:
@@ -49,17 +56,48 @@ def select(
         output.write_csv(_answered_csv(model, table), out)
 
 
-def _select_one(model: "Model", pairs: list[str], as_json: bool) -> None:
-    choice = model.select(_parse_row(model, pairs))
+def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: int | None) -> None:
+    row = _parse_row(model, pairs)
+    choice = model.select(row)
+    ranking = model.rank(row, alternatives) if alternatives else []
     if as_json:
         content = dataclasses.asdict(choice)
+        if ranking:
+            content["alternatives"] = [dataclasses.asdict(alternative) for alternative in ranking]
         content["certificate"] = model.certificate.model_dump()
         content["model"] = {"name": model.name, "version": model.version}
         output.print_json(content)
-    else:
-        print(choice.decision)
-        _warn(choice.warnings)
-        _warn(model.certificate.warnings)
+        return
+    print(choice.decision)
+    if ranking:
+        _print_ranking(ranking)
+    _warn(choice.warnings)
+    _warn(model.certificate.warnings)
+
+
+def _print_ranking(ranking: list["Alternative"]) -> None:
+    names = list(ranking[0].estimates)
+    has_limits = ranking[0].feasible is not None
+    lines = [["decision", *names, "shortfall"]]
+    if has_limits:
+        lines[0].append("feasible")
+    for alternative in ranking:
+        figures = [*map(alternative.estimates.get, names), alternative.shortfall]
+        line = [alternative.decision, *map(_estimate_text, figures)]
+        if has_limits:
+            line.append("yes" if alternative.feasible else "no")
+        lines.append(line)
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    print("\nEstimates, which the certificate does not cover:")
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip())
+
+
+def _estimate_text(figure: float | None) -> str:
+    if figure is None:
+        return "unknown"
+    rounded = float(f"{figure:.{_ESTIMATE_DIGITS}g}")
+    return f"{rounded:,.10g}"
 
 
 def _parse_row(model: "Model", pairs: list[str]) -> dict[str, Any]:
@@ -94,23 +132,28 @@ def _rereadable(path: Path) -> Iterator[Path]:
 
 def _answered_csv(model: "Model", table: "TableReader") -> Iterator[str]:
     """The table with its decisions, a part at a time. Warnings follow on standard error."""
-    from simselect_core.tables.answers import answered_lines, header_line
+    from simselect_core.tables.answers import answered_lines, decide_for_table, header_line
 
     rows = table.rows()
     rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
-    unwritten_header = header_line(table)  # held back, so that a fault in the first part leaves no output at all
+    unwritten_header = header_line(model, table)  # held back, so that a fault in the first part leaves no output at all
     n_outside = 0
+    n_infeasible = 0
     while part := list(itertools.islice(rows, rows_at_once)):
         encoded = table.encode(part)
         inside = model.region.contains(encoded)
-        yield unwritten_header + answered_lines(model, part, model.choose(encoded), inside)
+        decided = decide_for_table(model, part, encoded)
+        yield unwritten_header + answered_lines(model, part, decided, inside)
         unwritten_header = ""
         n_outside += len(part) - int(inside.sum())
+        n_infeasible += len(part) - int(decided.feasible.sum())
     yield unwritten_header
 
     _warn(table.notes)
     if n_outside:
         _warn([f"The certificate does not speak for {n_outside:,} of the rows: see the column in_distribution."])
+    if n_infeasible:
+        _warn([f"No decision is expected to meet the limits at {n_infeasible:,} of the rows: see the column feasible."])
     _warn(model.certificate.warnings)
 
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from simselect_training.problem.problem import Problem
 
 TARGET_MISSED = 3  # the exit code; 1 is an error, and 2 is wrong usage
+_METHOD_HELP = (
+    "rcs, ts, ts-plus, lasso, regression, ikg or auto.  [default: auto with constraints or allowed rules, else rcs]"
+)
 _CERTIFICATE_HELP = (
     "audit bounds the gap; gain bounds only the gain over the problem's baseline, far more cheaply; none bounds "
     "nothing.  [default: the method's own, or audit]"
@@ -25,7 +28,7 @@ _CERTIFICATE_HELP = (
 def train(
     words: Annotated[list[str], Argument(metavar="PROBLEM [--METHOD-OPTION VALUE]...", help=flags.PROBLEM_HELP)],
     out: Annotated[Path | None, Option("--output", "-o", help="[default: models/NAME.simselect]")] = None,
-    method: Annotated[str, Option(help="rcs, ts, ts-plus, lasso, regression, ikg or auto.")] = "rcs",
+    method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
     seed: flags.Seed = 0,
     alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: 0.05]")] = None,
     certificate: Annotated[str | None, Option(help=_CERTIFICATE_HELP)] = None,
@@ -55,7 +58,7 @@ def train(
     spec, options = _problem_and_options(words)
     hints = Hints(encoding, decimal, sheet)
     options |= {
-        "method": method,
+        "method": method or None,  # docker-compose.yml passes an empty one for the default
         "certificate": certificate,
         "target_gap": target_gap,
         "budget": budget,

@@ -32,6 +32,7 @@ def test_select_answers_with_the_decision_and_certificate(service, shop_model, c
         "in_distribution": True,
         "warnings": [],
         "model": {"name": "shop", "version": shop_model.version},
+        "estimates": shop_model.select(ROW).estimates,
     }
 
 

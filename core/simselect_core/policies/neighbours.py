@@ -36,11 +36,15 @@ class Neighbours(Rule):
         return for_search + for_vote
 
     def choose(self, features: Floats) -> Indices:
+        return self.vote(self.nearest(features, self.count))
+
+    def vote(self, nearest: Indices) -> Indices:
+        """The decision that wins among each row's `count` nearest points."""
         if self.count == 1:
-            return self.selected[self.nearest(features, 1)[:, 0]]
-        votes = self.selected[self.nearest(features, self.count)]
+            return self.selected[nearest[:, 0]]
+        votes = self.selected[nearest]
         support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
-        return votes[np.arange(len(features)), support.argmax(axis=1)]
+        return votes[np.arange(len(nearest)), support.argmax(axis=1)]
 
     def nearest(self, features: Floats, count: int) -> Indices:
         """For each row, the indices of its `count` nearest points, nearest first."""

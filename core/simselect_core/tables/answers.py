@@ -2,20 +2,40 @@
 
 from collections.abc import Sequence
 
-from simselect_core.arrays import Flags, Indices
+from simselect_core.arrays import Flags, Floats
+from simselect_core.choosing import Decided
+from simselect_core.errors import CovariateError
 from simselect_core.model import Model
 from simselect_core.tables.reader import TableReader
 from simselect_core.tables.text import Row
 from simselect_core.tables.writer import csv_text, unused_name
 
 
-def header_line(table: TableReader) -> str:
-    """The table's header as CSV, with the two columns that an answer adds."""
-    added = [unused_name(name, table.header) for name in ("decision", "in_distribution")]
-    return csv_text([table.header + added])
+def header_line(model: Model, table: TableReader) -> str:
+    """The table's header as CSV, with the columns that an answer adds."""
+    added = ["decision", "in_distribution"]
+    if model.terms.constraints:
+        added.append("feasible")
+    return csv_text([table.header + [unused_name(name, table.header) for name in added]])
 
 
-def answered_lines(model: Model, rows: Sequence[Row], chosen: Indices, inside: Flags) -> str:
-    """The rows as CSV, each followed by its decision's label and whether it is in distribution."""
-    answers = zip(rows, chosen.tolist(), inside.tolist())
-    return csv_text([*cells, model.labels[index], "true" if ok else "false"] for (_, cells), index, ok in answers)
+def decide_for_table(model: Model, rows: Sequence[Row], encoded: Floats) -> Decided:
+    """The choices for a table's rows. A CovariateError gives the number of a row at which no decision is allowed."""
+    decided = model.decide(encoded)
+    if refusal := model.chooser.first_refusal(encoded, decided):
+        position, reason = refusal
+        number, _ = rows[position]
+        raise CovariateError(f"Row {number}: {reason}")
+    return decided
+
+
+def answered_lines(model: Model, rows: Sequence[Row], decided: Decided, inside: Flags) -> str:
+    """The rows as CSV, each followed by the columns that `header_line` adds."""
+    columns = [[model.labels[index] for index in decided.chosen.tolist()], _words(inside)]
+    if model.terms.constraints:
+        columns.append(_words(decided.feasible))
+    return csv_text([*cells, *added] for (_, cells), added in zip(rows, zip(*columns)))
+
+
+def _words(flags: Flags) -> list[str]:
+    return ["true" if flag else "false" for flag in flags.tolist()]

@@ -5,6 +5,8 @@ let key = "";
 let model = null;
 let latest = 0; // replies to anything but the latest request are dropped
 const LIMIT_DIGITS = 6; // of a covariate's limits, as in the service's own warnings
+const ESTIMATE_DIGITS = 4; // more would be noise
+const ALTERNATIVES = 3; // the chosen decision and its nearest rivals
 
 function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
@@ -73,6 +75,10 @@ function showCertificate(described) {
   $("promise").textContent = certificate.promise;
   $("version").textContent = `Kind: ${certificate.kind}. Method: ${described.provenance.method}. Version: ${described.version}.`;
   fillList("findings", certificate.findings);
+  fillList("terms", [
+    ...described.constraints.map(({ output, sense, limit, margin }) => `Limit: ${output} ${sense} ${limit}, with a margin of ${margin}`),
+    ...described.allowed.map((rule) => `Allowed where: ${rule}`),
+  ]);
   fillList("assumptions", certificate.assumptions);
   fillList("model-warnings", warnings);
   $("certificate").hidden = false;
@@ -102,22 +108,42 @@ function curlLine(url, body) {
   return `curl -s ${quoted(url)}${authorisation} -H 'Content-Type: application/json' -d ${quoted(body)}`;
 }
 
+function tableRow(tag, texts) {
+  const row = element("tr");
+  row.append(...texts.map((text) => element(tag, { textContent: text })));
+  return row;
+}
+
+function showRanking(ranking) {
+  const outputs = Object.keys(ranking[0].estimates);
+  const limited = ranking[0].feasible !== null;
+  const figure = (number) => (typeof number === "number" ? String(Number(number.toPrecision(ESTIMATE_DIGITS))) : "unknown");
+  const head = tableRow("th", ["decision", ...outputs, "shortfall", ...(limited ? ["feasible"] : [])]);
+  const rows = ranking.map(({ decision, estimates, shortfall, feasible }) => {
+    const figures = [...outputs.map((name) => estimates[name]), shortfall].map(figure);
+    return tableRow("td", [decision, ...figures, ...(limited ? [feasible ? "yes" : "no"] : [])]);
+  });
+  $("ranking").replaceChildren(head, ...rows);
+  $("estimates").hidden = !outputs.length;
+}
+
 async function select(current) {
   const values = model.covariates.map(({ name, categories }, index) => {
     const input = $(`covariate-${index}`);
     return [name, categories.length ? categories[input.selectedIndex] : input.valueAsNumber];
   });
   const url = route(model.name, "/select");
-  const body = JSON.stringify({ covariates: Object.fromEntries(values) });
+  const body = JSON.stringify({ covariates: Object.fromEntries(values), alternatives: ALTERNATIVES });
   const reply = await call(url, body);
   const described = reply.model.version === model.version ? model : await call(route(model.name));
   if (!current()) return;
   if (described.version !== reply.model.version) throw new Error("The model was just replaced. Select again.");
   showCertificate(described);
-  $("decision").textContent = reply.decision;
+  $("decision").textContent = reply.feasible === false ? `${reply.decision} (not feasible)` : reply.decision;
   const labelSaysAll = reply.value === null || String(reply.value) === reply.decision;
   $("value").textContent = labelSaysAll ? "" : `Value: ${JSON.stringify(reply.value)}`;
   fillList("warnings", reply.warnings);
+  showRanking(reply.alternatives);
   $("curl").textContent = curlLine(url, body);
   $("answer").hidden = $("request").hidden = false;
   $("answer").scrollIntoView({ block: "nearest" });

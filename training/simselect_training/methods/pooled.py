@@ -61,7 +61,7 @@ def _regress(method: Method, study: Study, most_rows: int, family: Callable[[Flo
     means = np.array([point.first(replications).mean(axis=1) for point in points])
     fitted = family(features(rows), means)
     policy = Policy(features.stretched(fitted.stretch), fitted.rule)
-    return Fit(policy, points, budget=budget)
+    return Fit(policy, points, budget=budget, estimated=(study.problem.terms.objective,))
 
 
 def _rows_that_fit_in_memory(n_features: int, n_decisions: int) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.model import Evidence, Model, Provenance, Replications
+from simselect_core.policies.neighbours import Neighbours
 from simselect_training.inputs.json_data import as_json
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.used_rows import with_uses
@@ -50,7 +51,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         evidence=evidence,
         provenance=provenance,
         terms=problem.terms,
-        estimated=fit.estimated,
+        estimated=_estimated(fit, evidence),
     )
 
 
@@ -95,6 +96,12 @@ def _evidence(study: Study, fit: Fit, certified: Certified) -> Evidence:
         seen_rows=study.population.seen_rows(),
         seen_table=study.population.seen_table(),
     )
+
+
+def _estimated(fit: Fit, evidence: Evidence) -> tuple[str, ...]:
+    """A database's estimates are its points' sample means, so it has none once the evidence is thinned."""
+    is_thinned = len(evidence.design) < len(fit.points)
+    return () if is_thinned and isinstance(fit.policy.rule, Neighbours) else fit.estimated
 
 
 def _rows_kept(width: int, most: int) -> int:

@@ -60,7 +60,8 @@ class Ikg(Method):
             "length_scales": belief.features.scale[:_MOST_REPORTED_SCALES].tolist(),
             "prior_variance": belief.processes[0].prior.variance,
         }
-        return Fit(belief.policy(), experiment.points, findings=findings, budget=budget)
+        estimated = (study.problem.terms.objective,)
+        return Fit(belief.policy(), experiment.points, findings=findings, budget=budget, estimated=estimated)
 
     def _default_replications(self, study: Study) -> int:
         n_decisions = study.simulator.n_decisions

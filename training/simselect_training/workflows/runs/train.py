@@ -59,7 +59,8 @@ def train_from_results(
         for point, known in zip(points, outputs):
             point.known = list(known)
         study.simulator.fill(points, plan.replications)
-        fit = Fit(Policy(features, database), points, findings={"design_size": plan.points})
+        findings = {"design_size": plan.points}
+        fit = Fit(Policy(features, database), points, findings=findings, estimated=(problem.terms.objective,))
         options = {"results": str(results), "alpha": plan.alpha}
         return assemble(study, fit, Certified(certificate, rows, scores), "rcs", options)
 

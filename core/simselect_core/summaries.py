@@ -1,0 +1,62 @@
+"""Parts of a model, put for a reader: a typical row, the certificate with its sentences, and a notebook's summary."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_core.certificate import Certificate
+from simselect_core.schema import Schema
+
+# Only format 1 words a limit so. The words outlast saving the model again, as the file's format number does not.
+_FORMAT_1_LIMIT = "an event rarer than about 1 in"
+_LIMIT_TOO_GOOD = (
+    "This certificate is from an earlier release, whose assumptions overstate how rare an event it would have seen: "
+    "run `simselect certify` for a promise with the right limit."
+)
+_TYPICAL_DIGITS = 4  # of a covariate's spread, so that example rows are easy to read
+
+
+def caveats(certificate: Certificate) -> list[str]:
+    """Faults of a stored certificate that were found after its release."""
+    if any(_FORMAT_1_LIMIT in assumption for assumption in certificate.assumptions):
+        return [_LIMIT_TOO_GOOD]
+    return []
+
+
+def typical_row(schema: Schema, reference: Floats) -> Floats:
+    """The median of each number, to four digits of its spread, and the commonest of each category."""
+    row = np.quantile(reference, 0.5, axis=0, method="lower")
+    for j, (covariate, column) in enumerate(zip(schema.covariates, reference.T)):
+        if covariate.categories:
+            row[j] = np.bincount(column.astype(int)).argmax()
+            continue
+        spread = np.ptp(column)
+        if spread:
+            leading_power = int(np.floor(np.log10(spread)))
+            row[j] = round(float(row[j]), _TYPICAL_DIGITS - 1 - leading_power)
+    return row
+
+
+def with_sentences(certificate: Certificate) -> dict[str, Any]:
+    """The certificate as JSON data, with each of its claims in words too."""
+    described = certificate.model_dump()
+    described["promise"] = certificate.promise
+    described["findings"] = certificate.findings
+    if certificate.gain is not None:
+        described["gain"]["statement"] = certificate.gain.statement
+    if certificate.mean_gap is not None:
+        described["mean_gap"]["statement"] = certificate.mean_gap.statement
+    return described
+
+
+def notebook_summary(name: str, facts: Sequence[str], certificate: Certificate) -> str:
+    """A few lines of HTML: the model's name and `facts`, then its certificate's claims and warnings."""
+    sentences = [certificate.promise, *certificate.findings]
+    claims = "".join(f"<p>{html.escape(sentence, quote=False)}</p>" for sentence in sentences)
+    doubts = [*certificate.warnings, *caveats(certificate)]
+    warnings = "".join(f"<p><b>Warning:</b> {html.escape(doubt)}</p>" for doubt in doubts)
+    head = f"<p><b>{html.escape(name)}</b> <small>{html.escape('; '.join(facts))}</small></p>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{head}{claims}{warnings}</div>'

@@ -10,8 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Flags, Floats
 from simselect_core.certificate import rounded_up
+from simselect_core.choosing import NONE_ALLOWED
+from simselect_core.constraints import Constraint
 from simselect_core.model import Model
 from simselect_training.report import regions
 from simselect_training.report.decision_map import Plane
@@ -28,6 +30,8 @@ _INK = "#1c2430"  # the page's text colour
 _BLUE = "#0072b2"
 _LIGHT_BLUE = "#9fcbe8"
 _ORANGE = "#d55e00"
+_PALE_ORANGE = "#fbe3d0"
+_GREY = "#999999"
 
 # The layout is a matter of taste: nothing below is derived. A strip is the map of a single covariate.
 _FIGURE_INCHES_WIDE = 8
@@ -48,6 +52,7 @@ _LONGEST_TICK_LABEL = 20
 _MOST_UPRIGHT_TICK_LABELS = 5  # along the bottom; more are slanted, to keep them apart
 _HISTOGRAM_BINS = 40
 _HISTOGRAM_HEADROOM = 1.05  # keeps the last line off the plot's edge
+_MARGINS_SHOWN = 2  # on each side of a limit, at the least
 
 
 def short_names(labels: list[str]) -> list[str]:
@@ -57,15 +62,15 @@ def short_names(labels: list[str]) -> list[str]:
     return [f"#{j + 1}" for j in range(len(labels))]
 
 
-def decision_map(model: Model, plane: Plane) -> str:
-    """The plane's labelled regions, with the design points as dots."""
+def decision_map(model: Model, plane: Plane, names: list[str]) -> str:
+    """The plane's regions, labelled from `names`, with the design points as dots."""
     is_strip = len(plane.axes) == 1
     with _drawing(_STRIP_INCHES_HIGH if is_strip else _MAP_INCHES_HIGH) as (axes, svg):
         if is_strip:
-            _draw_regions(axes, model, plane, (0.0, 1.0), _STRIP_PIXELS_HIGH)
+            _draw_regions(axes, names, plane, (0.0, 1.0), _STRIP_PIXELS_HIGH)
             axes.set_yticks([])
         else:
-            _draw_regions(axes, model, plane, plane.axes[1].ends, _MAP_PIXELS_HIGH)
+            _draw_regions(axes, names, plane, plane.axes[1].ends, _MAP_PIXELS_HIGH)
         _draw_design_points(axes, model, plane)
         _name_axes(axes, model, plane)
     return svg.getvalue()
@@ -87,28 +92,55 @@ def gap_evidence(gaps: Floats, bound: float | None, delta: float) -> str:
     return svg.getvalue()
 
 
-def _draw_regions(axes: Axes, model: Model, plane: Plane, vertical_ends: tuple[float, float], pixels_high: int) -> None:
+def against_limit(estimates: Floats, feasible: Flags, constraint: Constraint) -> str:
+    """A histogram of one output's estimates, feasible or not, with its limit and the margin inside that."""
+    limit = constraint.limit
+    safe = limit - constraint.direction * constraint.margin
+    low = min(estimates.min(), limit - _MARGINS_SHOWN * constraint.margin)
+    high = max(estimates.max(), limit + _MARGINS_SHOWN * constraint.margin)
+    edges = np.linspace(low, high, _HISTOGRAM_BINS + 1).tolist()
+    groups = [estimates[feasible], estimates[~feasible]]
+    with _drawing(_HISTOGRAM_INCHES_HIGH) as (axes, svg):
+        axes.axvspan(safe, limit, color=_PALE_ORANGE, label=f"margin {constraint.margin:g}")
+        axes.hist(groups, edges, stacked=True, color=[_BLUE, _GREY], label=["feasible", "not feasible"])
+        axes.axvline(limit, color=_ORANGE, linewidth=2, label=f"{constraint.sense} {limit:,.10g}")
+        title = _shortened(f"estimated mean of {constraint.output}", _LONGEST_AXIS_TITLE)
+        axes.set(xlabel=title, ylabel="covariate values")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
+        axes.spines[["top", "right"]].set_visible(False)
+    return svg.getvalue()
+
+
+def _draw_regions(
+    axes: Axes, names: list[str], plane: Plane, vertical_ends: tuple[float, float], pixels_high: int
+) -> None:
     """Fill the axes with the decisions' regions, and label those."""
     left, right = plane.axes[0].ends
     bottom, top = vertical_ends
     cells_high, cells_wide = plane.chosen.shape
     cell_rows = np.arange(pixels_high) * cells_high // pixels_high
     cell_columns = np.arange(_MAP_PIXELS_WIDE) * cells_wide // _MAP_PIXELS_WIDE
-    chosen = plane.chosen[np.ix_(cell_rows, cell_columns)]
+    cells = np.ix_(cell_rows, cell_columns)
+    blank = plane.chosen[cells] == NONE_ALLOWED
+    chosen = np.where(blank, len(names), plane.chosen[cells])  # drawn as one more decision
+    picture = regions.picture(chosen, blank, striped=plane.infeasible[cells])
     extent = (left, right, bottom, top)
-    axes.imshow(regions.picture(chosen), origin="lower", extent=extent, aspect="auto", interpolation="none")
+    axes.imshow(picture, origin="lower", extent=extent, aspect="auto", interpolation="none")
     axes.set(xlim=(left, right), ylim=(bottom, top))
 
     xs = np.linspace(left, right, _MAP_PIXELS_WIDE)
     ys = np.linspace(bottom, top, pixels_high)
-    names = short_names(model.labels)
     for decision, row, column in regions.label_places(chosen, max(map(len, names))):
+        if blank[row, column]:  # the caption explains it
+            continue
         axes.text(
             xs[column], ys[row], names[decision], ha="center", va="center", fontsize=9, bbox=_LABEL_BOX, in_layout=False
         )
 
 
 def _draw_design_points(axes: Axes, model: Model, plane: Plane) -> None:
+    if not len(model.evidence.design):
+        return
     stride = 1 + len(model.evidence.design) // _MOST_DOTS
     design = model.evidence.design[::stride]
     xs = plane.axes[0].positions(design[:, plane.covariates[0]])

@@ -7,9 +7,11 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.certificate import rounded_up
+from simselect_core.choosing import NONE_ALLOWED
 from simselect_core.errors import listed
 from simselect_core.model import Model
-from simselect_training.report import decision_map, figures, reproduction
+from simselect_core.terms import LONE_OUTPUT
+from simselect_training.report import figures, limits, maps, reproduction
 from simselect_training.report.markup import Bar, bar_table, bullets, figure, paragraph
 
 # How many names a sentence lists before it only counts the rest, to stay readable.
@@ -32,8 +34,8 @@ def report(model: Model) -> str:
     """A page that shows a model's policy and the evidence for it.
 
     It has the certificate with any gain and mean gap, a map of the decisions over the two covariates that matter most,
-    the gaps, how often each decision is chosen, where the replications went, and how to reproduce the model. Nothing is
-    simulated.
+    each limited output against its limit, the gaps, how often each decision is chosen, where the replications went, and
+    how to reproduce the model. Nothing is simulated.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def report(model: Model) -> str:
     >>> _ = Path("inventory.html").write_text(simselect.report(model), encoding="utf-8")
     """
     style = Path(__file__).with_name("report.css").read_text()
-    sections = [_certificate, _map, _gaps, _decisions, _replications, _reproduction]
+    sections = [_certificate, maps.section, limits.section, _gaps, _decisions, _replications, _reproduction]
     body = "".join(section(model) for section in sections)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -67,9 +69,12 @@ def report(model: Model) -> str:
 def _certificate(model: Model) -> str:
     certificate = model.certificate
     goal = "largest" if model.goal == "max" else "smallest"
+    objective = "" if model.terms.objective == LONE_OUTPUT else f" {model.terms.objective}"
+    proviso = ", within the limits and rules below" if model.terms.is_restricted else ""
     facts = (
         f"Version {model.version}. Method {model.provenance.method}. It chooses the one of {len(model.labels):,} "
-        f"decisions with the {goal} mean, given {listed(model.schema.names, _MOST_COVARIATES_LISTED)}. "
+        f"decisions with the {goal} mean{objective}{proviso}, "
+        f"given {listed(model.schema.names, _MOST_COVARIATES_LISTED)}. "
         f"Gaps under delta = {model.delta:g} are taken not to matter."
     )
     parts = [paragraph(facts, "quiet"), "<h2>The promise</h2>", paragraph(certificate.promise, "promise")]
@@ -87,29 +92,6 @@ def _certificate(model: Model) -> str:
     return "".join(parts)
 
 
-def _map(model: Model) -> str:
-    influence = decision_map.influence(model)
-    most_influential = np.argsort(-influence, kind="stable")[:2].tolist()
-    plane = decision_map.plane(model, most_influential)
-    plot = figure(figures.decision_map(model, plane), _map_caption(model, plane.covariates, influence))
-    names = figures.short_names(model.labels)
-    key = [f"{names[j]}: {model.labels[j]}" for j in np.unique(plane.chosen) if names[j] != model.labels[j]]
-    return f"<h2>Which decision, where</h2>{plot}{bullets(key, 'key')}"
-
-
-def _map_caption(model: Model, mapped: list[int], influence: Floats) -> str:
-    names = model.schema.names
-    changes = " and ".join(f"{names[j]} changes {influence[j]:.0%}" for j in mapped)
-    opening = f"Drawing one covariate afresh, {changes} of decisions."
-    dots = "Dots are design points, where the fit simulated"
-    typical = model.schema.decode(model.typical_row)
-    held = [f"{name} = {typical[name]}" for j, name in enumerate(names) if j not in mapped]
-    if not held:
-        return f"{opening} {dots}."
-    others = f"The others are held at typical values: {listed(held, _MOST_LISTED_IN_A_NOTE)}."
-    return f"{opening} {others} {dots}, at any values of the others."
-
-
 def _gaps(model: Model) -> str:
     certificate = model.certificate
     gaps = model.evidence.gaps
@@ -120,7 +102,11 @@ def _gaps(model: Model) -> str:
             f"{_GAP_MEANINGS[certificate.kind]} Of {len(gaps):,}, {above:,} "
             f"{'is' if above == 1 else 'are'} above the bound of {rounded_up(certificate.gap_bound)}."
         )
-    elif model.evidence.counts.min() >= _LEAST_REPLICATIONS_FOR_A_GAP:
+        if certificate.limits:
+            caption += " Covariates at which the limits could not be settled count as failures, and are not drawn."
+    elif certificate.kind == "audit" and certificate.gap_bound is None:
+        return heading + paragraph("The audit ended without a bound. The warnings above say why.")
+    elif _design_shows_gaps(model):
         gaps = _gaps_at_design_points(model)
         caption = (
             "The policy's estimated gap at each design point. The policy was fitted to these, and no bound comes "
@@ -129,6 +115,12 @@ def _gaps(model: Model) -> str:
     else:
         return heading + paragraph("There is none. `simselect certify` gathers it.")
     return heading + figure(figures.gap_evidence(gaps, certificate.gap_bound, model.delta), caption)
+
+
+def _design_shows_gaps(model: Model) -> bool:
+    """The objective's means alone say nothing of a gap under restrictions, nor where some decision was barely tried."""
+    counts = model.evidence.counts
+    return not model.terms.is_restricted and counts.size > 0 and counts.min() >= _LEAST_REPLICATIONS_FOR_A_GAP
 
 
 def _gaps_at_design_points(model: Model) -> Floats:
@@ -140,9 +132,13 @@ def _gaps_at_design_points(model: Model) -> Floats:
 
 def _decisions(model: Model) -> str:
     reference = model.evidence.reference
-    shares = np.bincount(model.choose(reference), minlength=len(model.labels)) / len(reference)
+    chosen = model.choose(reference)
+    none_allowed = chosen == NONE_ALLOWED
+    shares = np.bincount(chosen[~none_allowed], minlength=len(model.labels)) / len(reference)
     order = np.argsort(-shares, kind="stable").tolist()
     bars = [Bar(model.labels[j], shares[j], [f"{shares[j]:.1%}"]) for j in order if shares[j]]
+    if none_allowed.any():
+        bars.append(Bar("(none allowed)", none_allowed.mean(), [f"{none_allowed.mean():.1%}"]))
     never = [model.labels[j] for j in order if not shares[j]]
     note = f"Over {len(reference):,} draws of the covariates."
     if never:

@@ -6,15 +6,18 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from scipy import ndimage
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats, Indices
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7", "#999999")
 # Halfway to white. They only tell neighbours apart: every region has an outline and a label.
 _TINTS = 0.5 + 0.5 * np.array([to_rgb(colour) for colour in _COLOURS])
 _OUTLINE_GREY = 0.3  # dark enough to show on every tint
+_STRIPE_SHADE = 0.7  # of the tint beneath, which must still show
 
 # Sizes in the map's pixels. They are rules of thumb for the labels' font.
+_STRIPE_WIDTH = 2
+_STRIPE_PERIOD = 8
 _LABEL_HEIGHT = 11
 _LABEL_PADDING = 4  # added to a label's width
 _CHARACTER_WIDTH = 5
@@ -31,9 +34,12 @@ class Place(NamedTuple):
     column: int
 
 
-def picture(chosen: Indices) -> Floats:
-    """An RGB image with each decision in one tint, and dark lines between decisions."""
+def picture(chosen: Indices, blank: Flags, striped: Flags) -> Floats:
+    """An RGB image with each decision in one tint, and dark lines between decisions. `blank` pixels are white."""
     image = _TINTS[_tint_numbers(chosen)[chosen]]
+    image[blank] = 1
+    diagonals = np.indices(chosen.shape).sum(axis=0)
+    image[striped & (diagonals % _STRIPE_PERIOD < _STRIPE_WIDTH)] *= _STRIPE_SHADE
     differs_from_next_row = np.diff(chosen, axis=0, append=chosen[-1:]) != 0
     differs_from_next_column = np.diff(chosen, axis=1, append=chosen[:, -1:]) != 0
     image[differs_from_next_row | differs_from_next_column] = _OUTLINE_GREY

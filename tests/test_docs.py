@@ -57,6 +57,8 @@ def test_the_tutorial_from_end_to_end(tmp_path):
                 )
     assert '"decision":"180"' in printed and "Station,150,weekend,180,true" in printed
     assert 'beats the rule "habit" by at least' in printed
+    assert '"decision":"cashiers=4"' in printed and '"feasible":true,"alternatives":[' in printed
+    assert "meets the limits (late at most 0.2)" in printed
     assert "<svg" in (tmp_path / "bakery.html").read_text()
 
 

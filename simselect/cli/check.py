@@ -9,7 +9,6 @@ from typer import Exit, Option
 
 import simselect
 from simselect.cli import flags, output
-from simselect_core.terms import LONE_OUTPUT
 
 if TYPE_CHECKING:
     from simselect_training.workflows.check import Checkup
@@ -56,6 +55,8 @@ def _print_checkup(checkup: "Checkup") -> None:
 
 
 def _print_aim(checkup: "Checkup") -> None:
+    from simselect_core.terms import LONE_OUTPUT
+
     objective = "the output" if checkup.objective == LONE_OUTPUT else checkup.objective
     if checkup.goal == "max":
         print(f'Goal:                   maximises {objective} (set goal="min" if less is better)')

@@ -4,7 +4,7 @@ import pytest
 import simselect
 
 
-@pytest.mark.parametrize("name", simselect.examples.NAMES)
+@pytest.mark.parametrize("name", sorted(set(simselect.examples.NAMES) - {"call_centre"}))  # it has its own file
 def test_each_simulator_agrees_with_its_exact_means(name):
     problem = simselect.examples.load(name)
     rng = np.random.default_rng(0)

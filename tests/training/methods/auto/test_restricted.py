@@ -54,7 +54,7 @@ def test_decisions_with_no_parameters_are_told_apart():
 
 @pytest.mark.parametrize("method", ["rcs", "ts", "lasso", "ikg"])
 def test_other_methods_refuse_and_name_auto(method):
-    with pytest.raises(simselect.OptionError, match='cannot honour `allowed` rules. Use the method "auto"'):
+    with pytest.raises(simselect.OptionError, match=r'cannot honour `allowed` rules\. Use the method "auto"'):
         simselect.train(toy(crossing, allowed="u < 2"), method)
 
 

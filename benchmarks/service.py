@@ -104,6 +104,28 @@ def latency(_: argparse.Namespace) -> None:
         row(q, f"{ratio:.2f}", verdict(ratio <= 2, f"large database in {q} covariates"))
 
 
+def limits(arguments: argparse.Namespace) -> None:
+    """A plain `/select` under limits and rules, beside unconstrained `auto` models, in alternating rounds."""
+    models = {
+        "call_centre": simselect.train(load("call_centre"), certificate="none"),
+        "inventory": simselect.train(load("inventory"), "auto", budget=2800, certificate="none"),
+        "barrett": simselect.train(load("barrett"), "auto", budget=6000, certificate="none"),
+    }
+    with ExitStack() as stack:
+        servers = {name: stack.enter_context(ours(saved(model))) for name, model in models.items()}
+        rounds = [
+            {name: server.load(bodies(models[name]), 3, 1) for name, server in servers.items()}
+            for _ in range(arguments.runs or 3)
+        ]
+    assert not any(result.failed for results in rounds for result in results.values())
+    medians = {name: statistics.median(results[name].p50_ms for results in rounds) for name in models}
+    limited = medians.pop("call_centre")
+    header("unconstrained model", "p50 ms", "call_centre's", "over it", "≤ 2")
+    for name, median in medians.items():
+        ratio = limited / median
+        row(name, f"{median:.3f}", f"{limited:.3f}", f"{ratio:.2f}", verdict(ratio <= 2, f"limits beside {name}"))
+
+
 def stall(_: argparse.Namespace) -> None:
     model = simselect.train(load("inventory"))
     content, seconds = json.dumps({"rows": [body["covariates"] for body in bodies(model)] * 200}), []
@@ -188,4 +210,5 @@ def drift(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"throughput": throughput, "latency": latency, "stall": stall, "soak": soak, "drift": drift})
+    parts = (throughput, latency, limits, stall, soak, drift)
+    run_parts(__doc__, {part.__name__: part for part in parts})

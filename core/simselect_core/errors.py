@@ -85,7 +85,8 @@ def shown(value: object) -> str:
 def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Names for a message, cut short when there are many."""
     items = [str(name) for name in names]
-    text = ", ".join(items[:most])
+    has_commas = any(", " in item for item in items[:most])
+    text = ("; " if has_commas else ", ").join(items[:most])
     if len(items) > most:
         text += f" and {len(items) - most:,} more"
     return text

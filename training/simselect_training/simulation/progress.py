@@ -14,6 +14,8 @@ class Progress:
     def __init__(self, bar: Any = None) -> None:
         self._bar = bar
         self._label = ""
+        self._expected: float | None = None
+        self._bound: float | None = None
         self._task = bar.add_task("Starting", total=None, replications=0) if bar else None
 
     def begin(self, label: str, steps: int) -> None:
@@ -28,6 +30,14 @@ class Progress:
         """Move the bar on by `steps`, and show `replications` as the run's total so far."""
         if self._bar:
             self._bar.update(self._task, advance=steps, replications=replications)
+
+    def expect(self, replications: float) -> None:
+        """Record about how many more replications the whole run will take."""
+        self._expected = replications
+
+    def show_bound(self, bound: float) -> None:
+        """Record the bound on the gap as it stands."""
+        self._bound = bound
 
     def say(self, notice: str) -> None:
         """Print a line above the bar."""

@@ -9,7 +9,18 @@ from simselect_core.errors import ProblemError, suggestion
 from simselect_training.inputs.json_data import as_json
 from simselect_training.problem.problem import Problem
 
-NAMES = ("inventory", "assortment", "barrett", "linear", "sparse", "forest", "griewank", "two_products", "call_centre")
+NAMES = (
+    "inventory",
+    "assortment",
+    "barrett",
+    "linear",
+    "sparse",
+    "forest",
+    "griewank",
+    "two_products",
+    "call_centre",
+    "branin",
+)
 
 
 def load(name: str, **parameters: Any) -> Problem:
@@ -20,7 +31,7 @@ def load(name: str, **parameters: Any) -> Problem:
     name : str
         One of `simselect.examples.NAMES`.
     **parameters
-        The example's own, all optional. ``inventory``, ``barrett`` and ``two_products`` take none.
+        The example's own, all optional. Those not listed here take none.
 
         - ``assortment``: `size`, the articles shown (2, the default, or 9), and `dimension`, the number of covariates
           (2, the default, 4 or 8).

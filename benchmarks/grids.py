@@ -1,0 +1,84 @@
+"""Problems whose decisions have parameters, with exact means. Each stresses one thing about learning across them."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import simselect
+from simselect_training.examples import two_products
+
+Setting = dict[str, Any]
+Mean = Callable[[dict[str, Any], Setting], float]
+
+
+def _problem(name: str, covariates: Any, grid: Any, mean: Mean, deviation: float, delta: float) -> simselect.Problem:
+    """The mean plus normal noise that settings do not share."""
+
+    def simulate_batch(x: dict[str, Any], setting: Setting, n: int, rng: np.random.Generator) -> np.ndarray:
+        own = np.random.default_rng([rng.bit_generator.random_raw(), *str(setting).encode()])
+        return own.normal(mean(x, setting), deviation, n)
+
+    return simselect.Problem(name, covariates, grid, delta=delta, simulate_batch=simulate_batch, true_mean=mean)
+
+
+def ridge() -> simselect.Problem:
+    """100 settings, and no gain from common random numbers. The peak follows four of six covariates."""
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        first = setting["a"] - 2 - 3 * x["x0"] - 3 * x["x1"] ** 2
+        second = setting["b"] - 4.5 - 3 * np.sin(4 * x["x2"]) * x["x3"]
+        return 5 * x["x4"] - 2 * np.sqrt(1 + first**2 + second**2 + first * second)
+
+    covariates = {f"x{k}": stats.uniform() for k in range(6)}
+    return _problem("ridge", covariates, simselect.Grid(a=range(10), b=range(10)), mean, 2, 1)
+
+
+def terraces() -> simselect.Problem:
+    """The best of 36 settings jumps across edges in the covariates."""
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        best_a = 1 if x["u"] < 0.3 else 4 if x["v"] > 0.6 else 2
+        best_b = 1 if x["u"] + x["v"] < 1 else 4
+        return 3 * x["w"] - 0.5 * abs(setting["a"] - best_a) - 0.3 * (setting["b"] - best_b) ** 2
+
+    covariates = dict.fromkeys("uvw", stats.uniform())
+    return _problem("terraces", covariates, simselect.Grid(a=range(6), b=range(6)), mean, 0.5, 0.4)
+
+
+def rugged() -> simselect.Problem:
+    """A smooth hill over 60 settings, one of whose axes is text, plus effects that are each setting's own."""
+    own = np.random.default_rng(3).normal(0, 0.4, (20, 3, 2))
+    rules = ["first", "shortest", "due"]
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        rule = rules.index(setting["rule"])
+        level, slope = own[setting["size"], rule]
+        hill = -(((setting["size"] - 10 - 3 * x["load"] - rule) / 3) ** 2)
+        return hill + (rule - 1) * x["mix"] + level + slope * x["load"]
+
+    covariates = {"load": stats.norm(), "mix": stats.uniform(-1, 2)}
+    return _problem("rugged", covariates, simselect.Grid(size=range(20), rule=rules), mean, 1, 0.3)
+
+
+def coded() -> simselect.Problem:
+    """64 of the orders of `two_products`, under two codes that mean nothing."""
+    quantities = two_products.QUANTITIES[2:10]
+    orders = [{"a": a, "b": b} for a, b in itertools.product(quantities, quantities)]
+    orders = np.random.default_rng(0).permutation(np.array(orders)).reshape(8, 8)
+    return dataclasses.replace(
+        two_products.build(),
+        name="coded",
+        decisions=simselect.Grid(row=range(8), column=range(8)),
+        simulate_batch=lambda x, code, n, rng: two_products.simulate_batch(x, orders[*code.values()], n, rng),
+        true_mean=lambda x, code: two_products.true_mean(x, orders[*code.values()]),
+    )
+
+
+def fine(per_axis: int = 45) -> simselect.Problem:
+    """`two_products` on a finer grid: 2,025 decisions."""
+    quantities = np.linspace(40, 320, per_axis).round(1).tolist()
+    return dataclasses.replace(two_products.build(), name="fine", decisions=simselect.Grid(a=quantities, b=quantities))

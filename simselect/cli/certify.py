@@ -7,6 +7,7 @@ from typer import Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect_core.errors import BudgetError
 
 
 def certify(
@@ -23,10 +24,12 @@ def certify(
     checkpoint: flags.Checkpoint = None,
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
+    max_time: flags.MaxTime = None,
 ) -> None:
     """Audit a saved model afresh, on this problem's simulator and covariates."""
     from simselect.cli.problems import load_problem
 
+    max_seconds = flags.max_seconds(max_time)
     model = simselect.load(path)
     output.check_destination(out, flags.problem_file(spec))
     with output.user_prints_to_stderr():
@@ -42,5 +45,12 @@ def certify(
             scheduler=scheduler,
             checkpoint=checkpoint,
             progress=progress,
+            max_seconds=max_seconds,
+        )
+    loses_bound = model.certificate.gap_bound is not None and audited.certificate.kind != "audit"
+    if loses_bound and out.resolve() == path.resolve():
+        raise BudgetError(
+            f"--max-time was too short for an audit, so {path} keeps the bound that it has. "
+            "Allow more time, or write to another file."
         )
     output.save_and_print_model(audited, out, as_json)

@@ -1,11 +1,17 @@
 """Arguments and flags that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from simselect_core.errors import OptionError, shown
+
 PROBLEM_HELP = "file.py, file.py:name, package.module:name or example:inventory."
+_UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}  # in the order in which a length of time gives them
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_DURATION = re.compile("".join(rf"(?:({_NUMBER}){unit} *)?" for unit in _UNIT_SECONDS))
 
 ProblemSpec = Annotated[str, Argument(metavar="PROBLEM", help=PROBLEM_HELP)]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
@@ -16,6 +22,15 @@ Confidence = Annotated[float, Option(help="The chance that an audit's bound hold
 Crn = Annotated[bool, Option(help="Common random numbers across decisions.")]
 Budget = Annotated[float | None, Option(help="Replications for fitting.")]
 MaxReplications = Annotated[int | None, Option(help="A cap on all replications.")]
+MaxTime = Annotated[
+    str | None,
+    Option(
+        "--max-time",
+        "--max-seconds",
+        metavar="TIME",
+        help="End by then, with the best result so far: 8h, 90m, 1h30m, 2d, or a number of seconds.",
+    ),
+]
 Workers = Annotated[int | None, Option(help="Worker processes; -1 for every core.  [default: 1]")]
 Scheduler = Annotated[
     str | None,
@@ -31,3 +46,21 @@ ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]
 def problem_file(spec: str) -> str:
     """The file that a PROBLEM argument such as `file.py:name` names, if it names one."""
     return spec.partition(":")[0]
+
+
+def max_seconds(max_time: str | None) -> float | None:
+    """The seconds in a value of `--max-time`, such as `1h30m`."""
+    if max_time is None:
+        return None
+    text = max_time.strip().lower()
+    if re.fullmatch(_NUMBER, text):
+        text += "s"
+    found = _DURATION.fullmatch(text)
+    counts = found.groups(default="0") if found else ()
+    seconds = sum(float(count) * length for count, length in zip(counts, _UNIT_SECONDS.values()))
+    if not seconds:
+        raise OptionError(
+            "--max-time must be a length of time above zero, such as 8h, 90m, 45s, 1h30m, 2d or a number of seconds; "
+            f"not {shown(max_time)}."
+        )
+    return seconds

@@ -46,6 +46,7 @@ def train(
     sheet: flags.Sheet = None,
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
+    max_time: flags.MaxTime = None,
 ) -> None:
     """Train a model and save it with its certificate.
 
@@ -64,6 +65,7 @@ def train(
         "budget": budget,
         "max_replications": max_replications,
         "checkpoint": checkpoint,
+        "max_seconds": flags.max_seconds(max_time),
     }
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
@@ -112,7 +114,7 @@ def _method_option(setting: str) -> tuple[str, Any]:
     if value == "":
         raise OptionError(f"{flag} is not a flag of this command, or it lacks its value. See --help.")
     # These would pass for a method's options, and then be overwritten by the command's own flags.
-    is_misspelt_own_flag = flag in ("--target_gap", "--max_replications")
+    is_misspelt_own_flag = flag in ("--target_gap", "--max_replications", "--max_time", "--max_seconds")
     if is_misspelt_own_flag or not flag.startswith("--"):
         raise OptionError(f"There is no flag {flag}. Did you mean --{name.replace('_', '-')}?")
     return name.replace("-", "_"), value

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.errors import BudgetError
 from simselect_training.certification.audit_points import LOOKS, AuditPoints, look_at_least
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.ceilings import Ceilings
@@ -22,6 +21,7 @@ from simselect_training.certification.rivals import FAR, Rivals
 from simselect_training.certification.stages import Stage, least_size, plan_stages
 from simselect_training.certification.under_limits import RivalsUnderLimits
 from simselect_training.certification.variation import repeat_leads, wait_for_variation
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Study
 
 # The chance that one point's upper bound misses its gap. A larger one takes more points and fewer replications at
@@ -79,7 +79,8 @@ class _Outlook:
 class Audit:
     """The audit of `candidate`, whose streams and rows are named by `name`. Making one runs its first look.
 
-    `precision` is the bound that would do. `error` is this audit's share of 1 - `confidence`.
+    `precision` is the bound that would do. `error` is this audit's share of 1 - `confidence`. A first look that
+    cannot be afforded raises BudgetError. After it no limit raises anything: the bound stays as it was earned.
     """
 
     def __init__(
@@ -93,19 +94,15 @@ class Audit:
         self.confidence = confidence
         self.warnings = list(study.population.doubts)
         self.spent = 0  # on lowering the bound, after the first look
-        self.ran_out = False  # whether the last attempt to lower it ended for want of replications
+        self.ran_out = False  # whether the last attempt to lower it ended for want of replications or time
 
         room = study.population.audit_room(name, least_rows(study.alpha, error))
-        least = least_replications(study, error, room)
-        if least > study.simulator.remaining:
-            raise BudgetError(
-                f"max_replications leaves {study.simulator.remaining:,.0f} for an audit that needs {least:,}."
-            )
+        self.points = AuditPoints(study, candidate, name)
+        study.simulator.require(least_replications(study, error, room), "an audit", self.points.stage)
         gamma, self._plan = _plan(study.alpha, error, room)
         self._opened = 1
         self._lowest = math.inf  # of all the bounds so far
         self._miss = MISS_SHARE * (1 - confidence)
-        self.points = AuditPoints(study, candidate, name)
         pools = [candidate.pairs(study), self.points.pairs]
         self.ceilings = Ceilings(study, name, precision, pools)
         self.rivals: Rivals | RivalsUnderLimits = Rivals(self.points.pairs, self.ceilings, precision, gamma)
@@ -154,6 +151,7 @@ class Audit:
         """Bring the bound up to date with the replications and the ceilings."""
         self.rivals.catch_up(self._stage.size)
         self._lowest = min(self._lowest, self.bound)
+        self.study.simulator.progress.show_bound(self.bound)
 
     def reach(self, goal: float, *, asked: bool) -> bool:
         """Try for a bound of `goal` or less, for as long as that looks possible.
@@ -190,11 +188,7 @@ class Audit:
 
     def forecast(self, goal: float) -> float:
         """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
-        outlook = self._outlook(goal)
-        forecast = min(outlook.staying, outlook.widening)
-        if goal <= self.precision:  # early on, the forecast takes every doubtful lead for a deficit
-            forecast = max(forecast, self.rivals.cost_if_good(self.first_stage.size) - self.spent)
-        return _FORECAST_SHORTFALL * forecast
+        return self._forecast(goal, self._outlook(goal))
 
     def fault(self) -> str:
         """Why the bound is infinite, as a sentence."""
@@ -237,9 +231,9 @@ class Audit:
             outlook = self._outlook(level)
             funds = min(self.study.simulator.remaining, allowance(outlook) - self.spent)
             before = self.study.simulator.total
+            self._expect(level, outlook, funds)
             if may_widen and outlook.widening < outlook.staying and outlook.widening <= funds:
-                self._opened += 1
-                self.points.open(self._stage.size)
+                may_widen = self._widen()
             elif math.isinf(outlook.staying):
                 self.ran_out = math.isfinite(outlook.widening)
                 return False
@@ -249,6 +243,27 @@ class Audit:
             self.catch_up()
             self.spent += self.study.simulator.total - before
         return True
+
+    def _widen(self) -> bool:
+        """Open the next stage, and say whether there was time to."""
+        try:
+            self.points.open(self._plan[self._opened].size)
+        except OutOfTime:
+            return False
+        self._opened += 1
+        return True
+
+    def _forecast(self, goal: float, outlook: _Outlook) -> float:
+        forecast = min(outlook.staying, outlook.widening)
+        if goal <= self.precision:  # early on, the forecast takes every doubtful lead for a deficit
+            forecast = max(forecast, self.rivals.cost_if_good(self.first_stage.size) - self.spent)
+        return _FORECAST_SHORTFALL * forecast
+
+    def _expect(self, goal: float, outlook: _Outlook, funds: float) -> None:
+        """Tell progress what is left to spend, if anyone is looking."""
+        progress = self.study.simulator.progress
+        if progress.is_shown:
+            progress.expect(min(self._forecast(goal, outlook), funds))
 
     def _patience(self, outlook: _Outlook) -> float:
         """What the audit may have spent, unasked, on reaching its precision."""
@@ -304,8 +319,9 @@ class Audit:
         affordable = np.cumsum(costs) <= funds
         if not costs[affordable].any():
             return False
-        self.points.extend(positions[affordable], wanted[affordable])
-        return True
+        before = self.study.simulator.total
+        is_whole = self.points.extend(positions[affordable], wanted[affordable])
+        return is_whole or self.study.simulator.total > before
 
     def _has_varied(self) -> bool:
         """Whether any output that matters has been seen to vary."""

@@ -27,12 +27,12 @@ _GAIN_SHARE_OF_TABLE = 0.1  # of its unused rows
 
 @contextmanager
 def default_cap(study: Study) -> Iterator[bool]:
-    """Without max_replications, stop after DEFAULT_CAP more. Yields whether the user set a cap."""
+    """Without max_replications, stop after DEFAULT_CAP more. Yields whether the user set a cap or a time limit."""
     simulator = study.simulator
-    asked = math.isfinite(simulator.remaining)
+    has_cap = math.isfinite(simulator.remaining_under_cap)
     refusal = f"Without max_replications the cap is {DEFAULT_CAP:,}, which is too few here."
-    with simulator.capped(None if asked else simulator.total + DEFAULT_CAP, refusal):
-        yield asked
+    with simulator.capped(None if has_cap else simulator.total + DEFAULT_CAP, refusal):
+        yield has_cap or simulator.deadline.is_set
 
 
 def default_audit(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
@@ -45,13 +45,8 @@ def default_audit(study: Study, candidate: Candidate, name: str, confidence: flo
 
 
 def holding_back(study: Study) -> AbstractContextManager[None]:
-    """Within the block, a little of the cap is kept for `conclude`."""
-    return _within(study, 1 - _SHARE_HELD_BACK)
-
-
-def _within(study: Study, share: float) -> AbstractContextManager[None]:
-    simulator = study.simulator
-    return simulator.capped(simulator.total + share * simulator.remaining, "")
+    """Within the block, a little of the cap and of the time is kept for `conclude`."""
+    return study.simulator.within(1 - _SHARE_HELD_BACK)
 
 
 def settle(audit: Audit, asked: bool) -> None:
@@ -65,12 +60,12 @@ def settle(audit: Audit, asked: bool) -> None:
 def conclude(audit: Audit, asked: bool) -> Certified:
     """Estimate the mean gap and the gain at the end of an audit, and make the certificate."""
     bound = audit.bound
-    with _within(audit.study, _SHARE_FOR_ESTIMATES):
+    with audit.study.simulator.within(_SHARE_FOR_ESTIMATES):
         mean_gap = estimate_mean_gap(audit)
         gain = _gain(audit)
     audit.catch_up()
     if audit.bound > bound or (asked and audit.ran_out):  # those runs showed a rare event, or left replications over
-        with _within(audit.study, _SHARE_FOR_FINISHING):
+        with audit.study.simulator.within(_SHARE_FOR_FINISHING):
             settle(audit, asked)
     if asked and audit.ran_out:
         audit.recover()
@@ -96,7 +91,7 @@ def _gain(audit: Audit) -> Gain | None:
 def _certificate(audit: Audit, mean_gap: MeanGap | None, gain: Gain | None) -> Certificate:
     study = audit.study
     limit = audit.rarest_event
-    warnings = audit.warnings + unhonoured(study.problem, limit, "Raise max_replications.")
+    warnings = audit.warnings + unhonoured(study.problem, limit, f"Raise {study.simulator.limit}.")
     if gain is not None:
         warnings += unhonoured_by_gain(study, gain)
     if math.isinf(audit.bound):
@@ -133,22 +128,29 @@ def _margins(study: Study) -> list[str]:
 
 
 def _stopped_short(audit: Audit) -> str:
-    stopped = "The audit ran out of replications: its bound holds, but may be loose."
+    lacking = "time" if audit.study.simulator.is_short_of_time else "replications"
+    stopped = f"The audit ran out of {lacking}: its bound holds, but may be loose."
     if math.isinf(audit.bound):
-        stopped = "The audit ran out of replications."
+        stopped = f"The audit ran out of {lacking}."
     needed = audit.forecast(audit.precision)
     if math.isfinite(needed):
-        return (
-            f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes about "
-            f"{_roughly(needed)} more, which a larger max_replications allows."
-        )
+        return f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes {_more(audit, needed)}."
     needed = audit.forecast(audit.tight_level())
     if math.isfinite(needed) and needed > 0:
         return (
-            f"{stopped} The policy seems not to earn {audit.precision:g}; a bound near its true gap takes about "
-            f"{_roughly(needed)} more, which a larger max_replications allows."
+            f"{stopped} The policy seems not to earn {audit.precision:g}; a bound near its true gap takes "
+            f"{_more(audit, needed)}."
         )
     return f"{stopped} The policy seems not to earn {audit.precision:g}."
+
+
+def _more(audit: Audit, replications: float) -> str:
+    """That many more replications, and what would allow them."""
+    simulator = audit.study.simulator
+    amount = f"about {_roughly(replications)} more"
+    if simulator.is_short_of_time:
+        amount += f" replications, or {simulator.deadline.time_for(replications)}"
+    return f"{amount}, which a larger {simulator.limit} allows"
 
 
 def _roughly(count: float) -> str:

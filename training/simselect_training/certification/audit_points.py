@@ -6,16 +6,19 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Indices
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.pairs import Pairs, grown
+from simselect_training.certification.pairs import Pairs
 from simselect_training.certification.rare_events import Exposure, exposure_to_detect, is_bounded
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.sampler import LARGEST_BATCH
 from simselect_training.study import Study
 
+_LABEL = "Audit"
 _LOOK_GROWTH = 2**0.25  # a rival overshoots what it needs by 9% on average; finer looks mean more, smaller batches
 _LAST_LOOK = 2**23  # replications of one decision at one point
 _MOST_SCOUTING_POINTS = 2000  # for rare events; past this, more replications at each detect them nearly as cheaply
 _SCOUTING_SHARE_OF_TABLE = 0.25  # of its unused rows, so that later audits have some
 _SCOUTING_SHARE_OF_CAP = 0.75  # the rest is kept for lowering the bound
+_SCOUTING_SHARE_OF_TIME = 0.5  # less, since the time is only estimated, and a look that is cut short gives no bound
 # Unasked, an audit looks for events of this probability, as a share of alpha. With less, noise confined to the
 # covariates where the policy fails is too easily missed; more would be most of a quiet simulator's audit.
 _USUAL_LIMIT = 0.4
@@ -45,7 +48,7 @@ def look_at_least(sizes: np.ndarray) -> Indices:
 class AuditPoints:
     """The points of the audit `name`. At each, every allowed decision has at least `first_look` replications.
 
-    `counts` is points by decisions: the replications that each has had.
+    `counts` is points by decisions: the replications that each has had. `stage` names their streams.
     """
 
     def __init__(self, study: Study, candidate: Candidate, name: str) -> None:
@@ -53,7 +56,7 @@ class AuditPoints:
         self._candidate = candidate
         self._name = name
         # An earlier release's checkpoint may hold this audit in other batches, which would not line up with these.
-        self._stage = f"{name} in fine batches" if study.problem.simulate_batch else name
+        self.stage = f"{name} in fine batches" if study.problem.simulate_batch else name
         self.pairs = Pairs(study.simulator.n_decisions)
         self.counts: Indices = np.empty((0, study.simulator.n_decisions), np.int64)
         self.first_look = 1
@@ -64,7 +67,9 @@ class AuditPoints:
     def open_first(self, size: int, room: float, miss: float) -> None:
         """Open `size` points, or as many more, with as many replications, as the search for rare events takes."""
         wanted = self._exposure_wanted(size, room, miss)
-        affordable = _SCOUTING_SHARE_OF_CAP * self._study.simulator.remaining / self._study.simulator.n_decisions
+        simulator = self._study.simulator
+        share = _SCOUTING_SHARE_OF_TIME if simulator.is_short_of_time else _SCOUTING_SHARE_OF_CAP
+        affordable = share * simulator.remaining_for(self.stage) / simulator.n_decisions
         if wanted.points * wanted.replications > affordable:
             replications = max(1, int(LOOKS[affordable / wanted.points >= LOOKS].max(initial=1)))
             wanted = Exposure(max(size, min(wanted.points, int(affordable))), replications)
@@ -76,19 +81,23 @@ class AuditPoints:
         return max(0, size - len(self)) * self.first_look * self._study.simulator.n_decisions
 
     def open(self, size: int) -> None:
-        """Have `size` points at least."""
+        """Have `size` points at least. If that raises OutOfTime none is added: the quick ones are no random sample."""
         start = len(self)
         if size <= start:
             return
         rows = self._study.population.audit_rows(self._name, size)[start:]
-        points = self._study.simulator.points(self._stage, rows, start)
+        points = self._study.simulator.points(self.stage, rows, start)
         problem = self._study.problem
         if len(problem.labels) > 2 or problem.terms.constraints:  # or else the one rival keeps in step anyway
             for point in points:
                 point.edges = LOOKS[self.first_look <= LOOKS].tolist()
-        self.pairs.add(points, self._candidate.decide(rows), problem.allowed_at(rows))
-        self.counts = grown(self.counts, size)
-        self.extend(np.arange(start, size), self.first_look)
+        decided = self._candidate.decide(rows)
+        allowed = problem.allowed_at(rows)
+        counts = self.first_look * allowed.astype(np.int64)
+        self._study.simulator.fill(points, counts, _LABEL)
+        self.pairs.add(points, decided, allowed)
+        self.counts = np.concatenate([self.counts, counts])
+        self.pairs.count(self.counts)
 
     def with_chosen(self, positions: Indices, counts: np.ndarray, paired: Flags) -> np.ndarray:
         """`counts` at these points, with the chosen decision's raised to the largest of the `paired` rivals'."""
@@ -99,12 +108,21 @@ class AuditPoints:
         """What `extend(positions, counts)` takes at each of those points."""
         return (self._wanted(positions, counts) - self.counts[positions]).sum(axis=1)
 
-    def extend(self, positions: Indices, counts: int | Indices) -> None:
-        """At these points, bring each allowed decision up to its count."""
+    def extend(self, positions: Indices, counts: int | Indices) -> bool:
+        """At these points, bring each allowed decision up to its count, and say whether there was time for all of it.
+
+        If not, each keeps the replications that it got. Its bound holds at any count, however that was arrived at.
+        """
         wanted = self._wanted(positions, counts)
-        self._study.simulator.fill([self.pairs.points[i] for i in positions.tolist()], wanted, "Audit")
-        self.counts[positions] = wanted
+        points = [self.pairs.points[i] for i in positions.tolist()]
+        reached = wanted
+        try:
+            self._study.simulator.fill(points, wanted, _LABEL)
+        except OutOfTime:
+            reached = np.minimum(wanted, [point.counts for point in points])
+        self.counts[positions] = reached
         self.pairs.count(self.counts)
+        return np.array_equal(reached, wanted)
 
     def exposures(self, first_stage: int) -> list[Exposure]:
         """What these points count for in `rarest_event`. The first stage's may all have had more than the rest."""

@@ -11,6 +11,8 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_training.certification.extremes import Extremes, Fall, beside
 from simselect_training.certification.pairs import Pairs
+from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 
 LEAST_CEILING = 1.55  # times the precision: about the most at which one tied replication still clears a rival
@@ -111,20 +113,30 @@ class Ceilings:
 
     def _examine(self, fall: Fall) -> None:
         """A rival's rare loss counts where that decision is chosen, and a chosen one's windfall where it is a rival."""
-        simulator = self._study.simulator
         both = [fall.rival, fall.chosen]
-        if simulator.remaining < 2 * _REPEATS:  # it cannot be ruled out
+        point = self._repeat(fall.point.row, both)
+        if point is None:  # it cannot be ruled out
             self._blame(fall, fall.depth, loss=fall.depth, windfall=fall.depth)
             return
-        (point,) = simulator.points(self._stage, fall.point.row[None], self._repeated)
-        self._repeated += 1
-        simulator.fill([point], _REPEATS * np.isin(np.arange(simulator.n_decisions), both))
         rival, chosen = (point.outputs(j) for j in both)
         rival_then, chosen_then = (fall.point.known[j][fall.replication] for j in both)
         differences = np.sort(rival - chosen)[1:]  # the event may have come again
         jump = float(np.median(differences) - (rival_then - chosen_then))
         if jump > _JUMP_OVER_SPREAD * np.ptp(differences):
             self._blame(fall, jump, loss=np.median(rival) - rival_then, windfall=chosen_then - np.median(chosen))
+
+    def _repeat(self, row: Floats, decisions: list[int]) -> Point | None:
+        """New replications of these decisions at `row`; None if they cannot be afforded."""
+        simulator = self._study.simulator
+        if simulator.remaining_for(self._stage) < len(decisions) * _REPEATS:
+            return None
+        (point,) = simulator.points(self._stage, row[None], self._repeated)
+        self._repeated += 1
+        try:
+            simulator.fill([point], _REPEATS * np.isin(np.arange(simulator.n_decisions), decisions))
+        except OutOfTime:
+            return None
+        return point
 
     def _blame(self, fall: Fall, jump: float, loss: float, windfall: float) -> None:
         if loss >= _LEAST_BLAME * jump:

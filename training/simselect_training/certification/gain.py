@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from simselect_training.certification.rare_events import (
 )
 from simselect_training.certification.sequences import upper_bound
 from simselect_training.problem.baseline import Baseline
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Certified, Study
 
@@ -68,7 +70,11 @@ class GainSample:
         self._record(points, *self._choices(rows))
 
     def grow_to(self, size: int, share_of_table: float = 1.0) -> None:
-        """Add fresh covariates until there are `size`, or until the cap or that share of a table's rows is used up."""
+        """Add fresh covariates until there are `size`, or until a limit or that share of a table's rows is used up.
+
+        If time runs out, only those before the first unfinished one count. The bound holds wherever the sequence ends,
+        but not for a pick of the covariates that were quick.
+        """
         simulator = self._study.simulator
         population = self._study.population
         stop = int(min(self._fresh + size - len(self), share_of_table * population.audit_room(self._name, 0)))
@@ -77,14 +83,17 @@ class GainSample:
         rows = population.audit_rows(self._name, stop)[self._fresh :]
         chosen, baseline = self._choices(rows)
         differs = chosen != baseline
-        count = int((2 * np.cumsum(differs) <= simulator.remaining).sum())
+        count = int((2 * np.cumsum(differs) <= simulator.remaining_for(self._name)).sum())
         orders = np.zeros((count, simulator.n_decisions), np.int8)
         for decisions in (chosen, baseline):
             orders[np.arange(count), decisions[:count]] = differs[:count]
         points = simulator.points(self._name, rows[:count], self._fresh)
-        simulator.fill(points, orders, "Measuring the gain")
+        with suppress(OutOfTime):
+            simulator.fill(points, orders, "Measuring the gain")
+        unfinished = (i for i, point in enumerate(points) if differs[i] and (point.counts < orders[i]).any())
+        count = next(unfinished, count)
         self._fresh += count
-        self._record(points, chosen[:count], baseline[:count])
+        self._record(points[:count], chosen[:count], baseline[:count])
 
     def gain(self, error: float) -> Gain:
         """The estimate, and a lower bound that is wrong with chance at most `error` at any size of the sample."""
@@ -135,13 +144,13 @@ def has_baseline(study: Study, candidate: Candidate) -> bool:
 def measure_gain(study: Study, candidate: Candidate, name: str, confidence: float) -> Gain:
     """The gain on its own, from as many covariates as bring its bound close to its estimate."""
     study.population.audit_room(name, LEAST_ROWS)
-    if study.simulator.remaining < LEAST_REPLICATIONS:
-        remaining = study.simulator.remaining
-        raise BudgetError(f"max_replications leaves {remaining:,.0f} for a gain that needs {LEAST_REPLICATIONS}.")
+    study.simulator.require(LEAST_REPLICATIONS, "a gain", name)
     ceilings = Ceilings(study, name, study.problem.delta, [candidate.pairs(study)])
     sample = GainSample(study, candidate, name, ceilings, confidence)
     size = max(_FIRST_ROWS, sample.rows_for_rare_events)
     sample.grow_to(size)
+    if len(sample) < LEAST_ROWS:
+        raise study.simulator.deadline.passed(f"A gain needs {LEAST_ROWS} covariates, and {len(sample)} were done.")
     ceilings.catch_up()
     while True:
         gain = sample.gain(1 - confidence)

@@ -6,6 +6,7 @@ import numpy as np
 
 from simselect_core.certificate import MeanGap
 from simselect_training.certification.audit import Audit
+from simselect_training.simulation.deadline import OutOfTime
 
 _MEASURING_SHARE = 0.1  # of a rival's replications in the audit; it adds a few percent to the audit's cost
 _LEAST_POINTS = 20  # a standard error from fewer says little
@@ -24,17 +25,22 @@ def estimate_mean_gap(audit: Audit) -> MeanGap | None:
     leads = audit.rivals.leads[:size]
     best = np.where(leads.max(axis=1) > 0, leads.argmax(axis=1), chosen)
     repeats = np.ceil(_MEASURING_SHARE * audit.rivals.counts[every, best]).astype(np.int64)
-    if 2 * repeats.sum() > simulator.remaining:
+    stage = f"{audit.name} mean gap"
+    remaining = simulator.remaining_for(stage)
+    if 2 * repeats.sum() > remaining:
         repeats = np.minimum(repeats, 1)
-    size = int((2 * np.cumsum(repeats) <= simulator.remaining).sum())
+    size = int((2 * np.cumsum(repeats) <= remaining).sum())
     if size < min(_LEAST_POINTS, len(every)) or size < 2:
         return None
 
     counts = np.zeros((len(every), simulator.n_decisions), np.int64)
     counts[every, best] = counts[every, chosen] = repeats
     rows = np.array([point.row for point in audit.points.pairs.points[:size]])
-    points = simulator.points(f"{audit.name} mean gap", rows)
-    simulator.fill(points, counts[:size], "Estimating the mean gap")
+    points = simulator.points(stage, rows)
+    try:
+        simulator.fill(points, counts[:size], "Estimating the mean gap")
+    except OutOfTime:  # the points that were quick to simulate are no random sample
+        return None
     gaps = np.zeros(size)
     for i in np.flatnonzero(repeats[:size]).tolist():
         differences = points[i].outputs(best[i]) - points[i].outputs(chosen[i])

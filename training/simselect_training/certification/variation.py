@@ -29,8 +29,7 @@ def repeat_leads(study: Study, points: AuditPoints) -> bool:
     wanted = points.with_chosen(every, wanted, pairs.is_rival)
     if points.costs(every, wanted).sum() > _SHARE_OF_CAP * study.simulator.remaining:
         return False
-    points.extend(every, wanted)
-    return True
+    return points.extend(every, wanted)
 
 
 def wait_for_variation(study: Study, points: AuditPoints, has_varied: Callable[[], bool]) -> list[str]:
@@ -46,7 +45,8 @@ def wait_for_variation(study: Study, points: AuditPoints, has_varied: Callable[[
     while not has_varied() and pooled < POOLED_FOR_CONSTANT_OUTPUTS:
         if points.costs(positions, size).sum() > _SHARE_OF_CAP * study.simulator.remaining:
             break
-        points.extend(positions, size)
+        if not points.extend(positions, size):
+            break
         pooled = size * len(positions)
         if not looks_longer:
             break

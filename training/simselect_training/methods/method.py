@@ -1,15 +1,20 @@
 """What every method is: its typed options, and the mathematics that turns simulation into a policy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
 from simselect_core.errors import OptionError
+from simselect_core.policies import Policy
+from simselect_core.policies.neighbours import Neighbours
+from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 _LEAST_TABLE_ROWS = 10  # a rule of thumb for the least that any regression can use
-_FIT_SHARE = 0.5  # of the replications still allowed; the rest is left for the certificate
+FIT_SHARE = 0.5  # of the replications or time still allowed; the rest is left for the certificate
 
 
 class Method(BaseModel, ABC):
@@ -23,6 +28,8 @@ class Method(BaseModel, ABC):
         The replications that the user allows the fit. Every method has this option.
     sizes_itself : bool
         A class variable: whether the method sets its own sample sizes, so that `budget` is, by default, only a cap.
+    spends_before_refusing : bool
+        A class variable: whether the method finds a cap too low only by reaching it. Its work is then salvaged.
     honours_restrictions : bool
         A class variable: whether the method honours constraints and `allowed` rules. If not, it is refused for them.
 
@@ -44,6 +51,7 @@ class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sizes_itself: ClassVar[bool] = False
+    spends_before_refusing: ClassVar[bool] = False
     honours_restrictions: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None
@@ -67,6 +75,27 @@ class Method(BaseModel, ABC):
         OptionError
             If the options cannot work for this problem. Raise it before simulating where possible.
         """
+
+    def salvage(self, study: Study, points: Sequence[Point]) -> Fit:
+        """Make a policy, without simulating, from a fit that a limit cut short.
+
+        Parameters
+        ----------
+        study : Study
+            The run.
+        points : sequence of Point
+            Those of the fit's points at which every decision has an output. There is at least one.
+
+        Returns
+        -------
+        Fit
+            With no certificate of its own. The default answers with what looks best at the nearest of the points.
+        """
+        features = study.population.features
+        rows = np.array([point.row for point in points])
+        selected = np.array([point.paired_means().argmax() for point in points], dtype=np.int64)
+        policy = Policy(features, Neighbours(features(rows), selected, 1))
+        return Fit(policy, points, estimated=(study.problem.terms.objective,))
 
     @property
     def certifies_itself(self) -> bool:
@@ -149,7 +178,7 @@ class Method(BaseModel, ABC):
         return self.model_copy(update={"budget": 2 * fit.budget})
 
     def affordable(self, study: Study, default: float, least: float) -> int:
-        """The budget in replications: the user's, or `default` as far as `max_replications` allows.
+        """The budget in replications: the user's, or `default` as far as the cap and the time limit allow.
 
         Parameters
         ----------
@@ -170,7 +199,10 @@ class Method(BaseModel, ABC):
         OptionError
             If the user's `budget` is below `least`.
         """
-        room = _FIT_SHARE * study.simulator.remaining
+        return self._budget_within(study.simulator.remaining, default, least)
+
+    def _budget_within(self, remaining: float, default: float, least: float) -> int:
+        room = FIT_SHARE * remaining
         budget = self.budget or max(least, min(default, room))
         if budget < least:
             raise OptionError(f"budget={budget:,.0f} is too small: this method needs at least {least:,.0f} here.")

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from simselect_core.arrays import Floats
-from simselect_core.errors import OptionError, suggestion
+from simselect_core.arrays import Floats, Indices
+from simselect_core.errors import BudgetError, OptionError, suggestion
 from simselect_core.features import Features
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
@@ -20,7 +20,7 @@ from simselect_training.methods.method import Method
 from simselect_training.procedures.custom import custom
 from simselect_training.procedures.first_stage import Survey, doubling, extended_size, survey
 from simselect_training.procedures.fixed_budget import equal, ocba
-from simselect_training.procedures.kn import kn
+from simselect_training.procedures.kn import kn, kn_forecast
 from simselect_training.procedures.nm import nm
 from simselect_training.sampling import designs
 from simselect_training.sampling.population import Population
@@ -60,6 +60,7 @@ class Rcs(Method):
     """
 
     sizes_itself: ClassVar[bool] = True
+    spends_before_refusing: ClassVar[bool] = True
 
     design_size: PositiveInt | None = None
     design: Any = "iid"
@@ -122,7 +123,7 @@ class Rcs(Method):
         if task is None:
             first_stage = _first_stage(study, points, self.n0)
             task = self._task_after_first_stage(study, first_stage)
-        selected = np.array(study.simulator.run(task, points, "Design points"), dtype=np.int64)
+        selected = self._select(study, task, points, first_stage)
 
         independent_metric = study.population.metric_apart_from(len(rows))
         if self._design_kind == "cover":
@@ -141,6 +142,25 @@ class Rcs(Method):
 
         findings = {"design_size": len(rows)}
         return Fit(Policy(features, database), points, certify, findings, estimated=(study.problem.terms.objective,))
+
+    def _select(
+        self, study: Study, task: Callable[[Sampler], int], points: Sequence[Point], first_stage: Survey | None
+    ) -> Indices:
+        """The decision that `task` selects at each point. If a limit stops KN, the error says what it needs."""
+        simulator = study.simulator
+        needed = math.inf
+        if first_stage is not None and self._procedure == "kn":
+            delta = self._delta_at_points(study)
+            needed = sum(kn_forecast(point.first(first_stage.size), delta, study.alpha) for point in points)
+            simulator.progress.expect(needed)
+        forecast_total = simulator.total + needed
+        may_pause = not callable(self._procedure)  # the user's may have randomness of its own
+        try:
+            return np.array(simulator.run(task, points, "Design points", may_pause=may_pause), dtype=np.int64)
+        except BudgetError as shortage:
+            if simulator.total < forecast_total < math.inf:
+                shortage.args = (f"{shortage} {_still_needed(study, forecast_total - simulator.total)}",)
+            raise
 
     def _checked_rows(self, study: Study) -> Floats:
         rows = self._rows(study)
@@ -216,6 +236,12 @@ def _factorial_within(population: Population, size: int) -> Floats:
     n_levels = max(_LEAST_LEVELS, math.floor(levels_that_fit + _ROOT_ROUNDING))
     midpoints = [(level + 0.5) / n_levels for level in range(n_levels)]
     return designs.factorial(population, midpoints)
+
+
+def _still_needed(study: Study, replications: float) -> str:
+    deadline = study.simulator.deadline
+    in_time = f", or {deadline.time_for(replications)}" if deadline.is_set else ""
+    return f"Finishing the design points may take {float(f'{replications:.2g}'):,.0f} more replications{in_time}."
 
 
 def _first_stage(study: Study, points: Sequence[Point], size: int) -> Survey:

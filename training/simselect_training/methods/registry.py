@@ -27,6 +27,7 @@ _TRAIN_ARGUMENTS = (
     "confidence",
     "target_gap",
     "max_replications",
+    "max_seconds",
     "crn",
     "workers",
     "scheduler",

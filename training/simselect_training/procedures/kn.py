@@ -42,6 +42,16 @@ def kn(sampler: Sampler, n0: int, delta: float, alpha: float) -> int:
         taken += step
 
 
+def kn_forecast(first: Floats, delta: float, alpha: float) -> float:
+    """About how many more replications KN takes after the first stage `first`, if means are as they look there."""
+    n_decisions, n0 = first.shape
+    lags = first[first.mean(axis=1).argmax()] - first
+    allowances = kn_constant(n_decisions, n0, alpha) * lags.var(axis=1, ddof=1) / (2 * delta)
+    lifetimes = allowances / (lags.mean(axis=1) + delta / 2)  # a rival's lag grows as its allowance shrinks
+    more = np.maximum(lifetimes - n0, 0)
+    return float(more.sum() + more.max())  # the leader lasts as long as its last rival
+
+
 def kn_constant(n_decisions: int, n0: int, alpha: float) -> float:
     """The paper's h²."""
     return (n0 - 1) * ((2 * alpha / (n_decisions - 1)) ** (-2 / (n0 - 1)) - 1)

@@ -9,6 +9,7 @@ import logging
 import sqlite3
 import time
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -124,6 +125,16 @@ class Checkpoint:
         with self._explained():
             return dict(self._db.execute("SELECT stage, count(*) FROM points GROUP BY stage"))
 
+    def stage_outputs(self, n_decisions: int) -> dict[str, int]:
+        """How many outputs are kept for each stage."""
+        query = "SELECT stage, outputs, crc FROM points"
+        totals: Counter[str] = Counter()
+        with self._explained():
+            for stage, data, crc in self._db.execute(query):
+                if zlib.crc32(data) == crc:
+                    totals[stage] += int(np.frombuffer(data, "<i8", n_decisions).sum())
+        return totals
+
     def record_plan(self, plan: str) -> bool:
         """Record the settings that shape this run's requests, and say whether every run so far has had the same."""
         if plan not in self._plans:
@@ -144,9 +155,10 @@ class Checkpoint:
         self._save()
 
     def note(self, warning: str) -> None:
-        """Warn now, and in the model."""
-        self.notes.append(warning)
-        log.warning(warning)
+        """Warn now, and in the model, unless that has been done."""
+        if warning not in self.notes:
+            self.notes.append(warning)
+            log.warning(warning)
 
     def close(self) -> None:
         """Commit what is unsaved, and free the folder."""

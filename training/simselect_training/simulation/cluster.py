@@ -1,15 +1,16 @@
 """Workers on a Dask cluster."""
 
-from concurrent import futures
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
 from simselect_core.errors import OptionError, shown
 from simselect_training.simulation import shipping
+from simselect_training.simulation.deadline import Deadline
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job
-from simselect_training.simulation.workers import Pool
+from simselect_training.simulation.workers import Pool, Reply
 
 _CONNECT_SECONDS = 10  # a rule of thumb: enough for a busy scheduler, yet a wrong address is soon reported
 
@@ -17,14 +18,14 @@ _CONNECT_SECONDS = 10  # a rule of thumb: enough for a busy scheduler, yet a wro
 class DaskPool(Pool):
     """`scheduler` is an address, or a client that stays the caller's to close. Dask reruns a lost worker's jobs."""
 
-    def __init__(self, engine: Engine, scheduler: Any, progress: Progress) -> None:
+    def __init__(self, engine: Engine, deadline: Deadline, scheduler: Any, progress: Progress) -> None:
         try:
             from distributed import Client
         except ImportError:
             raise OptionError("scheduler needs simselect's dask extra: pip install '.[dask]'.") from None
         if not isinstance(scheduler, str | Client):
             raise OptionError(f"scheduler must be an address or a dask.distributed.Client, not {shown(scheduler)}.")
-        super().__init__(engine)
+        super().__init__(engine, deadline)
         self._owns_client = isinstance(scheduler, str)
         self._client = cast(Any, scheduler)
         try:
@@ -39,8 +40,8 @@ class DaskPool(Pool):
     def size(self) -> int:
         return max(1, len(self._client.nthreads()))
 
-    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]":
-        return self._executor.submit(shipping.perform, self.shipment, task, _Parcel(jobs))
+    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+        return self._executor.submit(function, shipment, task, _Parcel(jobs))
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone, and that must not hide the run's own outcome

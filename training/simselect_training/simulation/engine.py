@@ -1,5 +1,6 @@
 """The only place that calls the user's simulator: right stream in, checked outputs out."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from simselect_core.arrays import Floats
 from simselect_core.errors import SimulatorError
 from simselect_core.schema import Schema
 from simselect_training.inputs.user_code import describe_failure, returning_line
+from simselect_training.simulation import clock
 from simselect_training.simulation.decision_values import DecisionValue
 from simselect_training.simulation.outputs import Fault, Outputs, Shape, gathered
 from simselect_training.simulation.point import Point
@@ -23,7 +25,8 @@ _Address = tuple[tuple[int, int], int, int, int]  # the arguments of Streams.see
 class Engine:
     """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`.
 
-    `hint` is a sentence to end each of the simulator's failures with, or empty.
+    `hint` is a sentence to end each of the simulator's failures with, or empty. `simulated` counts the replications
+    that this copy has made, and `seconds` the time that they took.
     """
 
     function: Callable[..., Any]
@@ -36,6 +39,8 @@ class Engine:
     hint: str = ""
 
     def __post_init__(self) -> None:
+        self.simulated = 0
+        self.seconds = 0.0
         self.has_names = self.outputs.are_named
         self._read = self.outputs.read_named if self.has_names else self.outputs.read_lone
         self._low, self._high = self.outputs.objective.ends
@@ -48,10 +53,13 @@ class Engine:
     def _decision_values(self) -> list[DecisionValue]:
         return [DecisionValue(value) for value in self.values]
 
-    def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
+    def replicate(
+        self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float = math.inf
+    ) -> Floats:
         """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed.
 
         If the engine `has_names`, every output also goes into `point.named`, so `start` replications must be known.
+        No second call is begun once the clock has passed `until`, so there may be fewer outputs than were asked for.
         """
         # The loop runs once for every replication, so what it needs is looked up beforehand.
         streams = self._streams
@@ -66,6 +74,8 @@ class Engine:
         calls = (start,) if self.is_batch else range(start, stop)
         takes_float = not shape and not self.has_names
         outputs: Any = []
+        now = clock.now
+        started_at = now()
         for replication in calls:
             streams.seek(key, point.index, lane, replication)
             try:
@@ -84,6 +94,10 @@ class Engine:
                     line = self._faulty_line(x, value, shape, (key, point.index, lane, replication))
                     raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
             outputs.append(output)
+            if now() > until:
+                break
+        self.seconds += now() - started_at
+        self.simulated += stop - start if self.is_batch else len(outputs)
         if self.has_names:
             named = gathered(outputs)
             point.add_named(decision, named)

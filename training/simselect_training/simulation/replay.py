@@ -27,7 +27,8 @@ from simselect_training.simulation.workers import Workers
 _CALLS_BY_STAGE = (8, 2, 2)  # in the first stages that the run comes to; the last stage takes what is left
 _MOST_DECISIONS = 36  # that get one more call each, in the first
 _LEAST_POINTS = 5  # a stage with fewer says little about the covariates, and is passed over if there is a larger one
-_PROBE_PREFIX = "probe"  # of stages that test the simulator. No model rests on them, so any other is replayed instead
+_SHARE_OF_TIME = 0.1  # of what max_seconds leaves, for the replays of one stage
+PROBE_PREFIX = "probe"  # of stages that test the simulator. No model rests on them, so any other is replayed instead
 # These two are spent only after an output has differed.
 _REPEATS = 12  # a fair coin that ignores `rng` comes up the same in all of them once in 2,048 times
 _GUESSES = 64  # at each end of a batch: more than every method's default first stage
@@ -35,6 +36,11 @@ _GUESSES = 64  # at each end of a batch: more than every method's default first 
 _SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
 _DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
 _NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in the outputs cannot hide a change
+
+_NO_TIME = (
+    "max_seconds left too little time to check the checkpoint's outputs, and they were kept. If the simulator has "
+    "changed, the certificate is void: delete the checkpoint and train again."
+)
 
 
 class _Outcome(NamedTuple):
@@ -53,12 +59,14 @@ class Replayer:
         self._rarest_event = rarest_event
         self._found_stop = 0  # where a guessed batch ended, which is tried first the next time
         sizes = checkpoint.stage_sizes()
-        sizes = {stage: size for stage, size in sizes.items() if not stage.startswith(_PROBE_PREFIX)} or sizes
+        sizes = {stage: size for stage, size in sizes.items() if not stage.startswith(PROBE_PREFIX)} or sizes
         least = min(_LEAST_POINTS, max(sizes.values(), default=0))
         self._unchecked = {stage for stage, size in sizes.items() if size >= least}
         self._quotas = list(_CALLS_BY_STAGE)
         self._most_decisions = _MOST_DECISIONS
         self._allowance = 0.0
+        self._is_short_of_time = False  # whether time, and not the cap, sets the allowance
+        self._has_agreed = False  # whether any replay has matched its stored outputs
         self._spent = np.zeros(len(self._engine.labels), np.int64)
 
     def check(self, task: Callable[..., Any], jobs: list[Job], cap: float, allowance: float) -> Indices:
@@ -67,20 +75,35 @@ class Replayer:
         `cap` is the run's own, and `allowance` what is left of it. Raises a CheckpointError if the
         simulator now gives other outputs.
         """
+        deadline = self._workers.deadline
         self._spent = np.zeros_like(self._spent)
-        self._allowance = allowance
-        # These may change between runs, and the sizes of batches with them.
-        has_one_plan = self._checkpoint.record_plan(f"{cap} {self._rarest_event}")
-        for call in self._calls(task, jobs):
+        # These may change between runs, and the sizes of batches with them. No two runs by the clock have one plan.
+        plan = "timed" if deadline.is_set else f"{cap} {self._rarest_event}"
+        has_one_plan = self._checkpoint.record_plan(plan) and not deadline.is_set
+        calls = self._calls(task, jobs)
+        if not calls:
+            return self._spent
+        in_time = _SHARE_OF_TIME * deadline.affordable / deadline.pace.workers  # replays are made one at a time
+        self._allowance = min(allowance, in_time)
+        self._is_short_of_time = in_time < allowance
+        for call in calls:
             if not self._affords(call):
                 continue
             (outcome,) = self._simulate([call])
             if self._agrees(call, outcome.outputs):
+                self._has_agreed = True
                 continue
-            if has_one_plan or not self._was_another_batch(call, outcome.outputs):
+            guesses = [] if has_one_plan else self._other_batches(call, outcome.outputs)
+            if self._was_one_of(guesses):
+                continue
+            if self._is_short_of_time and not all(map(self._affords, guesses)):
+                self._checkpoint.note(_NO_TIME)
+            else:
                 self._judge(call, outcome)
-                self._unchecked.clear()
-                break
+            self._unchecked.clear()
+            return self._spent
+        if self._is_short_of_time and not self._has_agreed and not self._spent.any():
+            self._checkpoint.note(_NO_TIME)
         return self._spent
 
     def _calls(self, task: Callable[..., Any], jobs: list[Job]) -> list[Call]:
@@ -111,10 +134,10 @@ class Replayer:
         # The run that stored them stopped early, or had another plan. Then only the start of the first batch is sure.
         return [ends[:1] for ends in rehearsal.ends]
 
-    def _was_another_batch(self, call: Call, outputs: Floats) -> bool:
-        """Whether a batch with other ends gives the first stored output that differs, and those before it."""
+    def _other_batches(self, call: Call, outputs: Floats) -> list[Call]:
+        """Batches with other ends that may have given the first stored output that differs, and those before it."""
         if not self._engine.is_batch:
-            return False
+            return []
         differing = call.start + int(self._differs(call, outputs, self._stored(call)).any(axis=0).argmax())
         n_stored = len(call.point.known[call.decision])
         last_stop = min(n_stored, call.start + LARGEST_BATCH)
@@ -122,8 +145,12 @@ class Replayer:
         starts = range(differing, call.start, -1)[:_GUESSES]
         guesses = [replace(call, stop=stop) for stop in stops if differing < stop <= last_stop]
         guesses += [replace(call, start=start, stop=differing + 1) for start in starts]
-        for guess in dict.fromkeys(guesses):
-            if guess != call and self._affords(guess) and self._agrees(guess, self._simulate([guess])[0].outputs):
+        return [guess for guess in dict.fromkeys(guesses) if guess != call]
+
+    def _was_one_of(self, guesses: list[Call]) -> bool:
+        """Whether any of these batches that can be afforded gives the stored outputs."""
+        for guess in guesses:
+            if self._affords(guess) and self._agrees(guess, self._simulate([guess])[0].outputs):
                 self._found_stop = guess.stop
                 return True
         return False
@@ -168,6 +195,8 @@ class Replayer:
         if job.error is not None:
             self._checkpoint.revert()
             raise job.error
+        if not job.finished:
+            raise self._workers.deadline.passed()
         for decision, start, stop in spans:
             self._spent[decision] += stop - start
         return job.result
@@ -214,8 +243,10 @@ class _Rehearsal:
     known: list[Floats]
     ends: list[list[int]]
     is_batch: bool = True
+    simulated: int = 0
+    seconds: float = 0.0
 
-    def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int) -> Floats:
+    def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float) -> Floats:
         known = self.known[decision]
         if start < len(known):
             self.ends[decision].append(min(stop, len(known)))

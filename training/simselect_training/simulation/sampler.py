@@ -1,35 +1,73 @@
 """What a procedure holds while it works at one point."""
 
 import bisect
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import Error
+from simselect_training.simulation import clock
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.point import Point
 
 LARGEST_BATCH = 2**16  # bounds the memory of one call of a batch simulator; a rule of thumb, but outputs depend on it
+# A job that may pause does so this often, to be counted and kept in the checkpoint. A rule of thumb: going over its
+# known outputs again then costs next to nothing.
+PAUSE_SECONDS = 5.0
 
 
-class _OutOfAllowance(BaseException):
+class Halt(Enum):
+    """Why a task was ended before it had a result."""
+
+    ALLOWANCE = auto()
+    TIME = auto()
+    PAUSE = auto()
+
+
+class _Halted(BaseException):
     """Not an Exception, so that a user's procedure cannot swallow it."""
+
+    def __init__(self, reason: Halt) -> None:
+        self.reason = reason
+
+
+class TimeLimit(NamedTuple):
+    """No call is begun that would end after the clock reads `stop`, at `call_seconds` a replication."""
+
+    stop: float = math.inf
+    call_seconds: float = 0.0
+
+
+NO_TIME_LIMIT = TimeLimit()
 
 
 class Sampler:
     """Gives signed outputs at `point`, simulating only those that are not yet known.
 
-    A request that would take its new replications past `allowance` ends the task, which `Simulator.run` may repeat.
+    A request that would take its new replications past `allowance` ends the task, which `Simulator.run` may repeat. So
+    does one that would pass `limit`, or that comes `pause_seconds` after the first call of the simulator.
     """
 
-    def __init__(self, engine: Engine, point: Point, allowance: float) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        point: Point,
+        allowance: float,
+        limit: TimeLimit = NO_TIME_LIMIT,
+        pause_seconds: float = math.inf,
+    ) -> None:
         self.point = point
         self.n_decisions = len(point.counts)
         self.engine = engine
         self._allowance = allowance
+        self._stop, self._call_seconds = limit
+        self._pause_seconds = pause_seconds
+        self._pause_at: float | None = None
         self._x = engine.schema.decode(point.row)
 
     def first(self, n: int, decisions: Sequence[int] | None = None) -> Floats:
@@ -51,15 +89,34 @@ class Sampler:
         orders = [(j, stop) for j, stop in orders if stop > counts[j]]
         self._allowance -= sum([stop - counts[j] for j, stop in orders])
         if self._allowance < 0:
-            raise _OutOfAllowance
+            raise _Halted(Halt.ALLOWANCE)
+        if self.engine.is_batch and self._stop < math.inf:  # a batch cannot be cut short, and its fellows must match it
+            self.require_time(sum(max(0, stop - len(point.known[j])) for j, stop in orders))
         for j, stop in orders:
             ends = self._batch_ends(counts[j], stop) if self.engine.is_batch else (stop,)
             for end in ends:
-                n_known = len(point.known[j])
-                if n_known < end:
-                    new = self.engine.replicate(point, self._x, j, n_known, end)
+                while (n_known := len(point.known[j])) < end:
+                    new = self.engine.replicate(point, self._x, j, n_known, end, self._next_halt())
                     point.known[j] = np.concatenate((point.known[j], new)) if n_known else new
+                    counts[j] = n_known + len(new)
             counts[j] = stop
+
+    def require_time(self, replications: int) -> None:
+        """End the task, unless there is time for that many new replications."""
+        if replications and clock.now() + replications * self._call_seconds > self._stop:
+            raise _Halted(Halt.TIME)
+
+    def _next_halt(self) -> float:
+        """The clock's reading after which no call may begin. If that has passed, the task ends here."""
+        now = clock.now()
+        last_start = self._stop - self._call_seconds
+        if now > last_start:
+            raise _Halted(Halt.TIME)
+        if self._pause_at is None:
+            self._pause_at = now + self._pause_seconds
+        if now > self._pause_at:
+            raise _Halted(Halt.PAUSE)
+        return min(last_start, self._pause_at)
 
     def _batch_ends(self, start: int, stop: int) -> list[int]:
         """A decision that catches up repeats the batch sizes of those ahead, or it would not share their numbers."""
@@ -80,17 +137,34 @@ class Job:
     point: Point
     arguments: tuple[Any, ...]
     allowance: float  # the most replications that it may add
+    may_pause: bool = False  # if so, whoever performs it does that again for as long as it ends in a pause
     finished: bool = False
     result: Any = None
     error: Error | None = None
+    halt: Halt | None = None
+    simulated: int = 0  # in its last performance, and so not counting those that a checkpoint supplied
+    seconds: float = 0.0  # that those took
+    _first_counts: list[int] | None = None  # the point's, before a performance that paused
 
-    def perform(self, engine: Engine, task: Callable[..., Any]) -> "Job":
-        """Run the task. If it fails or runs out of allowance, the point still keeps what was simulated."""
+    def perform(self, engine: Engine, task: Callable[..., Any], limit: TimeLimit = NO_TIME_LIMIT) -> "Job":
+        """Run the task. If it fails or is halted, the point still keeps what was simulated.
+
+        After a pause the task starts again from the same counts, and so makes the requests of an unbroken run.
+        """
+        first_counts = self._first_counts or self.point.counts
+        self.point.counts = list(first_counts)
+        self.halt = None
+        simulated_before = engine.simulated
+        seconds_before = engine.seconds
+        sampler = Sampler(engine, self.point, self.allowance, limit, PAUSE_SECONDS if self.may_pause else math.inf)
         try:
-            self.result = task(Sampler(engine, self.point, self.allowance), *self.arguments)
+            self.result = task(sampler, *self.arguments)
             self.finished = True
-        except _OutOfAllowance:
-            pass
+        except _Halted as halted:
+            self.halt = halted.reason
         except Error as error:
             self.error = error
+        self._first_counts = first_counts if self.halt is Halt.PAUSE else None
+        self.simulated = engine.simulated - simulated_before
+        self.seconds = engine.seconds - seconds_before
         return self

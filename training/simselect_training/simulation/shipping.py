@@ -12,8 +12,9 @@ import cloudpickle
 
 from simselect_core.errors import ProblemError
 from simselect_training.inputs.user_code import describe_failure, user_modules
+from simselect_training.simulation import clock
 from simselect_training.simulation.engine import Engine
-from simselect_training.simulation.sampler import Job
+from simselect_training.simulation.sampler import Job, TimeLimit
 
 _one_at_a_time = threading.Lock()  # simulators may keep global state, and a Dask worker may have threads
 _unpacked: dict[bytes, Engine] = {}  # in a worker: the current run's engine, by its pickle
@@ -59,11 +60,15 @@ def pack(item: Any) -> bytes:
         ) from error
 
 
-def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], float]:
+def perform(
+    shipment: bytes, task: bytes, jobs: list[Job], seconds_left: float, call_seconds: float
+) -> tuple[list[Job], float]:
     """In a worker: the jobs up to the first failure, and the seconds that they took.
 
-    `shipment` is the packed engine, and `task` the packed function to run at each job's point.
+    `shipment` is the packed engine, and `task` the packed function to run at each job's point. The time limit
+    comes as `seconds_left`, since another machine has another clock.
     """
+    limit = TimeLimit(clock.now() + seconds_left, call_seconds)
     with _one_at_a_time:
         try:
             if shipment not in _unpacked:
@@ -78,7 +83,7 @@ def perform(shipment: bytes, task: bytes, jobs: list[Job]) -> tuple[list[Job], f
         start = time.perf_counter()
         done = []
         for job in jobs:
-            done.append(job.perform(_unpacked[shipment], function))
+            done.append(job.perform(_unpacked[shipment], function, limit))
             if job.error is not None:
                 break
         return done, time.perf_counter() - start

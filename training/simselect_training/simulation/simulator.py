@@ -10,11 +10,14 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
+from simselect_training.simulation import clock
 from simselect_training.simulation.checkpoint import Checkpoint
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress import Progress
-from simselect_training.simulation.replay import Replayer
-from simselect_training.simulation.sampler import Job, Sampler
+from simselect_training.simulation.replay import PROBE_PREFIX, Replayer
+from simselect_training.simulation.sampler import Halt, Job, Sampler
+from simselect_training.simulation.stock import Stock
 from simselect_training.simulation.workers import Workers
 
 _WORTH_SAYING = 10**6  # replications in one step; a rule of thumb for a wait that the user should hear of
@@ -35,7 +38,7 @@ class Simulator:
     Parameters
     ----------
     workers : Workers
-        Where the user's simulator runs.
+        Where the user's simulator runs, and until when.
     n_decisions : int
         How many decisions the problem has.
     crn : bool
@@ -57,6 +60,8 @@ class Simulator:
         use all of its outermost cap, a replay counts once only, as the stored replication that it repeats.
     account : {"fit", "certify"}
         The account that new replications are charged to.
+    deadline : Deadline
+        The run's time limit, which may be none. Work that it stops raises `OutOfTime`, a kind of `BudgetError`.
 
     Examples
     --------
@@ -81,6 +86,7 @@ class Simulator:
         self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
         self.total = 0
         self.account: Account = "fit"
+        self.deadline = workers.deadline
         self._workers = workers
         self._replayer = replayer
         self._replays = np.zeros(n_decisions, np.int64)  # those in `spent`
@@ -88,11 +94,89 @@ class Simulator:
         self._outermost_cap = math.inf
         self._open_caps = 0
         self._points: dict[tuple[str, int, bytes], Point] = {}
+        self._fit_stages: set[str] = set()
+        self._stock = Stock(self._stored_outputs())
+        self._recorded_at = clock.now()
 
     @property
     def remaining(self) -> float:
-        """How many more replications the cap allows; infinity when there is none."""
+        """How many more replications the cap and the time limit allow; infinity when there is neither.
+
+        The time limit's part is an estimate, which falls as time passes. A step that was planned from it is not
+        refused, but raises `OutOfTime` part of the way through if the estimate was too high.
+        """
+        return min(self.remaining_under_cap, self._remaining_in_time(self._stock.ahead))
+
+    @property
+    def remaining_under_cap(self) -> float:
+        """As `remaining`, by the cap alone."""
         return self._cap.replications - self.total
+
+    def remaining_for(self, stage: str) -> float:
+        """As `remaining`, for work that is all in one stage, and so has no use for a checkpoint's other outputs.
+
+        Parameters
+        ----------
+        stage : str
+            The name that `points` is given.
+
+        Returns
+        -------
+        float
+            A number of replications.
+        """
+        return min(self.remaining_under_cap, self._remaining_in_time(self._stock.of(stage)))
+
+    @property
+    def is_short_of_time(self) -> bool:
+        """Whether the time limit allows fewer replications than the cap does."""
+        return self.deadline.affordable < self.remaining_under_cap
+
+    @property
+    def limit(self) -> str:
+        """The argument to name when `remaining` is too few: "max_seconds" or "max_replications"."""
+        return "max_seconds" if self.is_short_of_time else "max_replications"
+
+    @property
+    def fit_points(self) -> list[Point]:
+        """The points of every stage that was begun on the account "fit", in order, whether simulated or not."""
+        return [point for point in self._points.values() if point.stage in self._fit_stages]
+
+    def require(self, replications: int, purpose: str, stage: str) -> None:
+        """Refuse work that is more than `remaining_for` its stage.
+
+        Parameters
+        ----------
+        replications : int
+            The least that the work needs.
+        purpose : str
+            What a message calls it, such as "an audit".
+        stage : str
+            The name that `points` is given for it.
+
+        Raises
+        ------
+        BudgetError
+            If the cap is too low; or its kind `OutOfTime`, if the time is too short.
+        """
+        if replications > self.remaining_under_cap:
+            raise BudgetError(
+                f"max_replications leaves {self.remaining_under_cap:,.0f} for {purpose} that needs {replications:,}."
+            )
+        if replications > self.remaining_for(stage):
+            raise self._too_long(replications, purpose.capitalize())
+
+    @contextmanager
+    def within(self, share: float) -> Iterator[None]:
+        """Allow a `with` block only part of what the cap and the time limit leave.
+
+        Parameters
+        ----------
+        share : float
+            Between 0 and 1.
+        """
+        with self.capped(self.total + share * self.remaining_under_cap, ""), self.deadline.within(share):
+            yield
 
     @contextmanager
     def capped(self, replications: float | None, refusal: str) -> Iterator[None]:
@@ -136,6 +220,8 @@ class Simulator:
         list of Point
             One asked for again, by the same stage, index and row, is the same point, with its outputs.
         """
+        if self.account == "fit":
+            self._fit_stages.add(stage)
         common = self.crn and not independent
         points = []
         for index, row in enumerate(rows, start):
@@ -167,28 +253,35 @@ class Simulator:
         counts : int or ndarray
             The replications wanted in all, counting those already made. It is broadcast to points by decisions.
         label : str, optional
-            What the progress bar calls this step. Without one, the bar's current step goes on.
+            What progress calls this step. Without one, the current step goes on.
 
         Raises
         ------
         BudgetError
             If the whole step is unaffordable. Nothing is simulated then.
+        OutOfTime
+            A kind of BudgetError, if the step clearly cannot end in time, or turns out not to. In the second case
+            some of the points have some of their outputs.
         SimulatorError
             If the user's simulator fails or returns an unusable output.
         """
         wanted = np.broadcast_to(counts, (len(points), self.n_decisions))
         made = np.array([point.counts for point in points]).reshape(wanted.shape)
         extra = np.maximum(0, wanted - made).sum(axis=1)
-        if extra.sum() > self.remaining:
+        if extra.sum() > self.remaining_under_cap:
             raise BudgetError(f"{self._cap.refusal} The next step alone needs {extra.sum():,}, after {self.total:,}.")
         size = extra.sum(dtype=float)
         if size > _MOST_AT_ONCE:
             raise BudgetError(f"The next step needs {size:.3g} replications. Is delta in the outputs' own units?")
+        if self.deadline.is_set and size:
+            self._refuse_if_hopeless(points, wanted)
         if size >= _WORTH_SAYING:
             self.progress.say(f"The next step is {size:,.0f} replications.")
         unfilled = np.flatnonzero(extra).tolist()
-        jobs = [Job(i, points[i], arguments=(wanted[i].tolist(),), allowance=math.inf) for i in unfilled]
-        self._perform(_fill, jobs, points, label)
+        jobs = [Job(i, points[i], (wanted[i].tolist(),), allowance=math.inf, may_pause=True) for i in unfilled]
+        if label is not None:
+            self.progress.begin(label, len(jobs), size)
+        self._perform(_fill, jobs, points, steps_per_job=0 if label is None else 1)
 
     def run(
         self,
@@ -196,11 +289,14 @@ class Simulator:
         points: Sequence[Point],
         label: str,
         arguments: Sequence[tuple[Any, ...]] | None = None,
+        *,
+        may_pause: bool = True,
     ) -> list[Result]:
         """Run a task at each point, on the workers: for work that decides as it goes how much to simulate.
 
         Under a cap, points get equal allowances; those that run out are run again, from their known outputs, on
-        what the others left. So the cap is never passed, and the outcome does not depend on the workers.
+        what the others left. So the cap is never passed, and the outcome does not depend on the workers. A
+        time limit is shared out in the same way.
 
         Parameters
         ----------
@@ -210,9 +306,12 @@ class Simulator:
         points : sequence of Point
             Where to run it. They hold the outputs afterwards.
         label : str
-            What the progress bar calls this step.
+            What progress calls this step.
         arguments : sequence of tuple, optional
             The task's further arguments at each point.
+        may_pause : bool, default True
+            Whether a long task may be ended every few seconds, for its outputs to be counted and kept, and then run
+            again. False suits one that has randomness or state of its own.
 
         Returns
         -------
@@ -222,19 +321,21 @@ class Simulator:
         Raises
         ------
         BudgetError
-            If the cap is reached before every point is finished.
+            If the cap is reached before every point is finished; or its kind `OutOfTime`, if the time limit is.
         SimulatorError
             If the user's simulator fails or returns an unusable output.
         """
         results: dict[int, Result] = {}
         pending = list(range(len(points)))
         stalled = False  # whether equal allowances were too small for any point to take a step
+        self.progress.begin(label, len(points))
         while pending:
             batch = pending[:1] if stalled else pending
-            allowance = self.remaining / len(batch)
+            # A lone point goes on until the clock stops it, and not just until the estimate would.
+            allowance = self.remaining / len(batch) if len(batch) > 1 else self.remaining_under_cap
             total_before = self.total
-            jobs = [Job(i, points[i], arguments[i] if arguments else (), allowance) for i in batch]
-            finished = self._perform(task, jobs, points, label)
+            jobs = [Job(i, points[i], arguments[i] if arguments else (), allowance, may_pause) for i in batch]
+            finished = self._perform(task, jobs, points, steps_per_job=1)
             if not finished and len(batch) == 1:
                 raise BudgetError(f"{self._cap.refusal} After {self.total:,}, {len(pending)} points are unfinished.")
             results |= finished
@@ -243,34 +344,66 @@ class Simulator:
         return [results[i] for i in range(len(points))]
 
     def _perform(
-        self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], label: str | None
+        self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], steps_per_job: int
     ) -> dict[int, Any]:
         """Do the jobs, and return the result of each that finished, by its position in `points`."""
         self._replay(task, jobs)
-        counts_before = {job.position: list(job.point.counts) for job in jobs}
+        counted = {job.position: list(job.point.counts) for job in jobs}
         results = {}
-        if label is not None:
-            self.progress.begin(label, len(jobs))
+        ran_out_of_time = False
         with self._keeping_on_interrupt(jobs), closing(self._workers.perform(task, jobs)) as done:
             for job in done:
                 point = points[job.position]
                 vars(point).update(vars(job.point))  # a worker sends back a copy
-                self._record(point, counts_before[job.position])
+                self._record(job, point, counted[job.position])
+                counted[job.position] = list(point.counts)
                 if job.error is not None:
                     raise job.error
                 if job.finished:
                     results[job.position] = job.result
-                self.progress.advance(self.total, steps=0 if label is None else 1)
+                ran_out_of_time |= job.halt is Halt.TIME
+                self.progress.advance(self.total, steps_per_job * job.finished)
+        if ran_out_of_time:
+            raise self.deadline.passed()
         return results
 
-    def _record(self, point: Point, counts_before: list[int]) -> None:
-        """Count the point's new replications, and keep them in the checkpoint."""
+    def _record(self, job: Job, point: Point, counts_before: list[int]) -> None:
+        """Count and time the point's new replications, and keep them in the checkpoint."""
         added = np.subtract(point.counts, counts_before)
+        n_added = int(added.sum())
         self.spent[self.account] += added
-        self.total += int(added.sum())
+        self.total += n_added
+        supplied = max(0, n_added - job.simulated)
+        self.deadline.pace.record(job.simulated, job.seconds, supplied)
+        if self.deadline.is_set:
+            self._stock.take(point.stage, supplied)
+            self._recorded_at = clock.now()
         if self.checkpoint is not None:
             self._keep_replays_under_cap()
             self.checkpoint.store(point)
+
+    def _stored_outputs(self) -> dict[str, int]:
+        """The checkpoint's outputs by stage, if a time limit needs them counted."""
+        if self.checkpoint is None or not self.deadline.is_set:
+            return {}
+        stored = self.checkpoint.stage_outputs(self.n_decisions)
+        return {stage: count for stage, count in stored.items() if not stage.startswith(PROBE_PREFIX)}
+
+    def _remaining_in_time(self, stored: int) -> float:
+        """Once the time is up even `stored` outputs are not offered, since using them takes computing."""
+        return self.deadline.affordable + stored if self.deadline.seconds_left else 0
+
+    def _refuse_if_hopeless(self, points: Sequence[Point], wanted: Indices) -> None:
+        """Refuse a step that is more than `remaining` can have offered at any time since the last step."""
+        known = np.array([[len(outputs) for outputs in point.known] for point in points])
+        new = int(np.maximum(0, wanted - known).sum())
+        seconds = max(0.0, self.deadline.stop - self._recorded_at)
+        if new > seconds / self.deadline.pace.least_seconds + self._stock.ahead:
+            raise self._too_long(new, "The next step")
+
+    def _too_long(self, replications: int, subject: str) -> OutOfTime:
+        time_taken = self.deadline.time_for(replications)
+        return self.deadline.passed(f"{subject} needs {replications:,} replications, which take {time_taken}.")
 
     def _replay(self, task: Callable[..., Any], jobs: list[Job]) -> None:
         """Check a few of the stored outputs that the jobs are about to reuse, and count that."""

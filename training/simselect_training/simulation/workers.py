@@ -5,14 +5,17 @@ import signal
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Generator
 from concurrent import futures
+from functools import partial
 from typing import Any
 
 from simselect_core.errors import Error, SimulatorError
 from simselect_training.simulation import shipping
+from simselect_training.simulation.deadline import Deadline
 from simselect_training.simulation.engine import Engine
-from simselect_training.simulation.sampler import Job
+from simselect_training.simulation.sampler import NO_TIME_LIMIT, Halt, Job, TimeLimit
 
 # A parcel is the jobs that go to a worker together. These numbers are rules of thumb.
 _PARCEL_SECONDS = 0.25  # long enough to hide the cost of sending, short enough that a crash loses little
@@ -25,77 +28,109 @@ _CRASHED = (
     "memory. Run with one worker to see which."
 )
 
+Reply = futures.Future[tuple[list[Job], float]]
+
 
 class Workers(ABC):
-    """Somewhere to run jobs with `engine`."""
+    """Somewhere to run jobs with `engine`, until `deadline`."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, deadline: Deadline) -> None:
         self.engine = engine
+        self.deadline = deadline
 
     @abstractmethod
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
-        """Yield each job once it is over, in any order."""
+        """Yield each job at each of its pauses and once it is over, in any order.
+
+        Raises OutOfTime if the time is up while some are not over.
+        """
 
     def close(self) -> None:
         """End whatever was started for this run."""
         self.engine.close()
+
+    @property
+    def _is_time_up(self) -> bool:
+        return self.deadline.is_set and not self.deadline.seconds_left
 
 
 class InProcess(Workers):
     """Runs jobs one after another, in this process."""
 
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
+        deadline = self.deadline
         for job in jobs:
-            yield job.perform(self.engine, task)
+            while True:
+                if self._is_time_up:
+                    raise deadline.passed()
+                limit = TimeLimit(deadline.stop, deadline.pace.call_seconds) if deadline.is_set else NO_TIME_LIMIT
+                yield job.perform(self.engine, task, limit)
+                if job.halt is not Halt.PAUSE:
+                    break
 
 
 class Pool(Workers):
     """Sends jobs to an executor in parcels, sized by how long earlier jobs took."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine)
-        self.shipment = shipping.pack(engine)
+    def __init__(self, engine: Engine, deadline: Deadline) -> None:
+        super().__init__(engine, deadline)
+        self._shipment = shipping.pack(engine)
 
     @abstractmethod
     def size(self) -> int:
         """How many parcels can be worked on at once."""
 
     @abstractmethod
-    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]":
-        """Have a worker call `shipping.perform` on a parcel of jobs, with the packed `task`."""
+    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+        """Have a worker call `function` with the other arguments."""
 
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
         packed_task = shipping.pack(task)
-        most_running = _PARCELS_PER_WORKER * self.size()
-        running: set[futures.Future[tuple[list[Job], float]]] = set()
-        sent = 0
-        parcel_size = 1
-        while sent < len(jobs) or running:
+        size = self.deadline.pace.workers = self.size()
+        waiting = deque(jobs)
+        running: set[Reply] = set()
+        parcel_size = 0
+        while waiting or running:
+            # A parcel that waited behind a slow one would start with an old idea of the time left.
+            are_quick = parcel_size > 0 and self.deadline.pace.call_seconds < _PARCEL_SECONDS
+            may_queue = are_quick or not self.deadline.is_set
+            most_running = _PARCELS_PER_WORKER * size if may_queue else size
             try:
-                while sent < len(jobs) and len(running) < most_running:
-                    even_share = (len(jobs) - sent) // most_running  # so that the workers finish together
+                while waiting and len(running) < most_running and not self._is_time_up:
+                    even_share = len(waiting) // most_running  # so that the workers finish together
                     count = max(1, min(parcel_size, even_share))
-                    running.add(self.submit(packed_task, jobs[sent : sent + count]))
-                    sent += count
-                completed, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
-                future = completed.pop()
-                running.remove(future)
-                done, seconds = future.result()
+                    running.add(self._send(packed_task, [waiting.popleft() for _ in range(count)]))
+                done, seconds = self._next_reply(running)
             except Error:
                 raise
             except Exception as error:
                 raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error
             parcel_size = _next_parcel_size(len(done), seconds)
             yield from done
+            waiting.extendleft(job for job in done if job.halt is Halt.PAUSE)
+
+    def _send(self, task: bytes, jobs: list[Job]) -> Reply:
+        deadline = self.deadline
+        work = partial(shipping.perform, seconds_left=deadline.seconds_left, call_seconds=deadline.pace.call_seconds)
+        return self.submit(work, self._shipment, task, jobs)
+
+    def _next_reply(self, running: set[Reply]) -> tuple[list[Job], float]:
+        """Take the first reply out of `running`. Calls that go on well past the deadline are abandoned."""
+        completed, _ = futures.wait(running, self.deadline.patience, futures.FIRST_COMPLETED)
+        if not completed:
+            raise self.deadline.passed()
+        reply = completed.pop()
+        running.remove(reply)
+        return reply.result()
 
 
 class LocalPool(Pool):
     """`count` of joblib's worker processes, for this run only."""
 
-    def __init__(self, engine: Engine, count: int) -> None:
+    def __init__(self, engine: Engine, deadline: Deadline, count: int) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        super().__init__(engine)
+        super().__init__(engine, deadline)
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         self._count = count
         self._executor = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads)
@@ -103,8 +138,8 @@ class LocalPool(Pool):
     def size(self) -> int:
         return self._count
 
-    def submit(self, task: bytes, jobs: list[Job]) -> "futures.Future[tuple[list[Job], float]]":
-        return self._executor.submit(shipping.perform, self.shipment, task, jobs)
+    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+        return self._executor.submit(function, shipment, task, jobs)
 
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)

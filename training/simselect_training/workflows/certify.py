@@ -9,12 +9,13 @@ from simselect_core.certificate import Certificate
 from simselect_core.errors import listed
 from simselect_core.model import Model, Replications
 from simselect_training.certification.audit import least_replications
-from simselect_training.certification.audit_certificate import default_audit
 from simselect_training.certification.candidate import Candidate, best_fixed_decision
+from simselect_training.certification.fallback import audit_in_time
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.sampling.used_rows import recorded_uses, with_uses
+from simselect_training.simulation.deadline import Deadline
 from simselect_training.study import Certified, Study
 from simselect_training.workflows.assembly import checkpoint_notes, reference_rows
 from simselect_training.workflows.execution import Execution, open_study
@@ -24,9 +25,11 @@ from simselect_training.workflows.options import (
     checked_alpha,
     checked_cap,
     checked_confidence,
+    checked_seconds,
     checked_seed,
 )
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
+from simselect_training.workflows.probes.timing import time_simulator
 
 
 def certify(
@@ -42,6 +45,7 @@ def certify(
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    max_seconds: float | None = None,
 ) -> Model:
     """Audit a model's policy afresh, on a problem whose simulator and covariate distribution may be new.
 
@@ -66,6 +70,9 @@ def certify(
         Whether decisions share random numbers.
     workers, scheduler, checkpoint, progress : optional
         How the work is carried out, as for `train`. They never change the result.
+    max_seconds : float, optional
+        A time limit for the whole call. A short one gives a looser bound. One too short for any bound gives the gain
+        alone, or no certificate, with a warning. With `checkpoint`, another call goes on from there.
 
     Returns
     -------
@@ -91,6 +98,8 @@ def certify(
     >>> audited.certificate.kind
     'audit'
     """
+    seconds = checked_seconds(max_seconds)
+    deadline = Deadline(seconds)
     match = Match(model, checked(problem))
     seed = checked_seed(seed)
     confidence = checked_confidence(confidence)
@@ -103,14 +112,15 @@ def certify(
     execution = Execution(workers, scheduler, checkpoint, progress)
     checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
-        open_study(problem, population, alpha, crn, execution, checkpoint_options) as study,
+        open_study(problem, population, alpha, crn, execution, checkpoint_options, deadline) as study,
         study.simulator.capped(cap, "max_replications is too few for the audit."),
     ):
         study.simulator.account = "certify"
+        time_simulator(study)
         doubts = probe(study, least_replications(study, 1 - confidence, math.inf))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"audit of {model.version}"
-        certified = default_audit(study, Candidate(match.decide, _best_fixed(model, problem, match)), name, confidence)
+        certified = audit_in_time(study, Candidate(match.decide, _best_fixed(model, problem, match)), name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         certified = warned(certified, doubts + _other_constraints(model, problem))
 
@@ -121,6 +131,7 @@ def certify(
         "confidence": confidence,
         "crn": crn,
         "max_replications": cap,
+        "max_seconds": seconds,
     }
     given = {name: value for name, value in arguments.items() if value is not None}
     return _with_audit(model, match, study, certified, given)
@@ -162,7 +173,7 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
     evidence = replace(
         model.evidence,
         reference=match.model_rows(reference_rows(study)),
-        gap_points=match.model_rows(certified.rows),
+        gap_points=match.model_rows(certified.rows.reshape(-1, len(study.problem.schema))),
         gaps=certified.gaps,
         certify_by_decision=model.evidence.certify_by_decision + spent_by_decision,
     )

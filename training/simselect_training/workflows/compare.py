@@ -15,6 +15,7 @@ from simselect_training.inputs.arguments import whole_number
 from simselect_training.methods.registry import method_class
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_judge
+from simselect_training.simulation.display import showing
 from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.gap_estimates import estimate_gaps
@@ -154,17 +155,18 @@ def compare(
     problem = checked(problem)
     points = whole_number("points", points, _LEAST_POINTS)
     execution = Execution(workers, scheduler, progress=progress)
-    training = _train_each(problem, _distinct_names(methods), seed, budget, crn, execution)
-    models = training.models
+    with showing(progress):  # one display for every method and for the judging
+        training = _train_each(problem, _distinct_names(methods), seed, budget, crn, execution)
+        models = training.models
 
-    # With one seed, the table rows that each method saw are a prefix of those seen by the method that saw most.
-    saw_most = max(models.values(), key=lambda model: len(model.evidence.seen_rows))
-    population = population_to_judge(problem.distribution, seed, saw_most)
-    with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
-        available = population.audit_room("comparison", _LEAST_POINTS)
-        rows = population.audit_rows("comparison", int(min(points, available)))
-        judge = _judge_restricted if problem.terms.is_restricted else _judge
-        standings = judge(study, rows, training)
+        # With one seed, the table rows that each method saw are a prefix of those seen by the method that saw most.
+        saw_most = max(models.values(), key=lambda model: len(model.evidence.seen_rows))
+        population = population_to_judge(problem.distribution, seed, saw_most)
+        with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
+            available = population.audit_room("comparison", _LEAST_POINTS)
+            rows = population.audit_rows("comparison", int(min(points, available)))
+            judge = _judge_restricted if problem.terms.is_restricted else _judge
+            standings = judge(study, rows, training)
 
     trained = standings[: len(models)]
     fixed = standings[len(models) :]

@@ -15,9 +15,11 @@ from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
 from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.cluster import DaskPool
+from simselect_training.simulation.deadline import Deadline
+from simselect_training.simulation.display import showing
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.outputs import Outputs, Required
-from simselect_training.simulation.progress import Progress, showing
+from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.workers import InProcess, LocalPool, Workers
@@ -45,14 +47,18 @@ def open_study(
     crn: bool,
     execution: Execution,
     options: dict[str, Any] | None = None,
+    deadline: Deadline | None = None,
 ) -> Iterator[Study]:
-    """A study whose workers, progress bar and checkpoint last as long as the `with` block.
+    """A study whose workers, progress and checkpoint last as long as the `with` block.
 
     `options` is what a checkpoint must share with this run, besides the problem, the seed, `alpha` and `crn`.
+    Without a `deadline` there is no time limit.
     """
+    deadline = deadline or Deadline()
     engine = _engine(problem, population.seed)
     with ExitStack() as stack:
         progress = stack.enter_context(showing(execution.progress))
+        progress.follow(deadline)
         checkpoint = None
         if execution.checkpoint is not None:
             all_options = (options or {}) | {"alpha": alpha, "crn": crn}
@@ -60,7 +66,7 @@ def open_study(
             source = fingerprint.source(problem)
             checkpoint = Checkpoint(Path(execution.checkpoint), identity, source, has_names=engine.has_names)
             stack.callback(checkpoint.close)
-        workers = stack.enter_context(closing(_workers(engine, execution, progress)))
+        workers = stack.enter_context(closing(_workers(engine, execution, deadline, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
         replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.rarest_event)
         simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer)
@@ -114,15 +120,15 @@ def _engine(problem: Problem, seed: int) -> Engine:
     return Engine(function, is_batch, problem.schema, problem.labels, problem.values, outputs, seed, hint)
 
 
-def _workers(engine: Engine, execution: Execution, progress: Progress) -> Workers:
+def _workers(engine: Engine, execution: Execution, deadline: Deadline, progress: Progress) -> Workers:
     if execution.scheduler is not None:
         if execution.workers is not None:
             raise OptionError("With a scheduler, the cluster decides how many workers there are: leave out workers.")
-        return DaskPool(engine, execution.scheduler, progress)
+        return DaskPool(engine, deadline, execution.scheduler, progress)
     count = _worker_count(execution.workers)
     if count == 1:
-        return InProcess(engine)
-    return LocalPool(engine, count)
+        return InProcess(engine, deadline)
+    return LocalPool(engine, deadline, count)
 
 
 def _worker_count(workers: int | None) -> int:

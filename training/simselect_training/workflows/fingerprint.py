@@ -22,6 +22,7 @@ from simselect_training.workflows.simulator_data import data_digests
 _ROWS_COMPARED = 100  # a rule of thumb: enough draws for a change of distribution to show in one of them
 _LARGEST_SINGLE = 1e38  # a round number that single precision can still hold
 _DIGEST_LENGTH = 16  # hexadecimal digits: 64 bits are ample to notice an accidental change
+_LIMITS = ("max_replications", "max_seconds")  # a run that stopped at one of these is resumed with a higher one
 
 
 def identity(problem: Problem, population: Population, options: dict[str, Any]) -> dict[str, Any]:
@@ -40,8 +41,7 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
         "a batch simulator": problem.simulate_batch is not None,
         "seed": population.seed,
     }
-    # A run that stopped at max_replications is resumed with a higher one.
-    binding_options = {name: value for name, value in options.items() if name != "max_replications"}
+    binding_options = {name: value for name, value in options.items() if name not in _LIMITS}
     return facts | _terms(problem.terms) | binding_options
 
 

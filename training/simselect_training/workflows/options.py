@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simselect_training.inputs.arguments import probability, whole_number
+from simselect_training.inputs.arguments import positive, probability, whole_number
 
 # The customary 5% level, as in the signature of `train`.
 DEFAULT_ALPHA = 0.05
@@ -34,3 +34,10 @@ def checked_cap(max_replications: Any) -> int | None:
     if max_replications is None:
         return None
     return whole_number("max_replications", max_replications, least=1)
+
+
+def checked_seconds(max_seconds: Any) -> float | None:
+    """The time limit, or None for no limit."""
+    if max_seconds is None:
+        return None
+    return positive("max_seconds", max_seconds)

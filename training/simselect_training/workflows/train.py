@@ -4,27 +4,39 @@ import logging
 import math
 import os
 import shlex
+from dataclasses import replace
 from typing import Any, Literal, cast
 
 from simselect_core.certificate import Certificate, rounded_up
 from simselect_core.errors import BudgetError, OptionError, shown
 from simselect_core.model import Model
-from simselect_training.certification import audit, gain
-from simselect_training.certification.audit_certificate import default_audit
+from simselect_training.certification import audit, fallback, gain
 from simselect_training.certification.candidate import Candidate
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_fit, population_with_copies
+from simselect_training.simulation.deadline import Deadline, OutOfTime
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble, recorded
 from simselect_training.workflows.execution import Execution, open_study
-from simselect_training.workflows.options import checked_alpha, checked_cap, checked_confidence, checked_seed
+from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, leaving_time, whole_fit
+from simselect_training.workflows.options import (
+    checked_alpha,
+    checked_cap,
+    checked_confidence,
+    checked_seconds,
+    checked_seed,
+)
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
+from simselect_training.workflows.probes.timing import time_simulator
 from simselect_training.workflows.target import pursue_target, round_error
 
 _Kind = Literal["own", "audit", "gain", "none"]
+# Time is kept for an audit only if its first look takes no more than this share. A rule of thumb: past it, a starved
+# fit would be paying for a bound too loose to use.
+_MOST_FOR_FIRST_LOOK = 0.5
 log = logging.getLogger("simselect")
 
 
@@ -44,6 +56,7 @@ def train(
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    max_seconds: float | None = None,
     **method_options: Any,
 ) -> Model:
     """Simulate, fit a policy with `method`, and certify its gap for all but `alpha` of covariates.
@@ -73,7 +86,8 @@ def train(
         Fit and audit in rounds of growing effort until the bound is at most this. A missed target raises nothing:
         the best round's model is returned, and its `certificate.target_met` is False.
     max_replications : int, optional
-        A cap on all replications, for fitting and certifying together.
+        A cap on all replications, for fitting and certifying together. If it stops "rcs" part of the way through, the
+        policy so far is returned, without that method's own bound.
     crn : bool, default True
         Whether decisions share random numbers, which usually makes their differences less noisy.
     workers : int, optional
@@ -84,6 +98,10 @@ def train(
         A folder that keeps finished work. The same call resumes from it.
     progress : bool, optional
         Whether to show progress on standard error. By default, only if that is a terminal.
+    max_seconds : float, optional
+        A time limit for the whole call. The run is planned to fit in it, and returns the best certificate that it has
+        earned by then: a looser bound, the gain alone, or none, with a warning. With `checkpoint`, another call goes
+        on from there. The same seed need not give the same model again.
     **method_options
         The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
 
@@ -99,7 +117,7 @@ def train(
     SimulatorError
         If the simulator raises, or returns something that is not an output.
     BudgetError
-        If `budget` or `max_replications` is too few to give a model.
+        If `budget` or `max_replications` is too few to give a model, or `max_seconds` too short for any policy.
     TableError
         If the covariates are a `Table` with too few rows.
     CheckpointError
@@ -118,6 +136,8 @@ def train(
     >>> simselect.train(problem, "regression", family="linear", budget=2000).certificate.kind
     'audit'
     """
+    seconds = checked_seconds(max_seconds)
+    deadline = Deadline(seconds)
     problem = checked(problem)
     seed = checked_seed(seed)
     alpha = checked_alpha(alpha)
@@ -140,6 +160,7 @@ def train(
         target_gap=target_gap,
         confidence=confidence if kind in ("audit", "gain") else None,
         max_replications=cap,
+        max_seconds=seconds,
     )
 
     audit_rows = _fresh_rows(kind, alpha, confidence, target_gap)
@@ -148,16 +169,16 @@ def train(
     execution = Execution(workers, scheduler, checkpoint, progress)
     refusal = f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
     with (
-        open_study(problem, population, alpha, crn, execution, options | {"method": method}) as study,
+        open_study(problem, population, alpha, crn, execution, options | {"method": method}, deadline) as study,
         study.simulator.capped(cap, refusal),
     ):
         if kind == "own":
             configured.check_own_certificate(study)
         configured.check_options(study)
         study.simulator.account = "certify"
+        time_simulator(study)
         if kind == "none":
-            fit = _fit(study, configured)
-            certified = Certified(Certificate(kind="none"))
+            fit, certified = _without_certificate(study, configured)
         elif kind == "own":
             fit, certified = _with_own_certificate(study, configured, confidence)
         else:
@@ -167,42 +188,124 @@ def train(
     return model
 
 
+def _without_certificate(study: Study, method: Method) -> tuple[Fit, Certified]:
+    fitted = fit_or_salvage(study, method)
+    return fitted.fit, warned(Certified(Certificate(kind="none")), _logged(fitted.cut_short))
+
+
 def _with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
     """Under a cap the probes come last, on what is left: such a method cannot make do with fewer replications."""
-    probes_first = math.isinf(study.simulator.remaining) and method.budget is None
+    simulator = study.simulator
+    probes_first = math.isinf(simulator.remaining_under_cap) and method.budget is None
     warnings = probe(study) if probes_first else []
-    fit = _fit(study, method)
-    assert fit.certify is not None, "a method that certifies itself returns the means to"
-    certified = fit.certify()
+    reserve = _reserve_in_time(study, "audit", 1 - confidence)  # in case the method's own bound is not reached
+    with leaving_time(study, method, reserve):
+        fitted = fit_or_salvage(study, method)
+    with simulator.deadline.leaving(reserve):
+        certified, cut_short = _own_certificate(study, fitted)
+    simulator.progress.expect(0)
+    notice = _logged(cut_short)
     if not probes_first:
         warnings = probe(study)
-    warnings += probe_after_fit(study, fit.points, warnings)
-    if study.problem.baseline is not None:
+    fit = fitted.fit
+    warnings += probe_after_fit(study, fit.points, warnings, 0 if certified else reserve)
+    if certified is None:
+        certified = _in_place_of_own(study, method, fit, confidence)
+    elif study.problem.baseline is not None:
         certified = gain.with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
-    return fit, warned(certified, warnings)
+    return fit, warned(certified, notice + warnings)
+
+
+def _own_certificate(study: Study, fitted: Fitted) -> tuple[Certified | None, str | None]:
+    """The method's own certificate, or else the warning that says which limit prevented it."""
+    if fitted.cut_short:
+        return None, fitted.cut_short
+    assert fitted.fit.certify is not None, "a method that certifies itself returns the means to"
+    simulator = study.simulator
+    try:
+        return fitted.fit.certify(), None
+    except BudgetError as shortage:
+        if not simulator.deadline.is_set and math.isinf(simulator.remaining_under_cap):
+            raise
+        return None, f"The fit is whole, but the method's own bound was not finished. {shortage}"
+
+
+def _in_place_of_own(study: Study, method: Method, fit: Fit, confidence: float) -> Certified:
+    """Nobody asked for this audit, so it may cost no more than the fit was allowed to."""
+    simulator = study.simulator
+    cap = None if method.budget is None else simulator.total + method.budget
+    with simulator.capped(cap, "budget is too few for an audit."):
+        return fallback.audit_if_possible(study, Candidate.from_fit(study, fit), "audit", confidence)
 
 
 def _with_fresh_evidence(
     study: Study, method: Method, kind: _Kind, confidence: float, target_gap: float | None
 ) -> tuple[Fit, Certified]:
     """Fit, and certify by an audit, by rounds of them, or by the gain."""
+    progress = study.simulator.progress
+    fits: list[Fit] = []
 
     def reserve(error: float) -> int:
-        return gain.LEAST_REPLICATIONS if kind == "gain" else audit.least_replications(study, error, math.inf)
+        """The replications to keep for the certificate, by whichever limit is the tighter."""
+        if study.simulator.is_short_of_time:
+            return _reserve_in_time(study, kind, error)
+        return _least_replications(study, kind, error)
 
     def fit_and_probe(method: Method, error: float) -> Fit:
-        fit = _fit_leaving(study, method, reserve(error), f"the {kind}")
-        warnings.extend(probe_after_fit(study, fit.points, warnings, reserve(error)))
-        return fit
+        least = _least_replications(study, kind, error)
+        progress.expect_afterwards(least)
+        with (
+            leaving_replications(study, least, f"the {kind}"),
+            leaving_time(study, method, _reserve_in_time(study, kind, error)),
+        ):
+            # A later round that is cut short gives way to the one before it.
+            fitted = Fitted(whole_fit(study, method)) if fits else fit_or_salvage(study, method)
+        fits.append(fitted.fit)
+        warnings.extend(_logged(fitted.cut_short))
+        warnings.extend(probe_after_fit(study, fitted.fit.points, warnings, reserve(error)))
+        progress.expect_afterwards(0)
+        return fitted.fit
 
     warnings = probe(study, reserve(1 - confidence))
-    if target_gap is not None:
-        fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
-    else:
+    if target_gap is None:
         fit = fit_and_probe(method, 1 - confidence)
-        certifier = gain.gain_certificate if kind == "gain" else default_audit
+        certifier = fallback.gain_in_time if kind == "gain" else fallback.audit_in_time
         certified = certifier(study, Candidate.from_fit(study, fit), kind, confidence)
+        return fit, warned(certified, warnings)
+    try:
+        fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
+    except OutOfTime:  # before the first audit had a bound
+        if not fits:
+            raise
+        fit = fits[-1]
+        certified = _with_missed_target(study, fit, target_gap, confidence)
     return fit, warned(certified, warnings)
+
+
+def _with_missed_target(study: Study, fit: Fit, target_gap: float, confidence: float) -> Certified:
+    certified = fallback.without_time_to_audit(study, Candidate.from_fit(study, fit), "audit 1", confidence)
+    missed = {"target_gap": target_gap, "target_met": False, "obstacle": "audit"}
+    return replace(certified, certificate=certified.certificate.model_copy(update=missed))
+
+
+def _least_replications(study: Study, kind: _Kind, error: float) -> int:
+    """What a certificate of that kind spends before it has any bound."""
+    return gain.LEAST_REPLICATIONS if kind == "gain" else audit.least_replications(study, error, math.inf)
+
+
+def _reserve_in_time(study: Study, kind: _Kind, error: float) -> int:
+    """The replications to keep time for: those of that kind of certificate, or else of the gain, or else none."""
+    most = _MOST_FOR_FIRST_LOOK * study.simulator.remaining
+    wishes = (_least_replications(study, kind, error), gain.LEAST_REPLICATIONS)
+    return next((least for least in wishes if least <= most), 0)
+
+
+def _logged(warning: str | None) -> list[str]:
+    """The warning, if there is one, which is also logged now."""
+    if warning is None:
+        return []
+    log.warning(warning)
+    return [warning]
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
@@ -263,33 +366,3 @@ def _fresh_rows(kind: _Kind, alpha: float, confidence: float, target_gap: float 
         return 0
     error = 1 - confidence if target_gap is None else round_error(1, confidence)
     return audit.least_rows(alpha, error)
-
-
-def _fit(study: Study, method: Method) -> Fit:
-    """Fit within the method's budget. Whatever is simulated after this counts as certifying."""
-    simulator = study.simulator
-    budget = method.replication_cap(study)
-    cap = None if budget is None else simulator.total + budget
-    refusal = (
-        f"budget={budget or 0:,.0f} is too few for a method that sets its own sample sizes: raise it or leave it out."
-    )
-    simulator.account = "fit"
-    try:
-        with simulator.capped(cap, refusal):
-            return method.fit(study)
-    finally:
-        simulator.account = "certify"
-
-
-def _fit_leaving(study: Study, method: Method, reserve: int, purpose: str) -> Fit:
-    """Fit, leaving `reserve` replications under max_replications."""
-    simulator = study.simulator
-    refusal = (
-        f"max_replications leaves {simulator.remaining:,.0f} replications, and {purpose} needs {reserve:,} of them at "
-        "least. That is too few for the fit: raise max_replications, or lower budget."
-    )
-    if simulator.remaining <= reserve:
-        raise BudgetError(refusal)
-    overall_cap = simulator.total + simulator.remaining
-    with simulator.capped(overall_cap - reserve, refusal):
-        return _fit(study, method)

@@ -9,6 +9,7 @@ from simselect_core.errors import OptionError
 from simselect_training.methods.ikg.belief import Belief, Given, Sample
 from simselect_training.methods.ikg.search import Cost, Search
 from simselect_training.sampling import designs
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 
@@ -47,6 +48,8 @@ class Experiment:
             self._sample_initial_design()
         nodes = designs.evenly_spread(self._study.population, _NODES_LOG2, self._study.rng("ikg nodes"))
         belief = self._sample_sequentially(nodes)
+        if not self._samples and self._study.simulator.deadline.is_set and self._study.simulator.remaining < 1:
+            raise self._study.simulator.deadline.passed("There was no time for one replication.")
         if not self._samples:
             raise OptionError(f"budget={self._budget:g} does not pay for one replication.")
         return belief if self._given.complete else self._fit_belief(nodes)
@@ -83,7 +86,10 @@ class Experiment:
             replications = self._next_replications(price)
             if replications < 1:
                 return belief
-            self._sample([decision], row[None], replications)
+            try:
+                self._sample([decision], row[None], replications)
+            except OutOfTime:
+                return belief
             belief.observe(self._samples[-1])
             self.spent += replications * price
             simulator.progress.advance(simulator.total, replications * price)

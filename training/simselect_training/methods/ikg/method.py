@@ -12,7 +12,7 @@ from simselect_core.features import NUMERIC
 from simselect_training.methods.ikg.belief import Given, Noise
 from simselect_training.methods.ikg.experiment import Experiment
 from simselect_training.methods.ikg.search import Cost
-from simselect_training.methods.method import Method
+from simselect_training.methods.method import FIT_SHARE, Method
 from simselect_training.study import Fit, Study
 
 _DEFAULT_REPLICATIONS = 300  # a rule of thumb: the method is for simulators that afford only hundreds
@@ -54,7 +54,8 @@ class Ikg(Method):
         typical_cost = _typical_cost(study, cost)
         budget = self.budget or typical_cost * self._default_replications(study)
         experiment = Experiment(study, given, cost, typical_cost, budget)
-        belief = experiment.run()
+        with study.simulator.deadline.within(1.0 if self.budget else FIT_SHARE):
+            belief = experiment.run()
         findings = {
             "cost": experiment.spent,
             "length_scales": belief.features.scale[:_MOST_REPORTED_SCALES].tolist(),
@@ -64,9 +65,12 @@ class Ikg(Method):
         return Fit(belief.policy(), experiment.points, findings=findings, budget=budget, estimated=estimated)
 
     def _default_replications(self, study: Study) -> int:
+        """A time limit only cuts the run short: the budget names its streams, so a longer run must have the same."""
         n_decisions = study.simulator.n_decisions
         default = max(_DEFAULT_REPLICATIONS, _DEFAULT_PER_DECISION * n_decisions)
-        return self.affordable(study, default, least=_LEAST_PER_DECISION * n_decisions)
+        return self._budget_within(
+            study.simulator.remaining_under_cap, default, least=_LEAST_PER_DECISION * n_decisions
+        )
 
     def _given(self, study: Study) -> Given:
         """The options in the terms that the processes use: standardised features, and larger is better."""

@@ -12,9 +12,11 @@ from simselect_core.arrays import Floats, Indices
 from simselect_training.methods.two_stage.linear_design import LinearDesign
 from simselect_training.problem.covariates import Independent
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 
+_STAGE = "linearity check"
 _LEAST_ROWS = 32  # a rule of thumb: five for each shape. Every covariate varies in all of them, so they serve all
 _ROWS_PER_COEFFICIENT = 2  # so that fitting the plane uses up at most half of them
 _LEAST_REPLICATIONS = 5  # at a row, to estimate its variance: a rule of thumb
@@ -22,13 +24,13 @@ _LEAST_REPLICATIONS = 5  # at a row, to estimate its variance: a rule of thumb
 # plane then has a noncentrality near 60, which a test at the 0.1% level hardly ever misses.
 _EFFORT = 30
 _MOST_REPLICATIONS = 1e15  # more than could ever be run; it only keeps a count from overflowing an integer
-_SHARE_OF_CAP = 0.5  # of what max_replications leaves, so that the gain over a baseline can still be measured
+_SHARE_OF_CAP = 0.5  # of what the limits leave, so that the gain over a baseline can still be measured
 _SHAPES = 6  # cosines, of up to three waves over a covariate's range: enough for an S, a kink, a step or a bump
 _LEAST_SINGULAR_VALUE = 1e-6  # of unit weights: a shape with less is one that the plane already has
 
 
 def simulate_checks(study: Study, design: LinearDesign, fitted: Sequence[Point]) -> tuple[list[Point], bool]:
-    """Points spread over the covariates, and whether max_replications allowed all of their replications."""
+    """Points spread over the covariates, and whether the limits allowed all of their replications."""
     rows = _rows(study.population, design, study.rng("linearity check"))
     designed = {row.tobytes() for row in design.rows}
     if all(row.tobytes() in designed for row in rows):
@@ -38,7 +40,7 @@ def simulate_checks(study: Study, design: LinearDesign, fitted: Sequence[Point])
     variances = np.array([np.mean([point.outputs(j).var(ddof=1) for point in fitted]) for j in decisions])
     wanted = np.ceil(_EFFORT * variances / study.problem.delta**2 / len(rows))
     wanted = np.clip(wanted, _LEAST_REPLICATIONS, _MOST_REPLICATIONS)
-    affordable = _SHARE_OF_CAP * study.simulator.remaining / len(rows)
+    affordable = _SHARE_OF_CAP * study.simulator.remaining_for(_STAGE) / len(rows)
     spare = affordable - _LEAST_REPLICATIONS * len(wanted)
     if spare < 0:
         return [], False
@@ -47,8 +49,11 @@ def simulate_checks(study: Study, design: LinearDesign, fitted: Sequence[Point])
         extra = wanted - _LEAST_REPLICATIONS
         wanted = _LEAST_REPLICATIONS + np.floor(extra * spare / extra.sum())
 
-    points = study.simulator.points("linearity check", rows, independent=True)
-    study.simulator.fill(points, wanted.astype(np.int64), "Testing linearity")
+    points = study.simulator.points(_STAGE, rows, independent=True)
+    try:
+        study.simulator.fill(points, wanted.astype(np.int64), "Testing linearity")
+    except OutOfTime:
+        return [], False
     return points, is_complete
 
 

@@ -89,8 +89,8 @@ def _linearity_warning(study: Study, design: LinearDesign, fitted: Sequence[Poin
         return f"Linearity is rejected for decision {listed(curved)}: the means are not linear, {_REMEDY}."
     if not is_complete:
         return (
-            "max_replications left too few replications to test linearity fully, so a curve of the size of delta "
-            "may have been missed. Raise it."
+            f"{study.simulator.limit} left too few replications to test linearity fully, so a curve of the size of "
+            "delta may have been missed. Raise it."
         )
     if not _is_testable(matrix):
         return "The design has no more points than coefficients, so linearity could not be tested."

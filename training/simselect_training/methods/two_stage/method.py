@@ -91,6 +91,12 @@ class TwoStage(Method):
         findings = {"h": h, "design_size": len(points)}
         return Fit(policy, points, certify, findings, estimated=(study.problem.terms.objective,))
 
+    def salvage(self, study: Study, points: Sequence[Point]) -> Fit:
+        design = LinearDesign(study.population, self.design, study.rng("linear design"))
+        if len(points) < len(design.rows):
+            return super().salvage(study, points)
+        return Fit(_least_squares_policy(study, design, points), points, estimated=(study.problem.terms.objective,))
+
     def _certificate(self, study: Study, warnings: list[str]) -> Certificate:
         variance = "one variance for each decision" if self.equal_variances else "any variances"
         assumptions = [

@@ -103,7 +103,8 @@ def _batches(study: Study, case: Case, sizes: Sequence[int]) -> list[Floats]:
     """The case's first batches, of these sizes, each with a row for every required output. Only new ones are run."""
     ends = list(accumulate(sizes))
     global_seed = int(study.rng(f"{case.point.stage} {case.point.index} {len(ends)}").integers(2**32))
-    study.simulator.run(_call_in_turn, [case.point], LABEL, [(case.decision, ends, global_seed)])
+    arguments = [(case.decision, ends, global_seed)]
+    study.simulator.run(_call_in_turn, [case.point], LABEL, arguments, may_pause=False)
     return np.split(_outputs(study, case, ends[-1]), ends[:-1], axis=1)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_training.simulation import clock
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.study import Study
@@ -53,12 +54,15 @@ def usable_rows(study: Study, n: int) -> Floats:
 
 
 class Allowance:
-    """A share of the replications that the cap leaves beyond `reserve`, counted from now."""
+    """A share of what the cap and the time limit leave beyond `reserve` replications, counted from now."""
 
     def __init__(self, simulator: Simulator, share: float, reserve: int) -> None:
         self._simulator = simulator
-        self._last = simulator.total + share * max(0, simulator.remaining - reserve)
+        self._last = simulator.total + share * max(0, simulator.remaining_under_cap - reserve)
+        with simulator.deadline.leaving(reserve):
+            self._stop = clock.now() + share * simulator.deadline.seconds_left
 
     def covers(self, replications: int) -> bool:
-        """Whether that many more may be spent."""
-        return self._simulator.total + replications <= self._last
+        """Whether that many more may be spent. A probe makes them one at a time, however many workers there are."""
+        would_end = clock.now() + replications * self._simulator.deadline.pace.call_seconds
+        return self._simulator.total + replications <= self._last and would_end <= self._stop

@@ -35,6 +35,10 @@ NO_ROOM_FOR_BATCHES = (
     "max_replications left too few to probe fully whether the outputs of a batch are independent. "
     "Run `simselect check` on the simulator."
 )
+NO_TIME = (
+    "max_seconds left too little time to probe the simulator fully for fixed seeds, state kept between calls and "
+    "dependent batches. Run `simselect check` on it."
+)
 
 
 def global_fixed_seed(module: str) -> str:

@@ -4,9 +4,10 @@ They have stages and rows of their own, so they change no other output. Their re
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Certified, Study
 from simselect_training.workflows.probes import findings
@@ -14,7 +15,7 @@ from simselect_training.workflows.probes.batches import probe_batches, probe_fit
 from simselect_training.workflows.probes.cases import Allowance
 from simselect_training.workflows.probes.repeats import probe_repeats, probe_repeats_again
 
-# Shares of what max_replications leaves. Both are rules of thumb.
+# Shares of what max_replications and max_seconds leave. Both are rules of thumb.
 _SHARE_FOR_SCREENING = 0.1  # which any simulator may have to pay
 _SHARE_ON_SUSPICION = 0.3  # which a sound one seldom does
 log = logging.getLogger("simselect")
@@ -23,9 +24,9 @@ log = logging.getLogger("simselect")
 def probe(study: Study, reserve: int = 0) -> list[str]:
     """Look for fixed seeds, state kept between calls, and dependent batches. Log the warnings, and return them.
 
-    `reserve` replications are left untouched under the cap. Clearly dependent batches raise a SimulatorError.
+    `reserve` replications are left untouched under the limits. Clearly dependent batches raise a SimulatorError.
     """
-    return _logged(first_findings(study, reserve))
+    return _logged(_in_time(study, lambda: first_findings(study, reserve)))
 
 
 def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], reserve: int = 0) -> list[str]:
@@ -33,7 +34,8 @@ def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], res
 
     Only new warnings are returned.
     """
-    return _logged(later_findings(study, points, found, reserve))
+    warnings = _in_time(study, lambda: later_findings(study, points, found, reserve))
+    return _logged([warning for warning in warnings if warning not in found])
 
 
 def warned(certified: Certified, warnings: list[str]) -> Certified:
@@ -66,6 +68,20 @@ def _batches_are_in_question(study: Study, found: list[str]) -> bool:
     """A fixed seed makes batches alike too, but its own warning names the cause."""
     is_explained = findings.blames_fixed_seed(found) or findings.NEGATIVE_DEPENDENCE in found
     return study.problem.simulate_batch is not None and not is_explained
+
+
+def _in_time(study: Study, find: Callable[[], list[str]]) -> list[str]:
+    """What `find` finds, with one warning for whatever the time limit kept it from."""
+    simulator = study.simulator
+    try:
+        warnings = find()
+    except OutOfTime:
+        warnings = [findings.NO_TIME]
+    simulator.deadline.pace.forget_delays()
+    no_room = (findings.NO_ROOM_FOR_REPEATS, findings.NO_ROOM_FOR_BATCHES)
+    if simulator.is_short_of_time:
+        warnings = [findings.NO_TIME if warning in no_room else warning for warning in warnings]
+    return list(dict.fromkeys(warnings))
 
 
 def _logged(warnings: list[str]) -> list[str]:

@@ -51,7 +51,7 @@ def watch(simulator: Simulator, calls: Sequence[Call], *, read_code: bool = Fals
     """
     first = calls[0].case.point
     ledger = Point.fresh("watched calls", 0, first.row, first.common, simulator.n_decisions)
-    return simulator.run(_watch_all, [ledger], LABEL, [(calls, read_code)])[0]
+    return simulator.run(_watch_all, [ledger], LABEL, [(calls, read_code)], may_pause=False)[0]
 
 
 def _watch_all(sampler: Sampler, calls: Sequence[Call], read_code: bool) -> list[Observation]:
@@ -59,6 +59,7 @@ def _watch_all(sampler: Sampler, calls: Sequence[Call], read_code: bool) -> list
 
 
 def _watch_one(sampler: Sampler, call: Call, read_code: bool) -> Observation:
+    sampler.require_time(1)
     engine = sampler.engine  # a sampler's own methods never make a replication twice
     original = call.case.point
     decision = call.case.decision

@@ -1,5 +1,6 @@
 """`simselect certify`: audit a saved model afresh."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -27,15 +28,20 @@ def certify(
     max_time: flags.MaxTime = None,
 ) -> None:
     """Audit a saved model afresh, on this problem's simulator and covariates."""
+    started_at = time.monotonic()
     from simselect.cli.problems import load_problem
+    from simselect_training.simulation.deadline import having_spent
 
     max_seconds = flags.max_seconds(max_time)
     model = simselect.load(path)
     output.check_destination(out, flags.problem_file(spec))
     with output.user_prints_to_stderr():
-        audited = simselect.certify(
+        problem = load_problem(spec)
+    certify_model = simselect.certify  # looking it up imports it, which takes time too
+    with output.user_prints_to_stderr(), having_spent(time.monotonic() - started_at):
+        audited = certify_model(
             model,
-            load_problem(spec),
+            problem,
             seed=seed,
             alpha=alpha,
             confidence=confidence,

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,8 +53,10 @@ def train(
 
     A method's own options are flags too: --design-size 79, --n0 20, --design rows.csv, --family forest.
     """
+    started_at = time.monotonic()
     from simselect.cli.problems import load_problem
     from simselect_core.tables.reader import Hints
+    from simselect_training.simulation.deadline import having_spent
     from simselect_training.workflows.options import DEFAULT_ALPHA
 
     spec, options = _problem_and_options(words)
@@ -81,7 +84,9 @@ def train(
                 options["design"] = _read_design(options["design"], problem, hints)
             options["alpha"] = DEFAULT_ALPHA if alpha is None else alpha
             options |= {"seed": seed, "confidence": confidence, "crn": crn}
-            model = simselect.train(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
+            train_model = simselect.train  # looking it up imports it, which takes time too
+            with having_spent(time.monotonic() - started_at):
+                model = train_model(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
     output.save_and_print_model(model, out, as_json)
     if model.certificate.target_met is False:
         raise Exit(TARGET_MISSED)

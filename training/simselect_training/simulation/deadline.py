@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 
 from simselect_core.errors import BudgetError
 from simselect_training.simulation import clock
@@ -17,10 +18,23 @@ _MOST_CLOSING_SECONDS = 5.0  # but no more than this
 _MEMORY_SHARE = 0.2  # of the limit: the pace follows a slowdown long before the end, but not each slow call
 _MEMORY_SECONDS = 600.0  # the same without a limit, where the pace serves only to show progress
 _LEAST_GRACE_SECONDS = 1.0  # after the limit, for a worker to finish its call and reply
+_MOST_ALREADY_SPENT = 0.25  # of the limit, so that a slow start cannot leave a short run nothing
+
+_already_spent: ContextVar[float] = ContextVar("seconds already spent", default=0.0)
 
 
 class OutOfTime(BudgetError):
     """The work does not fit in what `max_seconds` leaves. Whatever was simulated stays in its points."""
+
+
+@contextmanager
+def having_spent(seconds: float) -> Iterator[None]:
+    """Deadlines made within the block come that much sooner: a command has spent it on loading the problem."""
+    token = _already_spent.set(seconds)
+    try:
+        yield
+    finally:
+        _already_spent.reset(token)
 
 
 class Deadline:
@@ -39,7 +53,7 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self.is_set = seconds is not None
         self.seconds = math.inf if seconds is None else seconds
-        self.end = clock.now() + self.seconds
+        self.end = clock.now() + self.seconds - min(_already_spent.get(), _MOST_ALREADY_SPENT * self.seconds)
         self.pace = Pace(_MEMORY_SHARE * self.seconds if self.is_set else _MEMORY_SECONDS)
         last_stop = self.end - min(_CLOSING_SHARE * self.seconds, _MOST_CLOSING_SECONDS)
         self._stops: list[Callable[[], float]] = [lambda: last_stop]
@@ -84,6 +98,8 @@ class Deadline:
 
     def time_for(self, replications: float) -> str:
         """How long that many replications take at the present pace, in words."""
+        if not self.pace.is_known:
+            return "an unknown time"
         return f"about {clock.duration(max(1.0, replications * self.pace.seconds))}"
 
     def passed(self, detail: str = "") -> OutOfTime:

@@ -66,7 +66,7 @@ class Replayer:
         self._most_decisions = _MOST_DECISIONS
         self._allowance = 0.0
         self._is_short_of_time = False  # whether time, and not the cap, sets the allowance
-        self._has_agreed = False  # whether any replay has matched its stored outputs
+        self._has_replayed = False
         self._spent = np.zeros(len(self._engine.labels), np.int64)
 
     def check(self, task: Callable[..., Any], jobs: list[Job], cap: float, allowance: float) -> Indices:
@@ -86,25 +86,29 @@ class Replayer:
         in_time = _SHARE_OF_TIME * deadline.affordable / deadline.pace.workers  # replays are made one at a time
         self._allowance = min(allowance, in_time)
         self._is_short_of_time = in_time < allowance
-        for call in calls:
-            if not self._affords(call):
-                continue
+        self._check_each(calls, has_one_plan)
+        if self._is_short_of_time and not self._has_replayed:
+            self._checkpoint.note(_NO_TIME)
+        return self._spent
+
+    def _check_each(self, calls: list[Call], has_one_plan: bool) -> None:
+        """Replay those of `calls` that can be afforded, up to the first difference that is left unexplained."""
+        for call in filter(self._affords, calls):
             (outcome,) = self._simulate([call])
+            self._has_replayed = True
             if self._agrees(call, outcome.outputs):
-                self._has_agreed = True
                 continue
             guesses = [] if has_one_plan else self._other_batches(call, outcome.outputs)
             if self._was_one_of(guesses):
                 continue
-            if self._is_short_of_time and not all(map(self._affords, guesses)):
-                self._checkpoint.note(_NO_TIME)
-            else:
+            if not self._is_short_of_time or all(map(self._affords, guesses)):
                 self._judge(call, outcome)
+            elif self._found_stop:  # other batches are known to be there, so this one says no more than one not tried
+                continue
+            else:
+                self._checkpoint.note(_NO_TIME)
             self._unchecked.clear()
-            return self._spent
-        if self._is_short_of_time and not self._has_agreed and not self._spent.any():
-            self._checkpoint.note(_NO_TIME)
-        return self._spent
+            return
 
     def _calls(self, task: Callable[..., Any], jobs: list[Job]) -> list[Call]:
         if not self._unchecked or not self._quotas:
@@ -141,10 +145,14 @@ class Replayer:
         differing = call.start + int(self._differs(call, outputs, self._stored(call)).any(axis=0).argmax())
         n_stored = len(call.point.known[call.decision])
         last_stop = min(n_stored, call.start + LARGEST_BATCH)
-        stops = [self._found_stop, last_stop, *range(differing + 1, differing + 1 + _GUESSES)]
+        likeliest = [
+            replace(call, stop=stop) for stop in (self._found_stop, last_stop) if differing < stop <= last_stop
+        ]
+        stops = range(differing + 1, last_stop + 1)[:_GUESSES]
         starts = range(differing, call.start, -1)[:_GUESSES]
-        guesses = [replace(call, stop=stop) for stop in stops if differing < stop <= last_stop]
-        guesses += [replace(call, start=start, stop=differing + 1) for start in starts]
+        others = [replace(call, stop=stop) for stop in stops]
+        others += [replace(call, start=start, stop=differing + 1) for start in starts]
+        guesses = likeliest + sorted(others, key=lambda guess: guess.stop - guess.start)
         return [guess for guess in dict.fromkeys(guesses) if guess != call]
 
     def _was_one_of(self, guesses: list[Call]) -> bool:

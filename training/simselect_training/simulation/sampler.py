@@ -151,7 +151,8 @@ class Job:
 
         After a pause the task starts again from the same counts, and so makes the requests of an unbroken run.
         """
-        first_counts = self._first_counts or self.point.counts
+        counts_so_far = self.point.counts
+        first_counts = self._first_counts or counts_so_far
         self.point.counts = list(first_counts)
         self.halt = None
         simulated_before = engine.simulated
@@ -164,6 +165,8 @@ class Job:
             self.halt = halted.reason
         except Error as error:
             self.error = error
+        if first_counts is not counts_so_far:  # it may have been halted before it came to where it had paused
+            self.point.counts = list(map(max, self.point.counts, counts_so_far))
         self._first_counts = first_counts if self.halt is Halt.PAUSE else None
         self.simulated = engine.simulated - simulated_before
         self.seconds = engine.seconds - seconds_before

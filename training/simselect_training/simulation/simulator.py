@@ -283,6 +283,25 @@ class Simulator:
             self.progress.begin(label, len(jobs), size)
         self._perform(_fill, jobs, points, steps_per_job=0 if label is None else 1)
 
+    def take_stored(self, points: Sequence[Point]) -> None:
+        """Use every output that the checkpoint has at some points, if the cap allows. That takes no time.
+
+        Parameters
+        ----------
+        points : sequence of Point
+            They hold the outputs afterwards.
+        """
+        known = [[len(outputs) for outputs in point.known] for point in points]
+        jobs = [Job(i, point, (known[i],), math.inf) for i, point in enumerate(points) if known[i] != point.counts]
+        if sum(sum(known[job.position]) - sum(job.point.counts) for job in jobs) > self.remaining_under_cap:
+            return
+        self._replay(_fill, jobs)
+        for job in jobs:
+            counts_before = job.point.counts
+            job.point.counts = known[job.position]
+            self._record(job, job.point, counts_before)
+        self.progress.advance(self.total, steps=0)
+
     def run(
         self,
         task: Callable[..., Result],

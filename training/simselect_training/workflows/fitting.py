@@ -90,13 +90,15 @@ def leaving_time(study: Study, method: Method, reserve: int) -> Iterator[None]:
 
 
 def _salvageable(study: Study, method: Method, shortage: BudgetError) -> list[Point]:
-    """The fit's points at which every decision has an output. None, where refusing loses nothing."""
+    """The fit's points at which every decision has an output. There are none where a refusal loses nothing."""
     simulator = study.simulator
     if study.problem.terms.is_restricted:  # only a whole stage of its learning gives a policy that keeps to limits
         return []
     if isinstance(shortage, OutOfTime):
         with suppress(OutOfTime):
             _spread_evenly(study, simulator.fit_points)
+        with suppress(OutOfTime):
+            simulator.take_stored(simulator.fit_points)
     elif not method.spends_before_refusing or math.isinf(simulator.remaining_under_cap):
         return []
     return [point for point in simulator.fit_points if all(point.counts)]
@@ -105,9 +107,10 @@ def _salvageable(study: Study, method: Method, shortage: BudgetError) -> list[Po
 def _spread_evenly(study: Study, points: list[Point]) -> None:
     """Spend the time that a refused step leaves on its own points and streams, which a longer run will use."""
     simulator = study.simulator
-    if not points or math.isinf(simulator.remaining):
+    remaining = simulator.remaining_for(points[0].stage) if points else 0
+    if not 0 < remaining < math.inf:
         return
-    sweeps = int(simulator.remaining // simulator.n_decisions)  # each is a replication of all decisions at one point
+    sweeps = int(remaining // simulator.n_decisions)  # each is a replication of all decisions at one point
     fewest = min(min(point.counts) for point in points)
     if sweeps >= len(points):
         simulator.fill(points, fewest + sweeps // len(points), "Simulating")

@@ -1,5 +1,6 @@
 """Timing a few calls of the simulator, so that a run with a time limit can plan from its start."""
 
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Study
 from simselect_training.workflows.probes.cases import spread_cases
 from simselect_training.workflows.probes.watched_calls import Call, watch
@@ -21,7 +22,10 @@ def time_simulator(study: Study) -> None:
     n_calls = int(min(_MOST_CALLS, 1 + _SHARE_OF_CAP * simulator.remaining_under_cap))
     cases = spread_cases(study, "probe of speed", n_calls)
     for n_made, case in enumerate(cases, start=1):
-        watch(simulator, [Call(case, 0, _GLOBAL_SEED)])
+        try:
+            watch(simulator, [Call(case, 0, _GLOBAL_SEED)])
+        except OutOfTime:  # the work that follows will say what that costs
+            break
         share = _SHARE_FOR_WARM_UP if n_made == 1 else _SHARE_OF_TIME
         if n_made * deadline.pace.call_seconds > share * deadline.seconds:
             break

@@ -1,0 +1,126 @@
+"""What an audit of a good policy would spend at each of a trial's points."""
+
+import math
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats
+from simselect_core.constraints import AIM, Constraint
+from simselect_training.certification.audit import GAMMA
+from simselect_training.certification.ceilings import LEAST_CEILING
+from simselect_training.certification.levels import GOAL
+from simselect_training.certification.sequences import growth_rate
+from simselect_training.problem.problem import Problem
+from simselect_training.workflows.check import rivals
+from simselect_training.workflows.check.rivals import Reading
+from simselect_training.workflows.check.standing import Moments, Standing
+from simselect_training.workflows.check.trial import Trial
+
+# An audit learns each margin and variance as it bets, and overshoots. It fares as one that knew them would with this
+# many times the variance. Fitted to audits of the problems in `benchmarks.audit.good_policies`.
+_COST_OF_LEARNING = 2.2
+_NOISE_FREE_SHARE = 0.15  # as in the audit: of a safe rival's error, what its lead gets if the objective has no noise
+
+
+def point_costs(trial: Trial, problem: Problem, goal: float, alpha: float, reading: Reading) -> Floats:
+    """The replications that clear each point at `goal`, with the untried decisions scaled up from those tried."""
+    ceilings = rivals.estimate_ceilings(trial, problem, goal, alpha)
+    n_limits = len(problem.terms.constraints)
+    lead_share = _NOISE_FREE_SHARE if n_limits and not rivals.has_noisy_leads(trial) else 1 / (1 + n_limits)
+    limits = [_Limit(trial, problem, position, reading) for position in range(n_limits)]
+    limit_error = GAMMA * (1 - lead_share) / max(n_limits, 1)
+
+    costs = []
+    for standing, estimates, weights in zip(trial.standings, rivals.estimate_rivals(trial, reading), trial.weights):
+        headroom = ceilings[standing.decisions] - goal
+        by_lead = _needs(goal + estimates.deficits, estimates.variances, headroom, lead_share * GAMMA)
+        if limits:
+            needs = _needs_under_limits(standing, by_lead, limits, limit_error)
+        else:
+            needs = _with_leader(standing, by_lead, standing.is_rival, least=1)
+        costs.append(weights @ needs)
+    return np.array(costs)
+
+
+def _needs(margins: Floats, variances: Floats, headroom: Floats | float, error: float) -> Floats:
+    """The replications that show each mean to be under a level `margins` over it, and `headroom` under its ceiling."""
+    variances = np.maximum(_COST_OF_LEARNING * variances, np.finfo(float).eps * margins**2)
+    rates = growth_rate(margins, variances, np.asarray(headroom))
+    return np.ceil(math.log(1 / error) / rates)
+
+
+def _with_leader(standing: Standing, needs: Floats, is_paired: Flags, least: float) -> Floats:
+    """`needs`, in which the leader runs for as long as any rival that is paired with it."""
+    return np.where(standing.is_rival, needs, needs.max(where=is_paired, initial=least))
+
+
+class _Limit:
+    """What it takes to show that a decision meets one limit, or is not safe by it. Values are in margins."""
+
+    def __init__(self, trial: Trial, problem: Problem, position: int, reading: Reading) -> None:
+        self._position = position
+        self._reading = reading
+        excesses = [standing.excesses[position] for standing in trial.standings]
+        feasible = [(one, excess) for one, excess in zip(trial.standings, excesses) if one.is_feasible]
+        highest = max((excess.highest[one.leader] for one, excess in feasible), default=0.0)
+        in_question = [excess.lowest[_is_in_question(one)] for one, excess in zip(trial.standings, excesses)]
+        lowest = np.concatenate(in_question).min(initial=0)
+        known = _known_ends(trial, problem, problem.terms.constraints[position])
+        lowest, highest = known or (lowest, highest)
+        self._headroom_to_meet = max(LEAST_CEILING, highest + 1) - GOAL
+        self._headroom_to_miss = max(LEAST_CEILING, -lowest) - GOAL
+        self._guess = _variance_near_limit(excesses)
+
+    def to_meet(self, standing: Standing) -> float:
+        """The leader's replications."""
+        excess = standing.excesses[self._position]
+        margins, variances = self._margins(excess, -excess.means - AIM, least=AIM)
+        return float(_needs(margins, variances, self._headroom_to_meet, GAMMA)[standing.leader])
+
+    def to_miss(self, standing: Standing, error: float) -> Floats:
+        """Each decision's replications; infinity for one that seems to meet the limit."""
+        excess = standing.excesses[self._position]
+        margins, variances = self._margins(excess, excess.means + AIM, least=1 - AIM)
+        needs = _needs(margins, variances, self._headroom_to_miss, error)
+        return np.where(excess.means > -AIM, needs, np.inf)
+
+    def _margins(self, excess: Moments, past_aim: Floats, least: float) -> tuple[Floats, Floats]:
+        """A good policy aims inside the margin, so either claim has at least the rest of it to spare."""
+        variances = rivals.guarded_variances(excess, self._guess)
+        distances = rivals.shrunk(np.maximum(past_aim, 0), variances / excess.counts, self._reading)
+        return least + distances, variances
+
+
+def _needs_under_limits(standing: Standing, by_lead: Floats, limits: list[_Limit], limit_error: float) -> Floats:
+    """Each rival is cleared the cheaper way, by its lead or by a limit, and the leader is shown to meet them all."""
+    by_limits = np.min([limit.to_miss(standing, limit_error) for limit in limits], axis=0)
+    if not standing.is_feasible:
+        return by_limits
+    leads_but_misses = (standing.leads.means > 0) & np.isfinite(by_limits)
+    is_paired = standing.is_rival & ~leads_but_misses & (by_lead <= by_limits)
+    needs = np.where(is_paired, by_lead, by_limits)
+    return _with_leader(standing, needs, is_paired, least=max(limit.to_meet(standing) for limit in limits))
+
+
+def _is_in_question(standing: Standing) -> Flags:
+    """The decisions that only a limit can clear."""
+    return (standing.leads.means > 0) | (not standing.is_feasible)
+
+
+def _known_ends(trial: Trial, problem: Problem, limit: Constraint) -> tuple[float, float] | None:
+    """The least and most excess that the audit will allow for without seeing them: from a range, or for a chance."""
+    ends = problem.range_of(limit.output)
+    if ends is None:
+        values = np.concatenate([outputs for point in trial.points for outputs in point.named[limit.output]])
+        if not np.isin(values, (0, 1)).all():
+            return None
+        ends = (0, 1)
+    low, high = np.sort(limit.excess(np.array(ends))).tolist()
+    return low, high
+
+
+def _variance_near_limit(excesses: list[Moments]) -> float:
+    """Pooled over the decision at each point whose mean is nearest to the limit."""
+    nearest = [(excess, np.abs(excess.means).argmin()) for excess in excesses]
+    squares = sum(excess.squares[position] for excess, position in nearest)
+    return float(squares / sum(excess.counts[position] - 1 for excess, position in nearest))

@@ -1,0 +1,184 @@
+"""The steps of a check, in order."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simselect_core.arrays import Flags
+from simselect_core.errors import OptionError, shown
+from simselect_training.certification.rare_events import is_bounded
+from simselect_training.inputs.arguments import is_number
+from simselect_training.problem.problem import Problem, checked
+from simselect_training.sampling.copies import table_cautions
+from simselect_training.sampling.population import Population
+from simselect_training.study import Study
+from simselect_training.workflows.check import diagnosis, schedule
+from simselect_training.workflows.check.checkup import Checkup, Worth
+from simselect_training.workflows.check.diagnosis import Variation
+from simselect_training.workflows.check.forecast import forecast_auto, forecast_rcs
+from simselect_training.workflows.check.sameness import sameness_cautions
+from simselect_training.workflows.check.scale import crn_gain, output_scales
+from simselect_training.workflows.check.schedule import Shortfalls
+from simselect_training.workflows.check.timed_probes import TimedProbes, repeats_itself
+from simselect_training.workflows.check.timer import Timer
+from simselect_training.workflows.check.trial import Trial, TrialRun
+from simselect_training.workflows.check.worth import NoFixedDecision, measure_worth
+from simselect_training.workflows.execution import Execution, open_study
+from simselect_training.workflows.options import checked_alpha, checked_seed
+from simselect_training.workflows.probes import findings
+
+_ROWS_FOR_RULES = 1000  # at which `allowed` is tried; a rule of thumb that shows a gap in it of 1 in 300
+_NO_FIXED_DECISION = (
+    "The worth of choosing by covariate has no figure: no fixed decision was found that is always allowed and meets "
+    "any limits at all the covariates tried."
+)
+_NOTHING_VARIED = (
+    "There is no forecast for auto: the simulator draws from rng but no output has varied, so the cost depends on "
+    "events that were not seen. More --seconds may show some; or state output_range."
+)
+
+
+def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: float = 3.0) -> Checkup:
+    """Try the simulator briefly: find its faults, measure what helps to set delta, and forecast training's cost.
+
+    The faults include all that `train` and `certify` probe for: a fixed seed, state that is kept between calls, and
+    batches whose outputs are not independent. The objective and every limited output are watched, and a decision is
+    tried only where it is allowed.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem whose simulator is tried, in this process.
+    seed : int, default 0
+        Decides the covariates and the random streams of the trial. How far it gets depends on the clock.
+    alpha : float, default 0.05
+        The `alpha` that you mean to train with, on which the forecasts depend.
+    seconds : float, default 3
+        About the most time to take. Five replications are made however long they take, and the probes and a first look
+        may always take one second.
+
+    Returns
+    -------
+    Checkup
+        The faults, the cautions and the figures. Its `unmeasured` says what there was too little time for.
+
+    Raises
+    ------
+    ProblemError
+        If the problem has no simulator, or no decision is allowed anywhere.
+    OptionError
+        If an option is unusable.
+    SimulatorError
+        If the simulator raises, or returns something that is not an output.
+
+    Examples
+    --------
+    >>> checkup = simselect.check(simselect.examples.load("inventory"), seconds=1)
+    >>> checkup.faults
+    []
+    >>> checkup.forecast.replications < 10_000
+    True
+    """
+    problem = checked(problem)
+    alpha = checked_alpha(alpha)
+    if not (is_number(seconds) or seconds == math.inf) or seconds < 0:
+        raise OptionError(f"seconds must be a number that is not negative, not {shown(seconds)}.")
+    population = Population(problem.distribution, checked_seed(seed))
+    with open_study(problem, population, alpha, crn=True, execution=Execution(progress=False)) as study:
+        return _check(study, Timer(study.simulator, seconds))
+
+
+def _check(study: Study, timer: Timer) -> Checkup:
+    problem = study.problem
+    allowed = problem.allowed_at(study.population.description[:_ROWS_FOR_RULES])
+    run = TrialRun(study, timer)
+    probes = TimedProbes(study, timer)
+    probes.before_trial(schedule.PROBES_END)
+    trial = run.finish(schedule.TRIAL_END)
+    variation = Variation.of(trial, problem)
+
+    faults: list[str] = []
+    cautions: list[str] = []
+    worth = None
+    has_fixed_decision = True
+    if trial.is_enough:
+        worth, has_fixed_decision = _worth(study, trial, allowed, timer)
+        faults, cautions = diagnosis.constant_outputs(trial, variation)
+        cautions += diagnosis.rare_event_cautions(variation, problem)
+        cautions += sameness_cautions(trial, problem, timer, schedule.SAMENESS_END)
+        cautions += diagnosis.limit_cautions(trial, problem)
+    is_replayed = repeats_itself(study, trial, timer, schedule.REPLAY_END)
+    probes.after_trial(trial)
+
+    shortfalls = Shortfalls(problem, trial, timer, probes.replications_wanted)
+    unmeasured = [shortfalls.of_probes(probes.unfinished)] if probes.unfinished else []
+    if not trial.is_enough:
+        unmeasured.append(shortfalls.of_trial())
+    elif worth is None:
+        unmeasured.append(shortfalls.of_worth() if has_fixed_decision else _NO_FIXED_DECISION)
+
+    checkup = Checkup(
+        faults=_faults_of_randomness(probes, is_replayed, trial, variation) + faults,
+        cautions=cautions + table_cautions(problem.distribution) + diagnosis.rule_cautions(allowed),
+        uses_rng=trial.uses_rng,
+        repeatable=is_replayed and not probes.blames_repeats,
+        crn_gain=None,
+        seconds_per_replication=timer.pace,
+        expected_replications=None,
+        expected_seconds=None,
+        replications=study.simulator.total,
+        goal=problem.goal,
+        objective=problem.terms.objective,
+        limits=[f"{limit}, with a margin of {limit.margin:,.10g}" for limit in problem.terms.constraints],
+        allowed=list(problem.terms.allowed),
+        worth=worth,
+        covariates_tried=len(trial.points),
+        share_of_decisions_tried=trial.share_tried,
+        unmeasured=unmeasured,
+    )
+    if not trial.is_enough:
+        return checkup
+    checkup = replace(checkup, crn_gain=crn_gain(trial), scales=output_scales(trial, problem))
+    return _with_forecasts(checkup, study, trial, variation, shortfalls)
+
+
+def _worth(study: Study, trial: Trial, allowed: Flags, timer: Timer) -> tuple[Worth | None, bool]:
+    """The worth, if it could be measured; and False if that was for want of a fixed decision."""
+    open_rows = np.concatenate([allowed[allowed.any(axis=1)], trial.allowed])
+    always_allowed = np.asarray(open_rows.all(axis=0))
+    try:
+        return measure_worth(study, trial, always_allowed, timer, schedule.WORTH_END), True
+    except NoFixedDecision:
+        return None, False
+
+
+def _faults_of_randomness(probes: TimedProbes, is_replayed: bool, trial: Trial, variation: Variation) -> list[str]:
+    """Those that the probes found, and then any that only the trial shows."""
+    faults = list(probes.faults)
+    if not is_replayed and not probes.blames_repeats:
+        faults.append(findings.KEEPS_STATE)
+    if variation.is_noisy and not trial.uses_rng and not faults:
+        faults.append(diagnosis.IGNORES_RNG)
+    return faults
+
+
+def _with_forecasts(
+    checkup: Checkup, study: Study, trial: Trial, variation: Variation, shortfalls: Shortfalls
+) -> Checkup:
+    problem = study.problem
+    pace = checkup.seconds_per_replication
+    if not problem.terms.is_restricted:
+        expected = forecast_rcs(trial, problem, study.alpha)
+        checkup = replace(checkup, expected_replications=expected, expected_seconds=expected * pace)
+    if trial.uses_rng and not variation.is_noisy and not is_bounded(problem):
+        return replace(checkup, unmeasured=[*checkup.unmeasured, _NOTHING_VARIED])
+
+    delta = float(problem.delta)
+    forecast = forecast_auto(trial, problem, delta, study.alpha, pace)
+    return replace(
+        checkup,
+        forecast=forecast,
+        forecast_at_twice_delta=forecast_auto(trial, problem, 2 * delta, study.alpha, pace),
+        unmeasured=checkup.unmeasured + shortfalls.of_forecast(forecast),
+    )

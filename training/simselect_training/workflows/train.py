@@ -1,27 +1,28 @@
 """`train`: from a problem to a certified model."""
 
 import logging
-import math
 import os
 import shlex
-from dataclasses import replace
-from typing import Any, Literal, cast
+from typing import Any, cast
 
-from simselect_core.certificate import Certificate, rounded_up
-from simselect_core.errors import BudgetError, OptionError, shown
+from simselect_core.certificate import rounded_up
+from simselect_core.errors import OptionError, shown
 from simselect_core.model import Model
-from simselect_training.certification import audit, fallback, gain
-from simselect_training.certification.candidate import Candidate
+from simselect_training.certification import audit, gain
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_fit, population_with_copies
-from simselect_training.simulation.deadline import Deadline, OutOfTime
-from simselect_training.study import Certified, Fit, Study
+from simselect_training.simulation.deadline import Deadline
 from simselect_training.workflows.assembly import assemble, recorded
+from simselect_training.workflows.certified_fit import (
+    Kind,
+    with_fresh_evidence,
+    with_own_certificate,
+    without_certificate,
+)
 from simselect_training.workflows.execution import Execution, open_study
-from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, leaving_time, whole_fit
 from simselect_training.workflows.options import (
     checked_alpha,
     checked_cap,
@@ -29,14 +30,9 @@ from simselect_training.workflows.options import (
     checked_seconds,
     checked_seed,
 )
-from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
 from simselect_training.workflows.probes.timing import time_simulator
-from simselect_training.workflows.target import pursue_target, round_error
+from simselect_training.workflows.target import round_error
 
-_Kind = Literal["own", "audit", "gain", "none"]
-# Time is kept for an audit only if its first look takes no more than this share. A rule of thumb: past it, a starved
-# fit would be paying for a bound too loose to use.
-_MOST_FOR_FIRST_LOOK = 0.5
 log = logging.getLogger("simselect")
 
 
@@ -178,134 +174,14 @@ def train(
         study.simulator.account = "certify"
         time_simulator(study)
         if kind == "none":
-            fit, certified = _without_certificate(study, configured)
+            fit, certified = without_certificate(study, configured)
         elif kind == "own":
-            fit, certified = _with_own_certificate(study, configured, confidence)
+            fit, certified = with_own_certificate(study, configured, confidence)
         else:
-            fit, certified = _with_fresh_evidence(study, configured, kind, confidence, target_gap)
+            fit, certified = with_fresh_evidence(study, configured, kind, confidence, target_gap)
         model = assemble(study, fit, certified, method, options)
     _advise_on_bound(model, problem)
     return model
-
-
-def _without_certificate(study: Study, method: Method) -> tuple[Fit, Certified]:
-    fitted = fit_or_salvage(study, method)
-    return fitted.fit, warned(Certified(Certificate(kind="none")), _logged(fitted.cut_short))
-
-
-def _with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
-    """Under a cap the probes come last, on what is left: such a method cannot make do with fewer replications."""
-    simulator = study.simulator
-    probes_first = math.isinf(simulator.remaining_under_cap) and method.budget is None
-    warnings = probe(study) if probes_first else []
-    reserve = _reserve_in_time(study, "audit", 1 - confidence)  # in case the method's own bound is not reached
-    with leaving_time(study, method, reserve):
-        fitted = fit_or_salvage(study, method)
-    with simulator.deadline.leaving(reserve):
-        certified, cut_short = _own_certificate(study, fitted)
-    simulator.progress.expect(0)
-    notice = _logged(cut_short)
-    if not probes_first:
-        warnings = probe(study)
-    fit = fitted.fit
-    warnings += probe_after_fit(study, fit.points, warnings, 0 if certified else reserve)
-    if certified is None:
-        certified = _in_place_of_own(study, method, fit, confidence)
-    elif study.problem.baseline is not None:
-        certified = gain.with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
-    return fit, warned(certified, notice + warnings)
-
-
-def _own_certificate(study: Study, fitted: Fitted) -> tuple[Certified | None, str | None]:
-    """The method's own certificate, or else the warning that says which limit prevented it."""
-    if fitted.cut_short:
-        return None, fitted.cut_short
-    assert fitted.fit.certify is not None, "a method that certifies itself returns the means to"
-    simulator = study.simulator
-    try:
-        return fitted.fit.certify(), None
-    except BudgetError as shortage:
-        if not simulator.deadline.is_set and math.isinf(simulator.remaining_under_cap):
-            raise
-        return None, f"The fit is whole, but the method's own bound was not finished. {shortage}"
-
-
-def _in_place_of_own(study: Study, method: Method, fit: Fit, confidence: float) -> Certified:
-    """Nobody asked for this audit, so it may cost no more than the fit was allowed to."""
-    simulator = study.simulator
-    cap = None if method.budget is None else simulator.total + method.budget
-    with simulator.capped(cap, "budget is too few for an audit."):
-        return fallback.audit_if_possible(study, Candidate.from_fit(study, fit), "audit", confidence)
-
-
-def _with_fresh_evidence(
-    study: Study, method: Method, kind: _Kind, confidence: float, target_gap: float | None
-) -> tuple[Fit, Certified]:
-    """Fit, and certify by an audit, by rounds of them, or by the gain."""
-    progress = study.simulator.progress
-    fits: list[Fit] = []
-
-    def reserve(error: float) -> int:
-        """The replications to keep for the certificate, by whichever limit is the tighter."""
-        if study.simulator.is_short_of_time:
-            return _reserve_in_time(study, kind, error)
-        return _least_replications(study, kind, error)
-
-    def fit_and_probe(method: Method, error: float) -> Fit:
-        least = _least_replications(study, kind, error)
-        progress.expect_afterwards(least)
-        with (
-            leaving_replications(study, least, f"the {kind}"),
-            leaving_time(study, method, _reserve_in_time(study, kind, error)),
-        ):
-            # A later round that is cut short gives way to the one before it.
-            fitted = Fitted(whole_fit(study, method)) if fits else fit_or_salvage(study, method)
-        fits.append(fitted.fit)
-        warnings.extend(_logged(fitted.cut_short))
-        warnings.extend(probe_after_fit(study, fitted.fit.points, warnings, reserve(error)))
-        progress.expect_afterwards(0)
-        return fitted.fit
-
-    warnings = probe(study, reserve(1 - confidence))
-    if target_gap is None:
-        fit = fit_and_probe(method, 1 - confidence)
-        certifier = fallback.gain_in_time if kind == "gain" else fallback.audit_in_time
-        certified = certifier(study, Candidate.from_fit(study, fit), kind, confidence)
-        return fit, warned(certified, warnings)
-    try:
-        fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
-    except OutOfTime:  # before the first audit had a bound
-        if not fits:
-            raise
-        fit = fits[-1]
-        certified = _with_missed_target(study, fit, target_gap, confidence)
-    return fit, warned(certified, warnings)
-
-
-def _with_missed_target(study: Study, fit: Fit, target_gap: float, confidence: float) -> Certified:
-    certified = fallback.without_time_to_audit(study, Candidate.from_fit(study, fit), "audit 1", confidence)
-    missed = {"target_gap": target_gap, "target_met": False, "obstacle": "audit"}
-    return replace(certified, certificate=certified.certificate.model_copy(update=missed))
-
-
-def _least_replications(study: Study, kind: _Kind, error: float) -> int:
-    """What a certificate of that kind spends before it has any bound."""
-    return gain.LEAST_REPLICATIONS if kind == "gain" else audit.least_replications(study, error, math.inf)
-
-
-def _reserve_in_time(study: Study, kind: _Kind, error: float) -> int:
-    """The replications to keep time for: those of that kind of certificate, or else of the gain, or else none."""
-    most = _MOST_FOR_FIRST_LOOK * study.simulator.remaining
-    wishes = (_least_replications(study, kind, error), gain.LEAST_REPLICATIONS)
-    return next((least for least in wishes if least <= most), 0)
-
-
-def _logged(warning: str | None) -> list[str]:
-    """The warning, if there is one, which is also logged now."""
-    if warning is None:
-        return []
-    log.warning(warning)
-    return [warning]
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
@@ -330,9 +206,9 @@ def _check_restrictions(problem: Problem, name: str, method: Method, certificate
         )
 
 
-def _kind_of_certificate(problem: Problem, method: Method, certificate: str | None, target_gap: float | None) -> _Kind:
+def _kind_of_certificate(problem: Problem, method: Method, certificate: str | None, target_gap: float | None) -> Kind:
     if certificate is not None:
-        return cast(_Kind, certificate)
+        return cast(Kind, certificate)
     # The methods' own bounds rest on too few covariates to look for rare events.
     needs_audit = target_gap is not None or problem.rarest_event is not None
     return "own" if method.certifies_itself and not needs_audit else "audit"
@@ -358,7 +234,7 @@ def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:
     return {name: recorded(value) for name, value in options.items() if value is not None}
 
 
-def _fresh_rows(kind: _Kind, alpha: float, confidence: float, target_gap: float | None) -> int:
+def _fresh_rows(kind: Kind, alpha: float, confidence: float, target_gap: float | None) -> int:
     """The fewest covariates, besides the fit's, from which the certificate or a target's first audit can be made."""
     if kind == "gain":
         return gain.LEAST_ROWS

@@ -4,7 +4,8 @@ Points of a grid are often equivalent, as when a capacity is never reached, so a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -21,12 +22,12 @@ from simselect_training.workflows.check.trial import FIRST_SIZE, LEAST_POINTS, T
 _ENOUGH_DEPARTURES = 5  # outputs that are nearly all one value are alike by chance
 _MOST_FIELDS = 20  # a value with more is data, such as a timetable, of which parts may well go unused
 _PAIRS_TRIED = 8  # that differ in one field only, where a sample of the decisions has shown no effect of it
+_MOST_TWINS = 5  # groups of like decisions that are named
 
 
 def sameness_cautions(trial: Trial, problem: Problem, timer: Timer, share: float) -> list[str]:
     """At most one. A few more decisions may be run for it, until `share` of the time is gone."""
-    n_decisions = len(problem.labels)
-    if _are_alike(trial, np.zeros(n_decisions, np.int64)):
+    if _are_alike(trial, dict.fromkeys(range(len(problem.labels)), 0)):
         return ["All the decisions tried gave the same outputs everywhere. Is `decision` used?"]
 
     codes = _field_codes(problem)
@@ -66,8 +67,9 @@ def _is_ignored(trial: Trial, codes: Indices, lines: Indices, timer: Timer, shar
     """`codes` are of one field. Decisions on the same one of `lines` have all other fields in common."""
     if len(set(zip(lines.tolist(), codes.tolist()))) == len(set(lines.tolist())):  # it never varies on its own
         return False
-    for turn in range(_PAIRS_TRIED):
-        if _common_outputs(trial, lines) is None:
+    groups = dict(enumerate(lines.tolist()))
+    for turn in range(_PAIRS_TRIED if trial.is_sampled else 0):
+        if _common_outputs(trial, groups) is None:
             return False
         position = turn % len(trial.points)
         panel = trial.panels[position]
@@ -76,27 +78,29 @@ def _is_ignored(trial: Trial, codes: Indices, lines: Indices, timer: Timer, shar
         order = (int(distances.argmax()), FIRST_SIZE)
         if distances.any() and not timer.fill(trial.points[position], [order], timer.deadline(share)):
             return False
-        if not trial.is_sampled:
-            break
-    return _are_alike(trial, lines)
+    return _are_alike(trial, groups)
 
 
-def _are_alike(trial: Trial, groups: Indices) -> bool:
+def _are_alike(trial: Trial, groups: Mapping[int, int]) -> bool:
     """Whether decisions of the same group gave the same outputs wherever both ran, on enough evidence."""
     common = _common_outputs(trial, groups)
-    return common is not None and len(common) >= LEAST_POINTS and _is_telling(common)
+    if common is None or len(common) < LEAST_POINTS:
+        return False
+    return bool(departures(np.concatenate(common, axis=1), 0).max() >= _ENOUGH_DEPARTURES)
 
 
-def _common_outputs(trial: Trial, groups: Indices) -> list[Floats] | None:
-    """For each point where two of a group were tried, the outputs that they share; None if any two differ."""
+def _common_outputs(trial: Trial, groups: Mapping[int, int]) -> list[Floats] | None:
+    """For each point where two of a group were tried, the outputs that they share; None if any two differ.
+
+    `groups` gives the group of each decision that is to be compared.
+    """
     common = []
     for position, point in enumerate(trial.points):
         longest: dict[int, Floats] = {}
         shared: dict[int, Floats] = {}
-        counts = np.array(point.counts)
-        most_run_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        for decision in most_run_first.tolist():
-            group = int(groups[decision])
+        tried = [decision for decision in groups if point.counts[decision]]
+        for decision in sorted(tried, key=point.counts.__getitem__, reverse=True):
+            group = groups[decision]
             outputs = trial.outputs(position, decision)
             if group not in longest:
                 longest[group] = outputs
@@ -109,24 +113,15 @@ def _common_outputs(trial: Trial, groups: Indices) -> list[Floats] | None:
     return common
 
 
-def _is_telling(records: Iterable[Floats]) -> bool:
-    """Whether some output varied enough, over these records, that chance would not make another's the same."""
-    return bool(departures(np.concatenate(list(records), axis=1), 0).max() >= _ENOUGH_DEPARTURES)
-
-
 def _twins(trial: Trial, labels: list[str]) -> list[str]:
-    """Each group of decisions that were tried at the same points and gave the same outputs, written as "a = b"."""
-    counts = np.array([point.counts for point in trial.points])
-    by_first_outputs = defaultdict(list)
-    for decision in np.flatnonzero(counts.any(axis=0)).tolist():
-        positions = np.flatnonzero(counts[:, decision]).tolist()
-        firsts = np.array([trial.outputs(position, decision)[:, :FIRST_SIZE] for position in positions])
-        by_first_outputs[tuple(positions), firsts.tobytes()].append(decision)
+    """The first few groups of decisions that gave the same outputs everywhere, each written as "a = b"."""
+    first_outputs: dict[int, bytes] = defaultdict(bytes)
+    for position, panel in enumerate(trial.panels[:LEAST_POINTS]):
+        for decision in sorted(panel):
+            first_outputs[decision] += trial.outputs(position, decision)[:, :FIRST_SIZE].tobytes()
+    suspects = defaultdict(list)
+    for decision, record in first_outputs.items():
+        suspects[record].append(decision)
 
-    twins = []
-    for group in (group for group in by_first_outputs.values() if len(group) > 1):
-        groups = np.arange(len(labels))
-        groups[group] = group[0]
-        if _are_alike(trial, groups):
-            twins.append(" = ".join(labels[decision] for decision in group))
-    return twins
+    groups = (group for group in suspects.values() if len(group) > 1 and _are_alike(trial, dict.fromkeys(group, 0)))
+    return [" = ".join(labels[decision] for decision in group) for group in islice(groups, _MOST_TWINS)]

@@ -20,7 +20,7 @@ REPLAY_END = 0.98
 
 _ROUGH = 2  # a forecast is called rough if its range reaches this factor from it
 _SAFETY = 1.25  # on the seconds suggested, since the next run's replications may be slower
-_POINTS_FOR_SHARPNESS = 12  # whose races, run to the end, usually bring a forecast within that factor
+_POINTS_FOR_SHARPNESS = 24  # whose races, run to the end, usually bring a forecast within that factor
 _DOUBLING_OVERSHOOT = 1.5  # counts only double, so they pass what is wanted by about this
 _DIGITS = 2  # of the seconds suggested
 

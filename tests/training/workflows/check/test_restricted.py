@@ -1,6 +1,5 @@
 import dataclasses
 import itertools
-import time
 
 import numpy as np
 import pytest
@@ -15,12 +14,13 @@ from tests.support import study_of
 BY_NAME = {staff: {"staff": staff} for staff in (1, 2, 4)}
 
 
-def checkup(problem):
-    return simselect.check(problem, seconds=0.03)
+@pytest.fixture
+def checkup(clock):
+    return lambda problem: simselect.check(clock.slow(problem, 1), seconds=600)
 
 
 @pytest.mark.parametrize("problem", [desk(), desk(simulate_batch=simulate_batch)])
-def test_a_noise_free_objective_is_no_fault(problem):
+def test_a_noise_free_objective_is_no_fault(problem, checkup):
     result = checkup(problem)
     assert not result.faults and not result.cautions
     assert result.crn_gain is None and result.expected_replications is None
@@ -34,7 +34,7 @@ def test_a_noise_free_objective_is_no_fault(problem):
         ("staff == 2 and load > 3.47", lambda load, staff: staff == 2 and load > 3.47, True),
     ],
 )
-def test_only_allowed_decisions_are_simulated(form, rule, holds, has_gaps):
+def test_only_allowed_decisions_are_simulated(form, rule, holds, has_gaps, checkup):
     def guarded(x, decision, *rest):
         assert holds(x["load"], decision["staff"])
         return (simulate if form == "simulate" else simulate_batch)(x, decision["staff"], *rest)
@@ -45,7 +45,7 @@ def test_only_allowed_decisions_are_simulated(form, rule, holds, has_gaps):
     assert not any("same outputs" in caution for caution in result.cautions)
 
 
-def test_where_nothing_is_allowed_the_probes_run_nothing_and_check_names_the_rule():
+def test_where_nothing_is_allowed_the_probes_run_nothing_and_check_names_the_rule(checkup):
     problem = desk(allowed="load > 9", simulate_batch=simulate_batch)
     with study_of(problem) as study:
         assert probe(study) + probe_after_fit(study, [], []) == []
@@ -54,7 +54,7 @@ def test_where_nothing_is_allowed_the_probes_run_nothing_and_check_names_the_rul
         checkup(problem)
 
 
-def test_the_gain_counts_only_decisions_that_are_allowed_together():
+def test_the_gain_counts_only_decisions_that_are_allowed_together(clock):
     def batch(x, decision, n, rng):  # of a variance of 10, 9 is common
         return 3 * rng.normal(size=n) + rng.normal(size=(5, n))[decision["staff"]]
 
@@ -63,9 +63,9 @@ def test_the_gain_counts_only_decisions_that_are_allowed_together():
 
 
 @pytest.mark.parametrize(("name", "found"), [("late", [findings.KEEPS_STATE]), ("idle", [])])
-def test_state_is_a_fault_only_in_an_output_that_matters(name, found):
+def test_state_is_a_fault_only_in_an_output_that_matters(name, found, checkup):
     calls = itertools.count()
-    problem = desk(simulate=lambda *call: simulate(*call) | {name: next(calls), "clock": time.perf_counter()})
+    problem = desk(simulate=lambda *call: simulate(*call) | {name: next(calls), "clock": next(calls)})
     with study_of(problem) as study:
         assert probe(study) == found
     assert checkup(problem).faults == found
@@ -78,16 +78,16 @@ def test_a_dependent_batch_of_a_limited_output_is_refused(spoil):
         probe(study)
 
 
-def test_a_limit_that_nothing_meets_gets_a_caution():
+def test_a_limit_that_nothing_meets_gets_a_caution(checkup):
     [caution] = checkup(desk(constraints=[dataclasses.replace(LIMIT, limit=-1)])).cautions
     assert "No decision met the limit late at most -1" in caution
 
 
-def test_the_goal_and_the_limits_are_printed_and_rcs_only_where_it_applies(capsys):
+def test_the_goal_and_the_limits_are_printed_and_rcs_only_where_it_applies(capsys, checkup):
     _print_checkup(checkup(desk(allowed="load > 0")))
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("minimises cost", "mean late at most 0.6", "load > 0"))
-    assert "rcs" not in printed
+    assert "rcs" not in printed and "--target-gap 10" in printed and "--target-gap 20" in printed
     _print_checkup(checkup(desk(goal="max", constraints=())))
     printed = capsys.readouterr().out
     assert "maximises cost" in printed and "Training with rcs" in printed

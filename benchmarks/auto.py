@@ -10,6 +10,7 @@ from benchmarks.papers import figures
 from simselect_training.workflows.evaluate import Truth
 
 load = simselect.examples.load
+MOST_OVER_RCS = 1.5  # the cost of a target, in runs of R&CS
 
 
 def standard_cases(sizes: tuple[int, ...]) -> list[tuple[str, Any, int, int]]:
@@ -81,7 +82,8 @@ def target(arguments: argparse.Namespace) -> None:
             return [model.certificate.target_met, wrong, model.replications.fit, model.replications.certify]
 
         met, wrong, fit, audit = repeat(arguments, max(10, runs), once)
-        ratio, outcome = (fit + audit) / rcs, verdict(met.mean() >= 0.9, f"target on {name}")
+        ratio = (fit + audit) / rcs
+        outcome = verdict(met.mean() >= 0.9 and ratio.mean() <= MOST_OVER_RCS, f"target on {name}")
         spent = f"{fit.mean():,.0f}", f"{audit.mean():,.0f}"
         row(
             name,

@@ -42,6 +42,8 @@ _SETBACK = 1.3  # a bound within this factor of its lowest is left, since furthe
 _PATIENCE = 12  # unasked, an audit spends at most this many times what a good policy would take, to reach its precision
 _PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
 _MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
+_FRESH_AUDIT = 2  # times what a good policy would take: a later round has less error to spend, and so more points
+_MOST_SUNK = 1.5  # times the cost of starting anew; forecasts can stay hopeful for ever
 _FORECAST_SHORTFALL = 1.5  # audits take about this many times their forecast, which leaves bad luck out
 
 
@@ -159,6 +161,17 @@ class Audit:
         With `asked`, all that the cap allows may be spent. Without, the audit's own patience is a limit too.
         """
         return self._pursue(_constant(goal), _constant(math.inf) if asked else self._patience, may_widen=True)
+
+    def reach_cheaply(self, goal: float, refit: float) -> bool:
+        """As `reach`, but give up once it looks cheaper to spend `refit` replications on the policy and start anew."""
+
+        def allowance(outlook: _Outlook) -> float:
+            good = self.rivals.cost_if_good(self.first_stage.size)
+            anew = refit + _FRESH_AUDIT * good
+            is_dragging = self.spent > good and min(outlook.staying, outlook.widening) > anew
+            return self.spent if is_dragging else min(self._patience(outlook), _MOST_SUNK * anew)
+
+        return self._pursue(_constant(goal), allowance, may_widen=True)
 
     def tighten(self, *, asked: bool) -> None:
         """Bring the bound close to the gap's true quantile, or as close as the stages and the replications allow."""

@@ -15,6 +15,7 @@ from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 _ROWS_FOR_FIXED = 300  # enough to see a share of alpha, and little memory with thousands of decisions
+_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,18 @@ class Candidate:
         problem = study.problem
         if problem.terms.is_restricted:  # its rows are aimed, and have only a few decisions each
             decide = partial(decide_rows, fit.policy, fit.estimated, problem.terms.constraints, problem.allowed_at)
-            return cls(decide, _best_fixed_within_limits(study, fit), fit.points)
+            return cls(decide, _best_fixed_by_network(study, fit), fit.points)
 
         def decide_freely(rows: Floats) -> Decided:
             return Decided(fit.policy.choose(rows), np.ones(len(rows), bool))
 
         drawn = _leading_draws(study, fit.points)
-        typical = drawn or fit.points
-        means = np.array([point.paired_means() for point in typical])
-        best_fixed = best_fixed_decision(means, np.array([point.counts for point in typical]))
+        if isinstance(fit.policy.rule, Network):  # its runs are too scattered to average
+            best_fixed = _best_fixed_by_network(study, fit)
+        else:
+            typical = drawn or fit.points
+            means = np.array([point.paired_means() for point in typical])
+            best_fixed = best_fixed_decision(means, np.array([point.counts for point in typical]))
         if any(point.common != study.simulator.crn for point in fit.points):
             return cls(decide_freely, best_fixed)  # its differences have noise that the certifier's will not
         least = min((min(point.counts) for point in drawn), default=0)
@@ -84,12 +88,13 @@ def best_fixed_decision(means: Floats, counts: Array) -> int:
     return int(np.where(was_run.any(axis=0), averages, -np.inf).argmax())
 
 
-def _best_fixed_within_limits(study: Study, fit: Fit) -> int | None:
+def _best_fixed_by_network(study: Study, fit: Fit) -> int | None:
     """Of the decisions that are always allowed, and are expected to meet the limits nearly as often as the policy."""
     rule = fit.policy.rule
     assert isinstance(rule, Network), "a restricted problem's policy estimates its outputs"
     rows = study.population.reference[:_ROWS_FOR_FIXED]
-    means = rule.means(fit.policy.features(rows))
+    parts = np.array_split(fit.policy.features(rows), 1 + len(rows) * rule.width // _NUMBERS_AT_ONCE)
+    means = np.concatenate([rule.means(part) for part in parts])
     allowed = study.problem.allowed_at(rows)
     meets = allowed & (misses(means, fit.estimated, study.problem.terms.constraints) == 0)
     is_usable = allowed[allowed.any(axis=1)].all(axis=0)
@@ -100,8 +105,11 @@ def _best_fixed_within_limits(study: Study, fit: Fit) -> int | None:
 
 
 def _leading_draws(study: Study, points: Sequence[Point]) -> Sequence[Point]:
-    """The first of `points`, for as long as they are the population's independent draws and not aimed or laid out."""
+    """The first of `points`, for as long as they are the population's independent draws, with every decision run."""
     size = min(len(points), len(study.population.reference))  # past that, a table's rows come round again
+    size = next((i for i, point in enumerate(points[:size]) if not min(point.counts)), size)
+    if not size:
+        return []
     rows = np.array([point.row for point in points[:size]])
     differing = np.flatnonzero((rows != study.population.pooled_rows(size)).any(axis=1))
     return points[: differing[0] if len(differing) else size]

@@ -32,6 +32,9 @@ class Method(BaseModel, ABC):
         A class variable: whether the method finds a cap too low only by reaching it. Its work is then salvaged.
     honours_restrictions : bool
         A class variable: whether the method honours constraints and `allowed` rules. If not, it is refused for them.
+    goes_on : bool
+        A class variable: whether a later round adds to the last one's fit, and learns from its audit. An audit that is
+        dragging on then gives way to another round.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Method(BaseModel, ABC):
     sizes_itself: ClassVar[bool] = False
     spends_before_refusing: ClassVar[bool] = False
     honours_restrictions: ClassVar[bool] = False
+    goes_on: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None
 
@@ -176,6 +180,36 @@ class Method(BaseModel, ABC):
         if fit.budget is None:
             return None
         return self.model_copy(update={"budget": 2 * fit.budget})
+
+    def aiming_at(self, target: float) -> Self:
+        """The method for the first round towards a `target_gap`.
+
+        Parameters
+        ----------
+        target : float
+            The bound that the audit will try for. It may differ from the problem's `delta`.
+
+        Returns
+        -------
+        Method
+            By default, this one.
+        """
+        return self
+
+    def informed_by(self, points: Sequence[Point]) -> Self:
+        """The method for a later round, given the runs of the audit that failed. The next audit's are all new.
+
+        Parameters
+        ----------
+        points : sequence of Point
+            Where that audit simulated. Rivals that came close have the most replications.
+
+        Returns
+        -------
+        Method
+            By default this one, which does not learn from them.
+        """
+        return self
 
     def affordable(self, study: Study, default: float, least: float) -> int:
         """The budget in replications: the user's, or `default` as far as the cap and the time limit allow.

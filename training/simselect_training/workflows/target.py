@@ -9,21 +9,17 @@ from simselect_training.certification.audit import Audit
 from simselect_training.certification.audit_certificate import conclude, default_cap, holding_back, settle
 from simselect_training.certification.candidate import Candidate
 from simselect_training.methods.method import Method
+from simselect_training.problem.table import Table
 from simselect_training.study import Certified, Fit, Study
 
 MOST_ROUNDS = 8  # the last has 128 times the first one's effort
 _FIRST_ROUND_SHARE = 3 / 4  # of the error: most runs end in the first round
 _NEXT_ROUND_COST = 2  # times this round's, since the fit's effort doubles
+_ROOM_TO_GIVE_UP = 8  # times this round's fit and first look: with less left, another round could hardly be finished
 # The policy is blamed for a missed target when this share of alpha is clearly over it. Only the worst points get
 # enough replications to be clearly so. A rule of thumb.
 _CLEARLY_OVER_SHARE = 1 / 3
-_CAP_REACHED = "max_replications allowed no more"
 _LATE_EVENT = "a rare event appeared after the last audit had reached it"
-_STOPPED_BY = {
-    BudgetError: _CAP_REACHED,
-    OptionError: "the method could not use more effort",
-    TableError: "the table ran out of rows",
-}
 
 FitWith = Callable[[Method, float], Fit]
 
@@ -70,6 +66,7 @@ def _run_rounds(
     """The rounds, of which there is at least one, and why there were no more if the last missed the target."""
     simulator = study.simulator
     rounds: list[_Round] = []
+    method = method.aiming_at(target)
     for number in range(1, MOST_ROUNDS + 1):
         error = round_error(number, confidence)
         before = simulator.total
@@ -82,18 +79,33 @@ def _run_rounds(
         except (BudgetError, OptionError, TableError) as obstacle:
             if not rounds:
                 raise
-            return rounds, _STOPPED_BY[type(obstacle)]
+            return rounds, _stopped_by(obstacle, study)
         rounds.append(_Round(fit, audit))
+        has_room = simulator.remaining >= _ROOM_TO_GIVE_UP * (simulator.total - before)
         with holding_back(study):
-            if audit.reach(target, asked=False):
-                return rounds, _LATE_EVENT
+            if method.goes_on and has_room and number < MOST_ROUNDS:
+                is_reached = audit.reach_cheaply(target, refit=fit.budget or 0)
+            else:
+                is_reached = audit.reach(target, asked=False)
+        if is_reached:
+            return rounds, _LATE_EVENT
         simulator.progress.say(f"Round {number} did not certify {target:g}.")
         if following is None:
             return rounds, "the method cannot use more effort"
         if simulator.remaining < _NEXT_ROUND_COST * (simulator.total - before):  # better spent on this round's bound
-            return rounds, _CAP_REACHED
+            return rounds, f"{simulator.limit} allowed no more"
         method = following
+        if not isinstance(study.problem.distribution, Table):  # whose audited rows a later `certify` may have to reuse
+            method = method.informed_by(audit.points.pairs.points)
     return rounds, f"{MOST_ROUNDS} rounds were run"
+
+
+def _stopped_by(obstacle: Exception, study: Study) -> str:
+    if isinstance(obstacle, BudgetError):
+        return f"{study.simulator.limit} allowed no more"
+    if isinstance(obstacle, TableError):
+        return "the table ran out of rows"
+    return "the method could not use more effort"
 
 
 def _candidate(study: Study, fit: Fit, earlier: list[_Round]) -> Candidate:

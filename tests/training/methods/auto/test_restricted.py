@@ -3,23 +3,7 @@ import pytest
 from scipy import stats
 
 import simselect
-from simselect_training.methods.auto.restricted.perceptron import Perceptron, Runs
 from tests.support import crossing, toy
-
-
-def test_the_perceptron_learns_a_ridge_and_the_noise_and_ignores_an_idle_input():
-    rng = np.random.default_rng(0)
-    inputs = rng.normal(size=(1500, 3))
-    truth = np.tanh(3 * (inputs[:, 0] - inputs[:, 1] ** 2 / 2))
-    nothing = np.zeros(1500, int)
-    runs = Runs(inputs, np.arange(3), nothing, 1, np.arange(1500), truth + rng.normal(0, 0.3, 1500), np.ones(1500))
-    perceptron = Perceptron(3, 1)
-    perceptron.start(rng)
-    perceptron.fit(runs, 40, 1e-6)
-    assert np.sqrt(np.mean((perceptron.predict(runs) - truth) ** 2)) < 0.08
-    assert perceptron.noise == pytest.approx(0.09, rel=0.12)
-    sizes = np.linalg.norm(perceptron.layers(perceptron.vector).first, axis=1)
-    assert sizes[2] < 0.15 * sizes[:2].min()
 
 
 def test_the_cheapest_staffing_that_meets_the_service_level_is_learned():

@@ -1,5 +1,6 @@
 """What `auto` learns from, and what each family hands back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -18,6 +19,14 @@ class Data:
     z: Floats
     outputs: Floats
     weights: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Data"]) -> "Data":
+        """All their rows, with weights that average 1."""
+        weights = np.concatenate([part.weights for part in parts])
+        z = np.concatenate([part.z for part in parts])
+        outputs = np.concatenate([part.outputs for part in parts])
+        return cls(z, outputs, weights / weights.mean())
 
     @cached_property
     def contrasts(self) -> Floats:

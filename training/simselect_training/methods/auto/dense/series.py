@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.polynomial import Polynomial, monomials
-from simselect_training.methods.auto.data import Candidate, Data
+from simselect_training.methods.auto.dense.data import Candidate, Data
 
 _MOST_TERMS, _HIGHEST_DEGREE = 500, 7
 _SCALES, _SCALE_CHANCES = np.array([0.1, 1, 10]), np.array([0.4, 0.5, 0.1])  # a heavy tail lets few terms be large

@@ -6,7 +6,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.kernel import KERNELS, Kernel, correlation, squared_distances
-from simselect_training.methods.auto.data import Candidate, Data
+from simselect_training.methods.auto.dense.data import Candidate, Data
 
 _KERNEL = "matern52"
 _CENTRES, _SEARCH_CENTRES, _SEARCH_ROWS = 500, 160, 1500

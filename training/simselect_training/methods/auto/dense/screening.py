@@ -6,7 +6,7 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.polynomial import Polynomial
 from simselect_training.metamodels import export
 from simselect_training.metamodels.sparse import sparse_regression
-from simselect_training.methods.auto.data import Candidate, Data, centred
+from simselect_training.methods.auto.dense.data import Candidate, Data, centred
 
 MOST_FEATURES = 40
 _MOST_RESPONSES, _MOST_ROWS = 8, 2000

@@ -5,10 +5,14 @@ and the penalties are set to those that make the data most likely, so nothing is
 input that does not matter is switched off. scikit-learn's perceptron can do neither that nor allow for shared noise.
 """
 
+import itertools
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy import sparse
+from scipy.linalg import LinAlgError, cho_factor, cho_solve, lapack
 
 from simselect_core.arrays import Floats, Indices
 
@@ -23,24 +27,22 @@ _FIRST_DAMPING = 10.0
 _DAMPING_FACTOR = 4  # by which it falls after a good step, and rises after a bad one
 _MOST_TRIES = 8  # at one step
 _SETTLED = 0.1  # a step that lowers minus the log posterior by less ends the fit
-_MOST_SHARED = 0.97  # of a row's mean residual that is put down to shared noise; the rest keeps the level in the fit
+_LEAST_SPARE_SHARE = 0.25  # of the entries are taken to be left for estimating the noise, however free the fit
 
 
 @dataclass(frozen=True)
 class Runs:
-    """What a perceptron learns from. Each entry is one decision's mean output at one row; a row's entries are adjacent.
+    """What a perceptron learns from. Each entry is one decision's mean output at one row.
 
-    `inputs` and `targets` have about unit spread. `weights` are relative precisions. `kinds` numbers the inputs, and
-    those of one kind share a penalty. `offsets` says which of `n_offsets` intercepts each entry has.
+    `inputs` and `targets` have about unit spread. `kinds` numbers the inputs, and those of one kind share a penalty.
+    `whitening` times the targets' noise is independent, and of one variance, which is `least_noise` or more.
     """
 
     inputs: Floats
     kinds: Indices
-    offsets: Indices
-    n_offsets: int
-    rows: Indices
     targets: Floats
-    weights: Floats
+    whitening: sparse.csr_array
+    least_noise: float
 
 
 @dataclass
@@ -54,7 +56,6 @@ class Layers:
     last: Floats
     slopes: Floats
     level: Floats
-    intercepts: Floats
 
 
 @dataclass
@@ -64,58 +65,57 @@ class Perceptron:
     Attributes
     ----------
     noise : float
-        The variance of an entry of weight 1, apart from what its row shares.
-    shared : float
-        The variance of what a row's entries share, over `noise`.
+        The variance of a whitened entry.
     freedom : float
         How many of the weights the data determine.
     """
 
     n_inputs: int
-    n_offsets: int
     vector: Floats = field(init=False)
     noise: float = 1.0
     freedom: float = 0.0
-    shared: float = 0.0
     _penalties: Floats | None = None
+    _steps: int = 0
 
-    def start(self, rng: np.random.Generator) -> None:
-        """Draw the first weights."""
-        self.vector = np.zeros(sum(int(np.prod(shape)) for shape in self._shapes))
-        layers = self.layers(self.vector)
-        layers.first[:] = rng.normal(0, 1 / np.sqrt(self.n_inputs), layers.first.shape)
+    @classmethod
+    def drawn(cls, n_inputs: int, rng: np.random.Generator) -> "Perceptron":
+        """With random first weights."""
+        perceptron = cls(n_inputs)
+        perceptron.vector = np.zeros(perceptron._ends[-1])
+        layers = perceptron.layers(perceptron.vector)
+        layers.first[:] = rng.normal(0, 1 / np.sqrt(n_inputs), layers.first.shape)
         layers.first_biases[:] = rng.normal(0, 0.5, UNITS)
         layers.second[:] = rng.normal(0, 1 / np.sqrt(UNITS), layers.second.shape)
         layers.last[:] = rng.normal(0, 1 / UNITS, UNITS)
+        return perceptron
 
     def layers(self, vector: np.ndarray) -> Layers:
         """The parts of `vector`, which is laid out as the weights are."""
-        ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes])
-        return Layers(*(part.reshape(shape) for part, shape in zip(np.split(vector, ends[:-1]), self._shapes)))
+        spans = zip([0, *self._ends], self._ends, self._shapes)
+        return Layers(*(vector[start:stop].reshape(shape) for start, stop, shape in spans))
 
-    def predict(self, runs: Runs) -> Floats:
-        """The fitted value of each entry."""
-        return self._forward(self.vector, runs)[-1]
+    def predict(self, inputs: Floats) -> Floats:
+        """The fitted value for each row of `inputs`."""
+        return self._forward(self.vector, inputs)[-1]
 
-    def fit(self, runs: Runs, steps: int, least_noise: float) -> None:
-        """Take up to `steps` steps. The noise is never taken to be under `least_noise`, which is accuracy enough."""
+    def fit(self, runs: Runs, steps: int) -> None:
+        """Take up to `steps` steps."""
         groups = self._groups(runs.kinds)
-        is_new = self._penalties is None
         if self._penalties is None:
             self._penalties = _first_penalties(groups)
-        residuals = runs.targets - self.predict(runs)
-        self._estimate_noise(runs, residuals, least_noise)
+        residuals = self._residuals(self.vector, runs)
+        self._estimate_noise(residuals, runs.least_noise)
         damping = _FIRST_DAMPING
         for step in range(steps):
-            jacobian = self._whitened(self._jacobian(runs), runs)
+            jacobian = runs.whitening @ self._jacobian(runs.inputs)
             curvature = jacobian.T @ jacobian / self.noise
             penalties = self._penalties[groups]
-            slope = jacobian.T @ self._whitened(residuals, runs) / self.noise - penalties * self.vector
-            loss = self._loss(self.vector, residuals, runs, penalties)
+            slope = jacobian.T @ residuals / self.noise - penalties * self.vector
+            loss = self._loss(self.vector, residuals, penalties)
             for _ in range(_MOST_TRIES):
                 trial = self.vector + _solve(curvature, penalties + damping, slope)
-                trial_residuals = runs.targets - self._forward(trial, runs)[-1]
-                progress = loss - self._loss(trial, trial_residuals, runs, penalties)
+                trial_residuals = self._residuals(trial, runs)
+                progress = loss - self._loss(trial, trial_residuals, penalties)
                 if progress > 0:
                     break
                 damping *= _DAMPING_FACTOR
@@ -124,16 +124,21 @@ class Perceptron:
             damping /= _DAMPING_FACTOR
             self.vector = trial
             residuals = trial_residuals
-            if not is_new or step >= _STEPS_BEFORE_ADAPTING:
+            self._steps += 1
+            if self._steps > _STEPS_BEFORE_ADAPTING:
                 self._estimate_penalties(curvature, groups)
-            self._estimate_noise(runs, residuals, least_noise)
+            self._estimate_noise(residuals, runs.least_noise)
             if progress < _SETTLED and step > _STEPS_BEFORE_ADAPTING:
                 return
 
-    @property
+    @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
         hidden = [(self.n_inputs, UNITS), (UNITS,), (UNITS, UNITS), (UNITS,), (UNITS,)]
-        return [*hidden, (self.n_inputs,), (1,), (self.n_offsets,)]
+        return [*hidden, (self.n_inputs,), (1,)]
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        return list(itertools.accumulate(map(math.prod, self._shapes)))
 
     def _groups(self, kinds: Indices) -> Indices:
         """The number of each weight's penalty. 0 is the plane's, which stays as it is."""
@@ -142,63 +147,44 @@ class Perceptron:
         layers.first_biases[:] = 1
         layers.second[:] = layers.second_biases[:] = 2
         layers.last[:] = 3
-        layers.intercepts[:] = 4
-        layers.first[:] = 5 + kinds[:, None]
+        layers.first[:] = 4 + kinds[:, None]
         return groups
 
-    def _forward(self, vector: Floats, runs: Runs) -> tuple[Floats, Floats, Floats]:
+    def _forward(self, vector: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Both hidden layers, and the predictions."""
         layers = self.layers(vector)
-        lower = np.tanh(runs.inputs @ layers.first + layers.first_biases)
+        lower = np.tanh(inputs @ layers.first + layers.first_biases)
         upper = np.tanh(lower @ layers.second + layers.second_biases)
-        plane = runs.inputs @ layers.slopes + layers.level + layers.intercepts[runs.offsets]
-        return lower, upper, upper @ layers.last + plane
+        return lower, upper, upper @ layers.last + inputs @ layers.slopes + layers.level
 
-    def _jacobian(self, runs: Runs) -> Floats:
+    def _residuals(self, vector: Floats, runs: Runs) -> Floats:
+        """Whitened."""
+        return runs.whitening @ (runs.targets - self._forward(vector, runs.inputs)[-1])
+
+    def _jacobian(self, inputs: Floats) -> Floats:
         """Entries by weights: the slope of each prediction."""
         layers = self.layers(self.vector)
-        lower, upper, _ = self._forward(self.vector, runs)
+        lower, upper, _ = self._forward(self.vector, inputs)
         by_upper = layers.last * (1 - upper**2)
         by_lower = by_upper @ layers.second.T * (1 - lower**2)
         size = len(lower)
-        by_first = (runs.inputs[:, :, None] * by_lower[:, None]).reshape(size, -1)
-        by_second = (lower[:, :, None] * by_upper[:, None]).reshape(size, -1)
-        by_intercept = runs.offsets[:, None] == np.arange(self.n_offsets)
-        by_plane = [runs.inputs, np.ones((size, 1)), by_intercept]
-        return np.hstack([by_first, by_lower, by_second, by_upper, upper, *by_plane])
+        by_first = np.einsum("ni,nj->nij", inputs, by_lower).reshape(size, -1)
+        by_second = np.einsum("ni,nj->nij", lower, by_upper).reshape(size, -1)
+        return np.hstack([by_first, by_lower, by_second, by_upper, upper, inputs, np.ones((size, 1))])
 
-    def _whitened(self, values: Floats, runs: Runs) -> Floats:
-        """`values` scaled by precision, less most of what each row's entries share, as in a random-effects model."""
-        column = (slice(None), *[None] * (values.ndim - 1))
-        if self.shared > 0:
-            totals = np.bincount(runs.rows, runs.weights)
-            starts = np.searchsorted(runs.rows, np.arange(len(totals)))
-            means = np.add.reduceat(values * runs.weights[column], starts) / totals[column]
-            shares = np.minimum(1 - 1 / np.sqrt(1 + self.shared * totals), _MOST_SHARED)
-            values = values - (shares[column] * means)[runs.rows]
-        return values * np.sqrt(runs.weights)[column]
-
-    def _loss(self, vector: Floats, residuals: Floats, runs: Runs, penalties: Floats) -> float:
+    def _loss(self, vector: Floats, residuals: Floats, penalties: Floats) -> float:
         """Minus the log posterior."""
-        return float((self._whitened(residuals, runs) ** 2).sum() / self.noise + penalties @ vector**2) / 2
+        return float(residuals @ residuals / self.noise + penalties @ vector**2) / 2
 
-    def _estimate_noise(self, runs: Runs, residuals: Floats, least_noise: float) -> None:
-        """By an analysis of variance within and between rows."""
-        totals = np.bincount(runs.rows, runs.weights)
-        means = np.bincount(runs.rows, runs.weights * residuals) / totals
-        repeats = len(residuals) - len(totals)
-        if repeats > 2 * self.freedom:
-            scatter = float(runs.weights @ (residuals - means[runs.rows]) ** 2)
-            within = max(least_noise, scatter / (repeats - self.freedom))
-            self.shared = max(0.0, float((totals @ means**2 / within - len(totals)) / totals.sum()))
-        squares = float((self._whitened(residuals, runs) ** 2).sum())
-        self.noise = max(least_noise, squares / max(len(residuals) - self.freedom, len(residuals) / 4))
+    def _estimate_noise(self, residuals: Floats, least_noise: float) -> None:
+        spare = max(len(residuals) - self.freedom, _LEAST_SPARE_SHARE * len(residuals))
+        self.noise = max(least_noise, float(residuals @ residuals) / spare)
 
     def _estimate_penalties(self, curvature: Floats, groups: Indices) -> None:
         """Each group's penalty becomes the number of its weights that the data determine, over their sum of squares."""
         assert self._penalties is not None, "fit sets them"
         penalties = self._penalties[groups]
-        variances = np.diag(_solve(curvature, penalties, np.eye(len(groups))))
+        variances = _inverse_diagonal(curvature + np.diag(penalties))
         determined = np.bincount(groups, np.clip(1 - penalties * variances, 0, 1))
         squares = np.bincount(groups, self.vector**2)
         self.freedom = float(determined.sum())
@@ -220,3 +206,11 @@ def _solve(curvature: Floats, diagonal: Floats, right: Floats) -> Floats:
         return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
     except LinAlgError:
         return np.linalg.lstsq(matrix, right)[0]
+
+
+def _inverse_diagonal(matrix: Floats) -> Floats:
+    """Of a symmetric matrix that is positive but for rounding."""
+    factor, failed = lapack.dpotrf(matrix)
+    if not failed:
+        inverse, failed = lapack.dpotri(factor)
+    return np.diag(np.linalg.pinv(matrix, hermitian=True) if failed else inverse)

@@ -1,0 +1,127 @@
+"""Which decisions `auto` simulates, and for how long."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import simselect
+from benchmarks import grids
+from simselect_training.methods.auto.course import Course
+from simselect_training.methods.auto.stopping import reference_cost
+from tests.support import counted, crossing, toy
+
+
+def fitted(problem, budget, **options):
+    return simselect.train(problem, "auto", budget=budget, certificate="none", **options)
+
+
+def hill(x, size):
+    return -(((size - 4 - 12 * x["u"]) / 3) ** 2)
+
+
+def test_a_grid_is_learned_from_a_few_runs_of_each_decision():
+    problem = simselect.examples.load("two_products")
+    model = fitted(problem, 1000)
+    assert model.replications.total <= 1000
+    assert simselect.evaluate(model, problem, n=150).mean_gap < 40  # the best fixed decision's is 174
+    row = {"demand_a": 150, "demand_b": 200, "price": 10}
+    choice = model.select(row)
+    assert choice.estimates["output"] == pytest.approx(problem.true_mean(row, choice.value), rel=0.1)
+
+
+@pytest.mark.parametrize("has_parameters", [True, False])
+def test_decisions_that_are_clearly_beaten_are_hardly_simulated(has_parameters):
+    sizes = {(size if has_parameters else f"rule {size * 7 % 40}"): size for size in range(40)}
+    problem = toy(lambda x, d: hill(x, sizes[d]), 0.5, sizes)
+    model = fitted(problem, 4000)
+    runs = model.evidence.fit_by_decision
+    assert 3 * runs[25:].mean() < runs[5:16].mean()
+    assert simselect.evaluate(model, problem, n=300).epgs > 0.97
+
+
+def test_parameters_that_are_only_codes_are_not_trusted():
+    problem = grids.coded()
+    model = fitted(problem, 4000)
+    assert (model.evidence.counts[:20] > 0).all()
+    assert simselect.evaluate(model, problem, n=200).mean_gap < 15  # twice that if the codes are trusted
+
+
+def test_one_setting_that_stands_out_from_its_neighbours_is_found():
+    problem = toy(lambda x, size: hill(x, size) + 0.8 * (size == 9), 0.5, range(20))
+    assert fitted(problem, 2500).select_many({"u": [0.3, 0.42, 0.52]}) == ["9"] * 3
+
+
+def test_noise_that_all_decisions_share_does_no_harm():
+    def simulate(x, size, rng):
+        return hill(x, size) + 10_000 * rng.normal()
+
+    problem = simselect.Problem("shared", {"u": stats.uniform()}, range(20), simulate, 0.25, true_mean=hill)
+    assert simselect.evaluate(fitted(problem, 600), problem, n=300).epgs > 0.97
+
+
+@pytest.mark.parametrize("decisions", [range(2), range(8), "abcdefgh", [f"rule {k}" for k in range(30)]])
+@pytest.mark.parametrize("each", [3, 7])
+def test_a_few_replications_of_each_decision_give_a_policy(decisions, each):
+    decisions = list(decisions)
+    problem = toy(lambda x, d: 5.0 * (d == decisions[1]), 0.1, decisions)
+    model = fitted(problem, each * len(decisions))
+    assert model.replications.total <= each * len(decisions)
+    assert model.select({"u": 0.5}).decision == str(decisions[1])
+
+
+def test_too_small_a_budget_is_refused_with_the_least_that_will_do():
+    with pytest.raises(simselect.OptionError, match="at least 24"):
+        fitted(toy(crossing, decisions=range(8)), 23)
+
+
+def test_too_many_decisions_are_refused_before_any_is_simulated():
+    problem, calls = counted(toy(crossing, decisions=range(5001)))
+    with pytest.raises(simselect.OptionError, match=r"5,001 decisions.*at most 5,000"):
+        simselect.train(problem, "auto")
+    assert not calls
+
+
+def test_the_reference_cost_is_that_of_the_formula():
+    deficits = np.array([[0, 1, 99, np.inf]])
+    assert reference_cost(deficits, variance=20, goal=1) == 59 * (10 + 1 + 10)
+
+
+def test_the_fit_stops_well_before_it_costs_as_much_as_the_audit_would_save():
+    problem = toy(hill, 1, range(20), delta=0.5)
+    model = simselect.train(problem, "auto", target_gap=0.5)
+    assert model.certificate.target_met and model.replications.fit < model.replications.certify
+    looser = simselect.train(problem, "auto", target_gap=1.5)
+    assert 2 * looser.replications.fit < model.replications.fit
+
+
+@pytest.mark.parametrize("decisions", [range(4, 17, 4), range(20)])
+def test_a_later_round_learns_from_the_failed_audit_and_is_audited_at_other_covariates(decisions, monkeypatch):
+    learned_from = []
+    take_in = Course.take_in
+    monkeypatch.setattr(Course, "take_in", lambda self, points: (learned_from.extend(points), take_in(self, points)))
+    problem = toy(lambda x, size: hill({"u": np.sin(5 * x["u"]) ** 2}, size), 1, decisions, delta=1)
+    model = simselect.train(problem, "auto", budget=60, target_gap=1)
+    assert model.certificate.target_met and learned_from
+    assert not np.isin(model.evidence.gap_points, [point.row for point in learned_from]).any()
+    assert simselect.evaluate(model, problem).gap_quantile <= 1
+
+
+def test_a_tables_audited_rows_are_never_learned_from(monkeypatch):
+    monkeypatch.setattr(Course, "take_in", lambda *_: pytest.fail("a later certify may have to reuse those rows"))
+    table = simselect.Table(pd.DataFrame({"u": np.random.default_rng(0).random(8000)}))
+    problem = dataclasses.replace(toy(lambda x, d: d * np.sin(9 * x["u"]), 1), covariates=table)
+    assert simselect.train(problem, "auto", budget=20, target_gap=0.3).provenance.findings["rounds"] > 1
+
+
+@pytest.mark.parametrize("terms", [{}, {"allowed": "value > 1"}])
+def test_a_longer_run_repeats_none_of_a_shorter_ones_fit(tmp_path, terms):
+    problem, calls = counted(toy(hill, 1, range(60), delta=0.5, **terms))
+    options = {"certificate": "none", "checkpoint": tmp_path}
+    short = simselect.train(problem, "auto", max_replications=1000, **options)
+    calls.clear()
+    long = simselect.train(problem, "auto", max_replications=6000, **options)
+    assert short.replications.fit > 400
+    assert sum(calls) <= long.replications.total - 0.95 * short.replications.fit

@@ -1,0 +1,167 @@
+"""The course of a fit: which learner it uses, and how large its stages are.
+
+With a few decisions, or very many covariates, every decision is simulated at every row (`dense`). Otherwise only
+contenders are (`joint`): from the start if a pilot shows that decisions follow their parameters, and else as soon as
+dense rows have shown which decisions resemble which.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simselect_core.errors import BudgetError
+from simselect_training.methods.auto import likeness
+from simselect_training.methods.auto.dense.learning import DenseLearner, pilot_points, run_pilot
+from simselect_training.methods.auto.joint.encoding import MOST_FEATURES, settings_of, standardised, tell_apart
+from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.learner import Learner
+from simselect_training.methods.auto.stopping import Stopping
+from simselect_training.methods.method import FIT_SHARE
+from simselect_training.simulation.point import Point
+from simselect_training.study import Fit, Study
+
+# All were chosen by trial on `benchmarks.learning` and `benchmarks.auto`.
+_LEAST_RUNS_EACH = 3
+_LEAST_BUDGET = 60  # is enough however many decisions there are, if they have parameters; and needed under limits
+_LEAST_DENSE_ROWS = 20
+_FEW_DECISIONS = 5  # a group of contenders would leave hardly any out
+_LIKENESS_ROWS = 8  # of the pilot that tests the parameters
+_TESTED_PER_SETTING = 30  # decisions in that test, for each number that describes one,
+_LEAST_TESTED = 60  # but at least this many
+_ROWS_FOR_TRAITS = 300
+_FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
+_DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
+_DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
+_GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
+_MOST_STAGES = 16  # unasked
+
+
+def least_budget(study: Study) -> int:
+    """The fewest replications that `auto` can learn from."""
+    for_each = _LEAST_RUNS_EACH * study.simulator.n_decisions
+    if tell_apart(settings_of(study)):
+        for_each = min(for_each, _LEAST_BUDGET)
+    return max(for_each, _LEAST_BUDGET if study.problem.terms.constraints else 0)
+
+
+class Course:
+    """A fit that expects to spend at most `most` replications, towards a bound of `goal`. Making one runs its pilot."""
+
+    def __init__(self, study: Study, most: int, goal: float) -> None:
+        self._study = study
+        self._most = most
+        self._goal = goal
+        self._n_decisions = study.simulator.n_decisions
+        self._may_switch = False
+        self._has_policy = False
+        self._apart = 0  # replications that the learner does not count
+        self._learner = self._choose_learner()
+
+    @property
+    def spent(self) -> int:
+        """The replications so far."""
+        return self._apart + self._learner.size
+
+    def grow_to(self, budget: int) -> None:
+        """Spend `budget` in all, in as many stages as that deserves."""
+        size = budget - self._apart
+        first = self._first_stage(size)
+        if self._add_stage(first - self._learner.size, math.inf):
+            self._grow_in_stages(size, math.inf)
+
+    def grow_by(self, replications: int) -> None:
+        """Spend that many more, as far as a fit's share of the limits allows."""
+        self._grow_in_stages(
+            self._learner.size + replications, self.spent + FIT_SHARE * self._study.simulator.remaining
+        )
+
+    def grow_until_good(self) -> None:
+        """Add stages until more would cost more than they save the audit."""
+        if not self._add_stage(self._least_first_stage - self._learner.size, self._most):
+            return
+        stopping = Stopping(self._study, self._goal)
+        for _ in range(_MOST_STAGES):
+            planned = stopping.next_stage(self._learner)
+            most = FIT_SHARE * (self.spent + self._study.simulator.remaining)
+            if not planned or self.spent >= most:
+                return
+            if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
+                self._switch_if_alike()
+            if not self._add_stage(planned, most):
+                return
+
+    def take_in(self, points: Sequence[Point]) -> None:
+        """Learn from the runs at an audit's points too."""
+        self._learner.take_in(points)
+
+    def fit(self) -> Fit:
+        """The policy as it stands."""
+        return self._learner.fit()
+
+    def _choose_learner(self) -> Learner:
+        study = self._study
+        settings = settings_of(study)
+        if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
+            return JointLearner(study, settings)
+        self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.features) <= MOST_FEATURES
+        if self._may_switch and tell_apart(settings):
+            rng = study.rng("auto likeness")
+            tested = rng.permutation(self._n_decisions)[: max(_LEAST_TESTED, _TESTED_PER_SETTING * settings.shape[1])]
+            points = pilot_points(study, self._most)[:_LIKENESS_ROWS]
+            study.simulator.fill(points, 2 * np.isin(np.arange(self._n_decisions), tested), "First stage")
+            if likeness.follow_settings(settings, points, tested):
+                self._may_switch = False
+                self._apart = sum(sum(point.counts) for point in points)
+                return JointLearner(study, settings, points)
+        return DenseLearner(study, run_pilot(study, self._most))
+
+    @property
+    def _least_first_stage(self) -> int:
+        """Dense rows that are only to show which decisions are alike can be fewer than a dense fit needs."""
+        if self._may_switch:
+            return self._learner.size + _LEAST_DENSE_ROWS * self._n_decisions
+        return self._learner.first_stage
+
+    def _first_stage(self, size: int) -> int:
+        """The size after the first stage, in a fit of `size`."""
+        learner = self._learner
+        if isinstance(learner, JointLearner):
+            return min(learner.first_stage, size, max(_LEAST_BUDGET // 2, int(_FIRST_SHARE * size)))
+        first = max(self._least_first_stage, int(_DENSE_SHARE * size))
+        return first if first <= (1 - _FIRST_SHARE) * size else size
+
+    def _grow_in_stages(self, size: int, most: float) -> None:
+        """Up to the learner's `size`, with no more than `most` spent."""
+        start = self._learner.size
+        n_stages = math.ceil(round(math.log(size / start, _GROWTH), 1))  # a remnant is not worth a stage
+        for stop in np.geomspace(start, size, n_stages + 1)[1:]:
+            if self.spent < most:
+                self._switch_if_alike()
+            self._add_stage(round(stop) - self._learner.size, most)
+
+    def _add_stage(self, planned: int, most: float) -> bool:
+        """Whether any of the stage was made, with no more than `most` spent. A limit never loses a fitted policy."""
+        room = int(min(planned, most - self.spent, self._study.simulator.remaining))
+        if not self._has_policy:
+            self._has_policy = self._learner.add_stage(planned, room)
+            if not self._has_policy and isinstance(self._learner, JointLearner):
+                self._has_policy = self._learner.add_stage(planned, planned)  # which says what limit is too tight
+            return self._has_policy
+        if room < 1:
+            return False
+        try:
+            return self._learner.add_stage(planned, room)
+        except BudgetError:
+            return False
+
+    def _switch_if_alike(self) -> None:
+        dense = self._learner
+        if not self._may_switch or not isinstance(dense, DenseLearner):
+            return
+        scores = dense.scores(self._study.population.reference[:_ROWS_FOR_TRAITS])
+        traits = likeness.traits(scores, self._goal)
+        if traits is not None:
+            self._learner = JointLearner(self._study, standardised(traits), dense.points)
+            self._learner.take_in(dense.points)
+            self._learner.size = dense.size

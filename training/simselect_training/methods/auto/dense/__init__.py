@@ -1,0 +1,1 @@
+"""Learning from rows at which every decision was simulated. It needs no parameters."""

@@ -1,0 +1,1 @@
+"""Learning across decisions, from a few contenders at each row."""

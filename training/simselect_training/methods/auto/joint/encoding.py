@@ -1,0 +1,107 @@
+"""Describing a row and a decision to a perceptron."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices
+from simselect_core.parameters import fields, is_numeric
+from simselect_training.methods.auto.joint.observed import Observed
+from simselect_training.methods.auto.joint.own_effects import Basis
+from simselect_training.study import Study
+
+# All were chosen by trial, or to keep a perceptron to a few hundred weights.
+MOST_FEATURES = 30
+_MOST_NAMED = 12  # up to this many decisions, or values of a text field, each get an input of their own
+_PROFILE_SIZE = 3  # inputs that describe a decision by how it did, where nothing else tells decisions apart
+_ROWS_FOR_CENTRES = 500
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A perceptron's inputs: the features at `used`, then the decision's row of `codes`.
+
+    Inputs of one of the `kinds` share a penalty. `settings` are the codes by which decisions are near or far, and
+    `basis` is for their own effects.
+    """
+
+    used: Indices
+    codes: Floats
+    kinds: Indices
+    settings: Floats
+    basis: Basis
+
+    @classmethod
+    def from_first_runs(cls, study: Study, settings: Floats, observed: Observed) -> "Encoding":
+        """`settings` is decisions by the numbers that describe them, of which there may be none."""
+        n_decisions = len(settings)
+        names: Floats = np.empty((n_decisions, 0))
+        if n_decisions <= _MOST_NAMED:
+            names = np.eye(n_decisions)
+        elif not tell_apart(settings):
+            names = _profiles(observed, n_decisions)
+        used = _strongest_features(observed)
+        n_kinds = len(used) + settings.shape[1]
+        kinds = np.concatenate([np.arange(n_kinds), np.full(names.shape[1], n_kinds)])
+        draws = study.population.features(study.population.reference[:_ROWS_FOR_CENTRES])
+        return cls(used, np.hstack([settings, names]), kinds, settings, Basis.spread_over(draws[:, used], n_decisions))
+
+    def inputs(self, observed: Observed) -> Floats:
+        """Entries by inputs."""
+        return np.hstack([observed.features[:, self.used], self.codes[observed.decisions]])
+
+
+def tell_apart(settings: Floats) -> bool:
+    """Whether every decision has settings of its own."""
+    return bool(settings.size) and len(np.unique(settings, axis=0)) == len(settings)
+
+
+def settings_of(study: Study) -> Floats:
+    """Decisions by their standardised parameters, then by a 0/1 column for each value of a field of text."""
+    problem = study.problem
+    parameters = problem.parameters
+    columns = [standardised(parameters[:, np.ptp(parameters, axis=0) > 0])]
+    for values in fields(problem.stored_decisions().values()).values():
+        if len(values) < len(parameters) or all(map(is_numeric, values)):
+            continue
+        levels, codes = np.unique(list(map(str, values)), return_inverse=True)
+        if 1 < len(levels) <= _MOST_NAMED and len(levels) < len(values):
+            columns.append(np.eye(len(levels))[codes])
+    return np.hstack(columns)
+
+
+def standardised(columns: Floats) -> Floats:
+    spreads = columns.std(axis=0)
+    return (columns - columns.mean(axis=0)) / np.where(spreads > 0, spreads, 1)
+
+
+def _ranks(observed: Observed) -> Floats:
+    """Entries by outputs, as standardised ranks, which no wild value can dominate."""
+    from scipy.stats import rankdata
+
+    means = np.nan_to_num(np.column_stack(list(observed.means.values())))
+    return standardised(rankdata(means, axis=0))
+
+
+def _profiles(observed: Observed, n_decisions: int) -> Floats:
+    """For decisions that parameters do not tell apart: the main ways in which their levels and slopes differ."""
+    ranks = _ranks(observed)
+    terms = np.column_stack([np.ones(len(ranks)), observed.features[:, _strongest_features(observed)]])
+    residuals = ranks - terms @ np.linalg.lstsq(terms, ranks)[0]
+    profiles = np.zeros((n_decisions, terms.shape[1] * ranks.shape[1]))
+    for j in np.unique(observed.decisions).tolist():
+        own = observed.decisions == j
+        gram = terms[own].T @ terms[own] + np.eye(terms.shape[1])
+        profiles[j] = np.linalg.solve(gram, terms[own].T @ residuals[own]).ravel()
+    axes = np.linalg.svd(profiles - profiles.mean(axis=0), full_matrices=False)[0]
+    return standardised(axes[:, :_PROFILE_SIZE])
+
+
+def _strongest_features(observed: Observed) -> Indices:
+    """All the features, or among very many those that go most with some output, in a line or a curve."""
+    features = observed.features
+    if features.shape[1] <= MOST_FEATURES:
+        return np.arange(features.shape[1])
+    ranks = _ranks(observed)
+    strengths = np.maximum(*(np.abs(standardised(terms).T @ ranks).max(axis=1) for terms in (features, features**2)))
+    return np.sort(np.argsort(-strengths, kind="stable")[:MOST_FEATURES])

@@ -1,0 +1,179 @@
+"""Spending replications in stages, each on the decisions that the stages before it leave in contention."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.errors import ProblemError
+from simselect_core.policies import Policy
+from simselect_training.methods.auto.joint.contenders import best_few, estimated_scores, pick_contenders, relevance
+from simselect_training.methods.auto.joint.encoding import Encoding, tell_apart
+from simselect_training.methods.auto.joint.export import as_network
+from simselect_training.methods.auto.joint.observed import Observed
+from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.simulation.point import Point
+from simselect_training.study import Fit, Study
+
+# All were chosen by trial on `benchmarks.learning` and `benchmarks.limits`.
+_FIRST_STAGE = 160  # replications, which are blind
+_FIRST_STAGE_UNDER_LIMITS = 500  # an output that is 0 or 1 shows its limit's edge slowly
+_BLIND_RUNS_EACH = 6  # where nothing else tells decisions apart
+_GROUP = 4  # decisions at one row, where common random numbers can sharpen their comparison
+_PILOT_ROWS = 4  # under limits they are run twice, to see whether the objective has any noise
+_MEMBERS = 3  # perceptrons for each output that steers the choice; where they disagree, more is simulated
+_MOST_OTHER_OUTPUTS = 4  # are estimated too, for answers
+_MOST_ENTRIES = 3000  # in a stage; a larger one repeats each, so that fitting stays quick
+_MOST_CELLS = 500_000  # a stage's rows times the decisions; the audit holds several tables of that shape
+_POOL = 2  # rows drawn for each that is used: those with close calls go first
+_ERRORS_IN_A_MARGIN = 5.5  # a fit is accurate once a limited output's error fits this often into its margin
+_ERRORS_IN_DELTA = 4  # and the objective's into delta
+_MOST_DRAWS = 50_000  # in search of rows where anything is allowed
+_STAGE = "contenders"
+
+
+class JointLearner:
+    """A `Learner` of one surface over covariates and decisions for each output.
+
+    `settings` is decisions by the numbers that describe them. `earlier` are points that were simulated before: they go
+    into the fit's evidence, and are learned from only if they are given to `take_in`.
+    """
+
+    def __init__(self, study: Study, settings: Floats, earlier: Sequence[Point] = ()) -> None:
+        self._study = study
+        self._problem = study.problem
+        self._terms = study.problem.terms
+        self._settings = settings
+        self._earlier = list(earlier)
+        self._points: list[Point] = []
+        self._surfaces: list[Surface] = []
+        self._observed: Observed  # the first runs set it
+        self._stages = 0
+        self._rows_drawn = 0
+        self._group = min(_GROUP, len(settings))
+        self.size = 0
+
+    @property
+    def first_stage(self) -> int:
+        least = _FIRST_STAGE_UNDER_LIMITS if self._terms.constraints else _FIRST_STAGE
+        return least if tell_apart(self._settings) else max(least, _BLIND_RUNS_EACH * len(self._settings))
+
+    @property
+    def difference_variance(self) -> float:
+        return self._surfaces[0].difference_variance
+
+    def replications_for_accuracy(self, goal: float) -> float:
+        """About the `size` at which the surfaces' errors are small beside `goal` and the margins."""
+        names = self._terms.required_outputs
+        needs = [self._surfaces[0].replications_for(goal / _ERRORS_IN_DELTA, in_differences=True)]
+        for constraint in self._terms.constraints:
+            surface = self._surfaces[names.index(constraint.output)]
+            needs.append(surface.replications_for(constraint.margin / _ERRORS_IN_A_MARGIN, in_differences=False))
+        return max(needs)
+
+    def add_stage(self, planned: int, most: int) -> bool:
+        rows, counts = self._aimed_runs(planned) if self._surfaces else self._blind_runs(planned)
+        n_rows = int((np.cumsum(counts.sum(axis=1)) <= min(planned, most)).sum())
+        if not n_rows:
+            return False
+        simulator = self._study.simulator
+        points = simulator.points(_STAGE, rows[:n_rows], len(self._points))
+        simulator.fill(points, counts[:n_rows], "Simulating")
+        self._points += points
+        self.size += int(counts[:n_rows].sum())
+        self.take_in(points)
+        return True
+
+    def take_in(self, points: Sequence[Point]) -> None:
+        self._study.simulator.progress.begin("Fitting", 1)
+        simulated = [point for point in points if any(point.counts)]
+        new = Observed.at(self._study, simulated, self._study.rng("auto groups"))
+        if self._surfaces:
+            self._observed = self._observed.followed_by(new)
+        else:
+            self._observed = new
+            self._start_surfaces()
+        weights = relevance(self._problem, self._surfaces, self._observed)
+        for surface, column in zip(self._surfaces, weights.T):
+            surface.fit(self._observed, column)
+        self._stages += 1
+
+    def scores(self, rows: Floats) -> Floats:
+        network = as_network(self._surfaces, self._observed, self._problem.sign)
+        return estimated_scores(network, self._study.population.features(rows))
+
+    def fit(self) -> Fit:
+        """It estimates the outputs that steer the choice, and a few others."""
+        observed = self._observed
+        surfaces = list(self._surfaces)
+        weights = relevance(self._problem, surfaces, observed)
+        others = [name for name in observed.means if name not in self._terms.required_outputs]
+        for name in others[:_MOST_OTHER_OUTPUTS]:
+            values = observed.means[name]
+            if np.isfinite(values).all():  # an output that is sometimes missing has no mean to speak of
+                tolerance = float(values.std()) / _ERRORS_IN_DELTA or 1.0
+                rng = self._study.rng(f"auto {name}")
+                surfaces.append(Surface(name, tolerance, surfaces[0].encoding, 1, rng))
+                surfaces[-1].fit(observed, weights.mean(axis=1))
+        policy = Policy(self._study.population.features, as_network(surfaces, observed, self._problem.sign))
+        names = tuple(surface.name for surface in surfaces)
+        return Fit(policy, self._earlier + self._points, findings={"families": {"network": 1.0}}, estimated=names)
+
+    def _start_surfaces(self) -> None:
+        """Under limits a noise-free objective needs no comparisons, so later rows then get one decision."""
+        terms = self._terms
+        repeated = [point.outputs(j) for point in self._points[:_PILOT_ROWS] for j in np.flatnonzero(point.counts)]
+        if terms.constraints and not any(np.ptp(outputs) for outputs in repeated):
+            self._group = 1
+        encoding = Encoding.from_first_runs(self._study, self._settings, self._observed)
+        rng = self._study.rng("auto surfaces")
+        for name in terms.required_outputs:
+            margins = [constraint.margin for constraint in terms.constraints if constraint.output == name]
+            tolerance = min([*margins, self._problem.delta] if name == terms.objective else margins)
+            self._surfaces.append(Surface(name, tolerance, encoding, _MEMBERS, rng))
+
+    def _blind_runs(self, size: int) -> tuple[Floats, Indices]:
+        """Rows, and each decision's replications there. Decisions take turns, so that none is left out."""
+        rng = self._study.rng("auto 0")
+        rows, allowed = self._draw_rows(min(size, self._most_rows + len(self._settings)))
+        counts = np.zeros(allowed.shape, np.int64)
+        turns = np.zeros(allowed.shape[1])
+        for i in range(len(rows)):
+            counts[i] = best_few(rng.random(len(turns)) - turns[None], allowed[i : i + 1], self._group)[0]
+            turns += counts[i]
+        if self._terms.constraints:
+            counts[:_PILOT_ROWS] *= 2
+        return rows, counts
+
+    def _aimed_runs(self, size: int) -> tuple[Floats, Indices]:
+        """Rows, with close calls first, and each decision's replications there."""
+        repeats = math.ceil(size / (self._most_rows * self._group))
+        rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / self._group))
+        features = self._study.population.features(rows)
+        rng = self._study.rng(f"auto {self._stages}")
+        picked, is_close = pick_contenders(
+            self._problem, self._surfaces, self._observed, features, allowed, self._group, rng
+        )
+        order = np.argsort(~is_close, kind="stable")
+        return rows[order], repeats * picked[order]
+
+    @property
+    def _most_rows(self) -> int:
+        return min(_MOST_ENTRIES // self._group, _MOST_CELLS // len(self._settings))
+
+    def _draw_rows(self, n: int) -> tuple[Floats, Flags]:
+        """`n` more rows at which some decision is allowed, or fewer if such rows are very rare; and which are."""
+        start = self._rows_drawn
+        size = n
+        while True:
+            rows = self._study.population.pooled_rows(start + size)[start:]
+            allowed = self._problem.allowed_at(rows)
+            usable = np.flatnonzero(allowed.any(axis=1))[:n]
+            if len(usable) == n or size >= max(n, _MOST_DRAWS):
+                break
+            size *= 2
+        if not len(usable):
+            raise ProblemError(f"No decision is allowed at any of {size:,} draws of the covariates. Check `allowed`.")
+        self._rows_drawn += int(usable[-1]) + 1
+        return rows[usable], allowed[usable]

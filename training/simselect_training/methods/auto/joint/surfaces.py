@@ -1,0 +1,79 @@
+"""One output's mean as a function of the covariates and the decision, learned from scattered runs."""
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_training.methods.auto.joint.encoding import Encoding
+from simselect_training.methods.auto.joint.noise import Noise, estimate_noise
+from simselect_training.methods.auto.joint.observed import Observed
+from simselect_training.methods.auto.joint.own_effects import fit_own_effects
+from simselect_training.methods.auto.joint.perceptron import Perceptron, Runs
+
+# All were chosen by trial on `benchmarks.learning`.
+_FIRST_PASSES = 5  # each estimates the noise, moves the perceptrons, and fits the decisions' own effects
+_LATER_PASSES = 2
+_STEPS = 6  # of each perceptron in a pass
+_ACCURACY = 1 / 30  # of delta or a margin: a noise-free output is fitted no closer than this
+_LEAST_NOISE = 0.5  # of what the last residuals showed; a perceptron that claims less has fitted the noise
+
+
+class Surface:
+    """The output `name`, as the mean of `size` perceptrons plus each decision's own effects.
+
+    Errors under `tolerance`, in its own units, hardly matter.
+    """
+
+    def __init__(self, name: str, tolerance: float, encoding: Encoding, size: int, rng: np.random.Generator) -> None:
+        self.name = name
+        self.tolerance = tolerance
+        self.encoding = encoding
+        self.members = [Perceptron.drawn(len(encoding.kinds), rng) for _ in range(size)]
+        self.own: Floats = np.zeros((len(encoding.codes), len(encoding.basis)))
+        self.centre = 0.0
+        self.spread = 0.0  # until the first fit
+        self._noise: Noise
+
+    @property
+    def difference_variance(self) -> float:
+        """Of one replication's difference between two contenders."""
+        return self._noise.difference * self.spread**2
+
+    def replications_for(self, error: float, *, in_differences: bool) -> float:
+        """About how many it takes to err by that much: a fit with d free weights errs by sqrt(d variance / n).
+
+        Noise that decisions share hinders learning a level, and not `in_differences`.
+        """
+        variance = self._noise.difference / 2 if in_differences else self._noise.level
+        freedom = np.mean([member.freedom for member in self.members])
+        return float(freedom * variance * (self.spread / error) ** 2)
+
+    def fit(self, observed: Observed, relevance: Floats) -> None:
+        """Learn from all the runs so far. `relevance` is 1 for an entry whose accuracy matters, and less for others."""
+        is_first = not self.spread
+        if is_first:
+            self._set_scale(observed, relevance * observed.replications)
+        encoding = self.encoding
+        inputs = encoding.inputs(observed)
+        columns = encoding.basis(observed.features[:, encoding.used])
+        targets = (observed.means[self.name] - self.centre) / self.spread
+        least = (_ACCURACY * self.tolerance / self.spread) ** 2
+        residuals = targets - self._shared(inputs)
+        for _ in range(_FIRST_PASSES if is_first else _LATER_PASSES):
+            own = np.vecdot(columns, self.own[observed.decisions])
+            self._noise = estimate_noise(observed, encoding.settings, residuals - own, relevance, least)
+            runs = Runs(inputs, encoding.kinds, targets - own, self._noise.whitening, _LEAST_NOISE)
+            for member in self.members:
+                member.fit(runs, _STEPS)
+            residuals = targets - self._shared(inputs)
+            self.own = fit_own_effects(
+                columns, encoding.basis.kinds, observed.decisions, len(self.own), residuals, self._noise
+            )
+
+    def _set_scale(self, observed: Observed, weights: Floats) -> None:
+        values = observed.means[self.name]
+        self.centre = float(np.average(values, weights=weights))
+        deviation = float(np.sqrt(np.average((values - self.centre) ** 2, weights=weights)))
+        self.spread = max(self.tolerance, deviation)
+
+    def _shared(self, inputs: Floats) -> Floats:
+        return np.mean([member.predict(inputs) for member in self.members], axis=0)

@@ -1,1 +1,0 @@
-"""`auto` under limits or `allowed` rules: a few decisions at each covariate, learned across decisions."""

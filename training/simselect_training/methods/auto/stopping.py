@@ -1,0 +1,92 @@
+"""When a fit has had enough: once more runs would cost more than they save the audit.
+
+An audit costs about four times its reference cost for a good policy, and many times more as the policy's worst gaps
+near the goal. On `benchmarks.learning balance` the total is least when the fit has had a little over the reference
+cost, and its last stage changed hardly any choice by half the goal.
+"""
+
+import math
+
+import numpy as np
+
+from simselect_core.arrays import Floats, Indices
+from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.learner import Learner
+from simselect_training.study import Study
+
+_LEAST_COVARIATES = 59  # for a 95%/95% bound, even without noise
+_AUDIT_OVER_REFERENCE = 4
+# The rest were chosen by trial on that benchmark. Too short a fit costs far more than too long a one.
+_LEAST_FIT = 1.2  # times the reference cost: two fits that have both seen too little agree on a fixed decision
+_MOST_FIT = 40  # times the same; a policy that is still changing then is left for the audit to judge
+_NEAR_ENOUGH = 1.15  # a fit within this factor of what it seems to need is not worth another stage
+_GROWTH = (1.5, 2.5)  # the least and the most that a stage multiplies the runs by, on the way to that need
+_GROWTH_PAST_NEED = 1.7
+_LARGE_CHANGE = 0.5  # of the goal
+_CHANGED_SHARE = 0.2  # of alpha: the most covariates at which the last stage may have made a large change
+_LEAST_STAGES_UNDER_LIMITS = 3
+_CELLS = 400_000  # rows times decisions at which choices are compared, with rows in this range:
+_ROWS = (400, 2000)
+
+
+class Stopping:
+    """Watches a fit's stages, on the way to a bound of `goal`."""
+
+    def __init__(self, study: Study, goal: float) -> None:
+        self._study = study
+        self._goal = goal
+        n_rows = int(np.clip(_CELLS // study.simulator.n_decisions, *_ROWS))
+        rows = study.population.reference[:n_rows]
+        allowed = study.problem.allowed_at(rows)
+        self._rows = rows[allowed.any(axis=1)]
+        self._allowed = allowed[allowed.any(axis=1)]
+        self._stages = 0
+        self._last_choices: Indices | None = None
+        self._last_size = 0
+        self.reference_cost = 0.0  # as the last stage saw it
+
+    def next_stage(self, learner: Learner) -> int:
+        """The replications that the next stage deserves, or 0. Progress is told what the whole run may yet take."""
+        self._stages += 1
+        if isinstance(learner, JointLearner) and (self._study.problem.terms.constraints or not len(self._rows)):
+            needed = learner.replications_for_accuracy(self._goal)
+            is_settled = self._stages >= _LEAST_STAGES_UNDER_LIMITS
+            audit = needed  # a rule of thumb, for progress alone
+        else:
+            scores = np.where(self._allowed, learner.scores(self._rows), -np.inf)
+            deficits = scores.max(axis=1, keepdims=True) - scores
+            self.reference_cost = reference_cost(deficits, learner.difference_variance, self._goal)
+            needed = _LEAST_FIT * self.reference_cost
+            is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
+            audit = _AUDIT_OVER_REFERENCE * self.reference_cost
+
+        if needed > _NEAR_ENOUGH * learner.size:
+            growth = float(np.clip(needed / learner.size, *_GROWTH))
+        else:
+            growth = 1 if is_settled else _GROWTH_PAST_NEED
+        planned = math.ceil((growth - 1) * learner.size)
+        self._study.simulator.progress.expect(max(planned, needed - learner.size) + audit)
+        return planned
+
+    def _is_settled(self, deficits: Floats, size: int) -> bool:
+        """Whether the choices of the stage before still look good."""
+        choices, before = self._last_choices, self._last_size
+        self._last_choices = deficits.argmin(axis=1)
+        self._last_size = size
+        if choices is None:
+            return False
+        changes = deficits[np.arange(len(choices)), choices]
+        changes /= math.sqrt(size / before - 1)  # to the scale of the present fit's own error
+        return bool((changes > _LARGE_CHANGE * self._goal).mean() <= _CHANGED_SHARE * self._study.alpha)
+
+
+def reference_cost(deficits: Floats, variance: float, goal: float) -> float:
+    """The least that an audit could take, if rivals trail by these `deficits`, which are rows by decisions.
+
+    Showing that a rival's lead is under the goal takes about 2 variance / (goal + deficit)² replications, and at least
+    one. The chosen decision needs as many as its dearest rival.
+    """
+    needs = np.maximum(1, 2 * variance / (goal + deficits) ** 2) * np.isfinite(deficits)
+    needs[np.arange(len(needs)), deficits.argmin(axis=1)] = 0
+    at_each_row = needs.sum(axis=1) + np.maximum(1, needs.max(axis=1))
+    return _LEAST_COVARIATES * float(at_each_row.mean())

@@ -20,9 +20,9 @@ _STAGE = "linearity check"
 _LEAST_ROWS = 32  # a rule of thumb: five for each shape. Every covariate varies in all of them, so they serve all
 _ROWS_PER_COEFFICIENT = 2  # so that fitting the plane uses up at most half of them
 _LEAST_REPLICATIONS = 5  # at a row, to estimate its variance: a rule of thumb
-# A decision's replications, in units of its variance over delta squared. A wave of height 2 delta about the
-# plane then has a noncentrality near 60, which a test at the 0.1% level hardly ever misses.
-_EFFORT = 30
+# A decision's replications, in units of its variance over delta squared. A wave of height 1.5 delta about the
+# plane, which already refutes the certificate, is then hardly ever missed. With 30, a quarter of them are.
+_EFFORT = 80
 _MOST_REPLICATIONS = 1e15  # more than could ever be run; it only keeps a count from overflowing an integer
 _SHARE_OF_CAP = 0.5  # of what the limits leave, so that the gain over a baseline can still be measured
 _SHAPES = 6  # cosines, of up to three waves over a covariate's range: enough for an S, a kink, a step or a bump

@@ -1,148 +1,111 @@
-"""Fitting every family to the data, and blending them by their errors on rows that they did not see."""
+"""Fitting every family to the data, and blending them by their errors on rows that they did not see.
+
+The families are a polynomial (`series`), a kernel smoother (`smoother`), boosted trees (`boosting`) and, among many
+features, a sparse linear model (`screening`). `stacking` gives each its share, and `export` adds them up to one rule.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.blend import Blend
-from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.polynomial import Polynomial
-from simselect_core.policies.trees import Trees
-from simselect_training.metamodels import export
-from simselect_training.metamodels.estimators import booster
-from simselect_training.methods.auto.dense.data import Data, centred
+from simselect_training.methods.auto.dense.boosting import MOST_BOOSTERS, fit_trees
+from simselect_training.methods.auto.dense.data import Candidate, Data, centred
+from simselect_training.methods.auto.dense.export import blended, with_level
+from simselect_training.methods.auto.dense.noise import precision_weights
 from simselect_training.methods.auto.dense.screening import MOST_FEATURES, screen
 from simselect_training.methods.auto.dense.series import fit_series
-from simselect_training.methods.auto.dense.smoother import Smoother, fit_smoother
+from simselect_training.methods.auto.dense.smoother import fit_smoother
+from simselect_training.methods.auto.dense.stacking import contention, stack
 
-_MOST_BOOSTED = 10
-_LEAST_SHARE, _LEAST_TREE_GAIN = 0.1, 0.02
+# All were chosen by trial.
+_LEAST_ROWS_PER_FEATURE = 4  # with fewer, the features are screened
+_HELD_OUT = 4  # every so many rows test the trees, which have no formula for leaving one row out
+_LEAST_TREE_GAIN = 0.02  # as a share of the squared error: less does not pay for a larger, slower model
+
+_SEEDS = 2**31
+_SHARE_DECIMALS = 3  # as reported; the rule has the exact shares
 
 
 @dataclass(frozen=True)
 class Learned:
+    """A blend, and what is known of it.
+
+    Attributes
+    ----------
+    rule : Blend
+        Its scores estimate each decision's mean output.
+    shares : dict
+        The share of each family that has one.
+    error : float
+        The held-out root mean square error of a contending decision's contrast, noise included.
+    """
+
     rule: Blend
-    shares: dict[str, float]  # of each family in the blend
-    error: float  # the held-out root mean square error of a contending decision's contrast, noise included
+    shares: dict[str, float]
+    error: float
 
 
 def learn(data: Data, separately: bool, delta: float, rng: np.random.Generator) -> Learned:
-    """`separately` says that decisions share little noise, so that their own outputs are as clean as contrasts."""
-    separately = separately and data.outputs.shape[1] <= _MOST_BOOSTED
-    used: Indices = np.arange(data.z.shape[1])
-    polynomials = {}
-    if len(used) > min(MOST_FEATURES, len(data.z) // 4):
-        used, polynomials["sparse"] = screen(data, separately)
-    data = replace(data, weights=_precisions(data, fit_series(data, used).held_out, used))
+    """The blend of families that best predicts the differences between contending decisions.
+
+    `separately` says that decisions share little noise, so that their own outputs are as clean as contrasts.
+    `delta` is the least difference between decisions that matters.
+    """
+    n_rows, n_features = data.z.shape
+    n_decisions = data.outputs.shape[1]
+    separately = separately and n_decisions <= MOST_BOOSTERS
+
+    used: Indices = np.arange(n_features)
+    polynomials: dict[str, Candidate[Polynomial]] = {}
+    if n_features > min(MOST_FEATURES, n_rows // _LEAST_ROWS_PER_FEATURE):
+        used, sparse = screen(data, separately)
+        polynomials["sparse"] = sparse
+
+    # A first fit shows where the noise is large, and all later ones give those rows less weight.
+    first_fit = fit_series(data, used)
+    data = replace(data, weights=precision_weights(data, first_fit.held_out, used))
     polynomials["polynomial"] = fit_series(data, used)
     smoother = fit_smoother(data, used, rng)
-    held_out = {name: fit.held_out for name, fit in polynomials.items()} | {"kernel": smoother.held_out}
-    focus = _contention(np.median(list(held_out.values()), axis=0), data, delta)
-    shares, errors = _stack(held_out, data, focus, slice(None))
 
-    trial, seed = np.arange(len(data.z)) % 4 == 0, int(rng.integers(2**31))
-    held_out["boosting"] = centred(_boosted(data, ~trial, separately, seed).scores(data.z))
-    with_trees, tree_errors = _stack(held_out, data, focus, trial)
-    gain = errors[trial] - tree_errors
+    held_out = {name: fit.held_out for name, fit in polynomials.items()}
+    held_out["kernel"] = smoother.held_out
+    consensus = np.median(list(held_out.values()), axis=0)
+    importance = contention(consensus, delta)
+    every_row = np.ones(n_rows, dtype=bool)
+    chosen = stack(held_out, data, importance, every_row)
+
+    # Trees are tried without the test rows, and fitted to every row only if they improve the blend there.
+    is_test = np.arange(n_rows) % _HELD_OUT == 0
+    seed = int(rng.integers(_SEEDS))
+    trial_trees = fit_trees(data, ~is_test, separately, seed)
+    held_out["boosting"] = centred(trial_trees.scores(data.z))
+    with_trees = stack(held_out, data, importance, is_test)
     trees = None
-    if with_trees["boosting"] and gain.mean() > max(
-        _LEAST_TREE_GAIN * tree_errors.mean(), gain.std() / trial.sum() ** 0.5
-    ):
-        shares, errors, trees = with_trees, tree_errors, _boosted(data, np.ones_like(trial), separately, seed)
-    rule = _blend(shares, {name: fit.part for name, fit in polynomials.items()}, smoother.part, trees, data.z)
-    rule = replace(rule, polynomial=_with_level(rule.polynomial, data, used))
-    return Learned(
-        rule, {name: round(share, 3) for name, share in shares.items() if share}, float(np.sqrt(errors.mean()))
-    )
+    if with_trees.shares["boosting"] and _is_clear_gain(chosen.squared_errors[is_test], with_trees.squared_errors):
+        chosen = with_trees
+        trees = fit_trees(data, every_row, separately, seed)
+
+    parts = {name: fit.part for name, fit in polynomials.items()}
+    rule = blended(chosen.shares, parts, smoother.part, trees, data.z)
+    rule = with_level(rule, _fit_level(data, used))
+    shares = {name: round(share, _SHARE_DECIMALS) for name, share in chosen.shares.items() if share}
+    error = float(np.sqrt(chosen.squared_errors.mean()))
+    return Learned(rule, shares, error)
 
 
-def _with_level(contrasts: Polynomial, data: Data, used: Indices) -> Polynomial:
-    """`contrasts` plus a polynomial for the decisions' common level, so that scores are means. It changes no choice."""
+def _is_clear_gain(before: Floats, after: Floats) -> bool:
+    """Whether the rows' squared errors fell by enough to matter, and by more than one standard error."""
+    gains = before - after
+    standard_error = gains.std() / len(gains) ** 0.5
+    return bool(gains.mean() > max(_LEAST_TREE_GAIN * after.mean(), standard_error))
+
+
+def _fit_level(data: Data, used: Indices) -> Polynomial:
+    """A polynomial with one column, for the mean output over all decisions, which the contrasts leave out."""
     level = data.outputs.mean(axis=1)
     mirrored = replace(data, outputs=np.column_stack([level, -level]))  # whose first contrast is the level itself
     fitted = fit_series(mirrored, used).part
-    width = max(contrasts.terms.shape[1], fitted.terms.shape[1])
-    padded = [np.pad(p.terms, [(0, 0), (0, width - p.terms.shape[1])], constant_values=-1) for p in (contrasts, fitted)]
-    terms, places = np.unique(np.concatenate(padded), axis=0, return_inverse=True)
-    coefficients = np.zeros((len(terms), len(contrasts.intercepts)))
-    np.add.at(coefficients, places[: len(contrasts.terms)], contrasts.coefficients)
-    np.add.at(coefficients, places[len(contrasts.terms) :], fitted.coefficients[:, :1])
-    return Polynomial(terms, coefficients, contrasts.intercepts + fitted.intercepts[0])
-
-
-def _precisions(data: Data, predictions: Floats, used: Indices) -> Floats:
-    """The rows' weights, divided by a log-quadratic model of the residual variance, kept within moderate limits."""
-    squares = ((data.contrasts - predictions) ** 2).mean(axis=1) * data.weights
-    if not squares.any() or len(squares) < 200:
-        return data.weights
-    squares = np.minimum(squares, np.quantile(squares, 0.998)) / squares.mean() + 1e-3
-    z = np.clip(data.z[:, used], -3, 3)
-    x, log_variance = np.column_stack([np.ones(len(z)), z, z**2 / 2]), np.zeros(len(z))
-    solver = np.linalg.solve(x.T @ x + 30 * np.diag(np.arange(x.shape[1]) > 0), x.T)
-    for _ in range(8):  # Fisher scoring for a gamma regression, damped
-        log_variance = np.clip(x @ (solver @ (log_variance + 0.6 * (squares / np.exp(log_variance) - 1))), -4, 4)
-    weights = data.weights / (np.exp(log_variance) + 0.25)
-    return weights / weights.mean()
-
-
-def _contention(predictions: Floats, data: Data, delta: float) -> Floats:
-    """How much each row's each decision matters: an error in one that is far behind changes no choice."""
-    behind = predictions.max(axis=1, keepdims=True) - predictions
-    scale = max(delta, float(np.median(np.partition(behind, 1, axis=1)[:, 1])))
-    return np.exp(-behind / (2 * scale)) + 0.01
-
-
-def _stack(
-    held_out: dict[str, Floats], data: Data, focus: Floats, rows: slice | np.ndarray
-) -> tuple[dict[str, float], Floats]:
-    """Shares, summing to one, that best predict the contending decisions' differences; and each row's error then."""
-    focus = focus[rows]
-
-    def misses(predictions: Floats) -> Floats:
-        errors = (predictions - data.contrasts)[rows]
-        errors -= np.average(errors, axis=1, weights=focus, keepdims=True)
-        return (errors * np.sqrt(focus * data.weights[rows, None] / focus.mean())).ravel()
-
-    errors = np.column_stack([misses(predictions) for predictions in held_out.values()])
-    scale = np.linalg.norm(errors, axis=0).min() or 1.0
-    shares = nnls(np.vstack([errors / scale, np.ones(errors.shape[1])]), np.r_[np.zeros(len(errors)), 1])[0]
-    shares[shares < _LEAST_SHARE * shares.sum()] = 0
-    shares /= shares.sum()
-    return dict(zip(held_out, shares.tolist())), ((errors @ shares) ** 2).reshape(focus.shape).mean(axis=1)
-
-
-def _boosted(data: Data, rows: np.ndarray, separately: bool, seed: int) -> Trees:
-    p = data.outputs.shape[1]
-    loadings = np.eye(p) if p <= _MOST_BOOSTED else data.axes[:, :_MOST_BOOSTED].T
-    outputs = (data.outputs if separately else data.contrasts)[rows]
-    spread, z = float(outputs.std(axis=0).max()) or 1.0, data.z[rows].astype(np.float32)
-    level = outputs.mean(axis=0)
-    responses = (outputs - level) @ loadings.T / spread
-    rule = export.trees([booster(len(z), 150, seed).fit(z, response) for response in responses.T], spread * loadings, z)
-    return replace(rule, intercepts=rule.intercepts + level)
-
-
-def _blend(
-    shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: Smoother, trees: Trees | None, z: Floats
-) -> Blend:
-    p, width = len(smoother.kernel.intercepts), max(part.terms.shape[1] for part in polynomials.values())
-    terms, intercepts = [np.empty((0, width), np.int64)], np.zeros(p)
-    coefficients: list[Floats] = [np.empty((0, p))]
-    for name, part in polynomials.items():
-        if shares[name]:
-            terms.append(np.pad(part.terms, [(0, 0), (0, width - part.terms.shape[1])], constant_values=-1))
-            coefficients.append(shares[name] * part.coefficients)
-            intercepts += shares[name] * part.intercepts
-    kernel, share = smoother.kernel, shares["kernel"]
-    kept = slice(None if share else 0)
-    kernel = Kernel(kernel.centres[kept], share * kernel.weights[kept], share * kernel.intercepts, kernel.shape)
-    if trees is None:
-        none = np.empty(0, np.int32)
-        trees = Trees(none, none, np.empty(0), none.reshape(0, 2), np.empty(0), 0, np.empty((0, p)), np.zeros(p))
-    else:
-        trees = replace(trees, value=shares["boosting"] * trees.value, intercepts=shares["boosting"] * trees.intercepts)
-    polynomial = Polynomial(np.concatenate(terms), np.concatenate(coefficients), intercepts)
-    low, high = z.min(axis=0), z.max(axis=0)
-    return Blend(polynomial, kernel, smoother.relevance, trees, np.array([low, high]))
+    return Polynomial(fitted.terms, fitted.coefficients[:, :1], fitted.intercepts[:1])

@@ -11,6 +11,9 @@ from simselect_core.arrays import Floats
 
 Part = TypeVar("Part")
 
+_ROUNDING = 1e-12  # relative to the largest variance: a smaller one is floating-point error
+_LEAST_FREEDOM = 1e-9  # of 1 - leverage, which is 0 at a row that a fit passes through whatever its output
+
 
 @dataclass(frozen=True)
 class Data:
@@ -38,7 +41,9 @@ class Data:
         """The contrasts' principal axes, decisions by components. Many decisions often share a few of them."""
         deviations = self.contrasts - np.average(self.contrasts, axis=0, weights=self.weights)
         variances, axes = np.linalg.eigh((deviations.T * self.weights) @ deviations)
-        return axes[:, ::-1][:, : max(1, (variances > 1e-12 * variances[-1]).sum())]
+        n_varying = (variances > _ROUNDING * variances[-1]).sum()
+        largest_first = axes[:, ::-1]
+        return largest_first[:, : max(1, n_varying)]
 
 
 @dataclass(frozen=True)
@@ -50,4 +55,13 @@ class Candidate(Generic[Part]):
 
 
 def centred(outputs: Floats) -> Floats:
+    """`outputs` less their mean over the decisions, which are the second axis."""
     return outputs - outputs.mean(axis=1, keepdims=True)
+
+
+def held_out_residuals(residuals: Floats, leverages: Floats, least_freedom: float = _LEAST_FREEDOM) -> Floats:
+    """What each row's residual would be in a fit without that row. Exact for least squares and for a fixed ridge.
+
+    A row's leverage is how far its fitted value moves when its own output moves by 1.
+    """
+    return residuals / np.maximum(1 - leverages, least_freedom)

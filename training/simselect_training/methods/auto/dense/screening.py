@@ -1,4 +1,7 @@
-"""Among very many features, finding the few that matter."""
+"""Among very many features, finding the few that matter.
+
+A sparse linear fit finds those with a slope. Its residuals then show those that act only through a square or a product.
+"""
 
 import numpy as np
 
@@ -6,10 +9,15 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.polynomial import Polynomial
 from simselect_training.metamodels import export
 from simselect_training.metamodels.sparse import sparse_regression
-from simselect_training.methods.auto.dense.data import Candidate, Data, centred
+from simselect_training.methods.auto.dense.data import Candidate, Data, centred, held_out_residuals
 
-MOST_FEATURES = 40
-_MOST_RESPONSES, _MOST_ROWS = 8, 2000
+# All were chosen by trial.
+MOST_FEATURES = 40  # that the polynomial and the smoother are given
+_MOST_COMPONENTS = 8  # of the contrasts; bounds the time, since each takes a cross-validated lasso
+_MOST_ROWS = 2000  # that choose the features, also for time; all rows then fit their slopes
+_CHANCE_MARGIN = 4  # added to the square of the largest standard score that chance is expected to give
+
+_TINY = 1e-100  # keeps a constant column from dividing by 0
 
 
 def screen(data: Data, separately: bool) -> tuple[Indices, Candidate[Polynomial]]:
@@ -17,32 +25,65 @@ def screen(data: Data, separately: bool) -> tuple[Indices, Candidate[Polynomial]
 
     `separately` fits each decision's own outputs, which are sparser than the contrasts when noise is not common.
     """
-    loadings = np.eye(data.outputs.shape[1]) if separately else data.axes[:, :_MOST_RESPONSES].T
-    responses = (data.outputs if separately else data.contrasts) @ loadings.T
-    coefficients, residuals = np.zeros((data.z.shape[1], len(loadings))), np.empty_like(responses)
+    loadings: Floats  # responses by decisions
+    if separately:
+        loadings = np.eye(data.outputs.shape[1])
+        responses = data.outputs @ loadings.T
+    else:
+        loadings = data.axes[:, :_MOST_COMPONENTS].T
+        responses = data.contrasts @ loadings.T
+    coefficients = np.empty((data.z.shape[1], len(loadings)))
+    residuals = np.empty_like(responses)
     for k, response in enumerate(responses.T):
-        estimator, support = sparse_regression(data.z[:_MOST_ROWS], response[:_MOST_ROWS], MOST_FEATURES)
-        support = support[estimator.coef_ != 0]
-        x = data.z[:, support] - data.z[:, support].mean(axis=0)
-        inverse = np.linalg.pinv(x)
-        coefficients[support, k] = inverse @ (response - response.mean())
-        leverage = np.vecdot(x, inverse.T) + 1 / len(x)
-        residuals[:, k] = (response - response.mean() - x @ coefficients[support, k]) / np.maximum(1 - leverage, 1e-9)
+        coefficients[:, k], residuals[:, k] = _sparse_fit(data.z, response)
+
+    # The loadings lead back from the responses to the decisions.
+    mean_contrasts = data.contrasts.mean(axis=0)
     slopes = centred(coefficients @ loadings)
-    level = data.contrasts.mean(axis=0) - data.z.mean(axis=0) @ slopes
-    held_out = centred((responses - responses.mean(axis=0) - residuals) @ loadings) + data.contrasts.mean(axis=0)
-    strength = np.linalg.norm(slopes, axis=1) * data.z.std(axis=0) + _curvature(data.z, residuals)
-    kept = np.argsort(-strength, kind="stable")[: np.clip(np.count_nonzero(strength), 1, MOST_FEATURES)]
-    return np.sort(kept), Candidate(export.linear(slopes, level), held_out)
+    intercepts = mean_contrasts - data.z.mean(axis=0) @ slopes
+    held_out_deviations = responses - responses.mean(axis=0) - residuals
+    held_out = centred(held_out_deviations @ loadings) + mean_contrasts
+
+    linear_strengths = np.linalg.norm(slopes, axis=1) * data.z.std(axis=0)
+    strengths = linear_strengths + _nonlinear_strengths(data.z, residuals)
+    n_kept = np.clip(np.count_nonzero(strengths), 1, MOST_FEATURES)
+    kept = np.argsort(-strengths, kind="stable")[:n_kept]
+    return np.sort(kept), Candidate(export.linear(slopes, intercepts), held_out)
 
 
-def _curvature(z: Floats, residuals: Floats) -> Floats:
-    """What each feature's square explains of the residuals, or of their size; 0 where that could be chance."""
+def _sparse_fit(z: Floats, response: Floats) -> tuple[Floats, Floats]:
+    """Least squares on the features that the lasso picks: every feature's slope, and each row's held-out residual.
 
-    def standard(values: Floats) -> Floats:
-        return (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-100)
+    A row is held out of the slopes only, not of the choice of features, so the residuals are somewhat too small.
+    """
+    estimator, columns = sparse_regression(z[:_MOST_ROWS], response[:_MOST_ROWS], MOST_FEATURES)
+    support = columns[estimator.coef_ != 0]
+    design = z[:, support] - z[:, support].mean(axis=0)
+    deviations = response - response.mean()
+    solver = np.linalg.pinv(design)
+    slopes = np.zeros(z.shape[1])
+    slopes[support] = solver @ deviations
+    residuals = deviations - design @ slopes[support]
+    leverages = np.vecdot(design, solver.T) + 1 / len(z)  # the second term is the intercept's
+    return slopes, held_out_residuals(residuals, leverages)
 
-    size = np.linalg.norm(residuals, axis=1, keepdims=True)  # a feature that acts only in products shows here
-    correlations = np.abs(standard(z**2).T @ standard(np.hstack([residuals, size]))).max(axis=1) / len(z)
-    chance = np.sqrt((2 * np.log(z.shape[1] * (residuals.shape[1] + 1)) + 4) / len(z))
-    return np.where(correlations > chance, correlations * size.mean(), 0)
+
+def _nonlinear_strengths(z: Floats, residuals: Floats) -> Floats:
+    """What each feature's square explains of the residuals, or of their size; 0 where that could be chance.
+
+    By chance, a correlation over n rows is about normal with variance 1 / n, and the largest of m such is about
+    sqrt(2 log(m) / n).
+    """
+    n_rows, n_features = z.shape
+    sizes = np.linalg.norm(residuals, axis=1, keepdims=True)  # a feature that acts only in products shows here
+    targets = np.hstack([residuals, sizes])
+    correlations = _standardised(z**2).T @ _standardised(targets) / n_rows
+    strongest = np.abs(correlations).max(axis=1)
+    n_correlations = n_features * targets.shape[1]
+    by_chance = np.sqrt((2 * np.log(n_correlations) + _CHANCE_MARGIN) / n_rows)
+    return np.where(strongest > by_chance, strongest * sizes.mean(), 0)
+
+
+def _standardised(columns: Floats) -> Floats:
+    """Each column with mean 0 and variance 1, or all 0 if it is constant."""
+    return (columns - columns.mean(axis=0)) / (columns.std(axis=0) + _TINY)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simselect_core.arrays import Array, Floats
 from simselect_core.choosing import Decided, decide_rows, misses
+from simselect_core.policies import Policy
 from simselect_core.policies.network import Network
 from simselect_training.certification.pairs import Pairs
 from simselect_training.certification.rare_events import Exposure
@@ -73,9 +74,38 @@ class Candidate:
         pairs = Pairs(study.simulator.n_decisions)
         if self.points:
             rows = np.array([point.row for point in self.points])
-            pairs.add(self.points, self.decide(rows), study.problem.allowed_at(rows))
-            pairs.count(np.array([point.counts for point in self.points]))
+            counts = np.array([point.counts for point in self.points])
+            decided = self.decide(rows)
+            if not study.problem.terms.constraints:
+                decided = _among_those_run(decided, self.points, counts)
+            pairs.add(self.points, decided, study.problem.allowed_at(rows))
+            pairs.count(counts)
         return pairs
+
+
+def _among_those_run(decided: Decided, points: Sequence[Point], counts: Array) -> Decided:
+    """Where the choice was not simulated, the best that was stands in for it, so that events there are still seen."""
+    chosen = decided.chosen.copy()
+    was_not_run = counts[np.arange(len(chosen)), chosen] == 0
+    for i in np.flatnonzero(was_not_run & counts.any(axis=1)).tolist():
+        run = np.flatnonzero(counts[i])
+        chosen[i] = run[np.argmax([points[i].outputs(j).mean() for j in run])]
+    return Decided(chosen, decided.feasible)
+
+
+def best_fixed_by_scores(policy: Policy, rows: Floats) -> int:
+    """The decision whose score under the policy's `Network` is best on average over these draws of the covariates."""
+    return int(_network_means(policy, rows)[0].mean(axis=0).argmax())
+
+
+def _network_means(policy: Policy, rows: Floats) -> tuple[Floats, Floats]:
+    """The scores and all the estimates, at the first of `rows`."""
+    rule = policy.rule
+    assert isinstance(rule, Network), "other policies are fitted on every decision at each row"
+    features = policy.features(rows[:_ROWS_FOR_FIXED])
+    parts = np.array_split(features, 1 + len(features) * rule.width // _NUMBERS_AT_ONCE)
+    means = np.concatenate([rule.means(part) for part in parts])
+    return rule.sign * means[:, :, 0], means
 
 
 def best_fixed_decision(means: Floats, counts: Array) -> int:
@@ -90,18 +120,15 @@ def best_fixed_decision(means: Floats, counts: Array) -> int:
 
 def _best_fixed_by_network(study: Study, fit: Fit) -> int | None:
     """Of the decisions that are always allowed, and are expected to meet the limits nearly as often as the policy."""
-    rule = fit.policy.rule
-    assert isinstance(rule, Network), "a restricted problem's policy estimates its outputs"
     rows = study.population.reference[:_ROWS_FOR_FIXED]
-    parts = np.array_split(fit.policy.features(rows), 1 + len(rows) * rule.width // _NUMBERS_AT_ONCE)
-    means = np.concatenate([rule.means(part) for part in parts])
+    scores, means = _network_means(fit.policy, rows)
     allowed = study.problem.allowed_at(rows)
     meets = allowed & (misses(means, fit.estimated, study.problem.terms.constraints) == 0)
     is_usable = allowed[allowed.any(axis=1)].all(axis=0)
     is_usable &= meets.mean(axis=0) >= meets.any(axis=1).mean() - study.alpha
     if not is_usable.any():
         return None
-    return int(np.where(is_usable, rule.sign * means[:, :, 0].mean(axis=0), -np.inf).argmax())
+    return int(np.where(is_usable, scores.mean(axis=0), -np.inf).argmax())
 
 
 def _leading_draws(study: Study, points: Sequence[Point]) -> Sequence[Point]:

@@ -8,8 +8,9 @@ from typing import Any
 from simselect_core.certificate import Certificate
 from simselect_core.errors import listed
 from simselect_core.model import Model, Replications
+from simselect_core.policies.network import Network
 from simselect_training.certification.audit import least_replications
-from simselect_training.certification.candidate import Candidate, best_fixed_decision
+from simselect_training.certification.candidate import Candidate, best_fixed_by_scores, best_fixed_decision
 from simselect_training.certification.fallback import audit_in_time
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
@@ -157,6 +158,8 @@ def _best_fixed(model: Model, problem: Problem, match: Match) -> int | None:
         position = model.labels.index(gain.baseline)
     elif model.terms.is_restricted:
         return None
+    elif isinstance(model.policy.rule, Network):  # its runs are too scattered to average
+        position = best_fixed_by_scores(model.policy, model.evidence.reference)
     else:
         sign = 1 if model.goal == "max" else -1
         position = best_fixed_decision(sign * model.evidence.means, model.evidence.counts)

@@ -125,3 +125,31 @@ def test_a_longer_run_repeats_none_of_a_shorter_ones_fit(tmp_path, terms):
     long = simselect.train(problem, "auto", max_replications=6000, **options)
     assert short.replications.fit > 400
     assert sum(calls) <= long.replications.total - 0.95 * short.replications.fit
+
+
+def test_among_a_few_contexts_the_runs_go_to_the_close_call():
+    model = fitted(simselect.examples.load("branin"), 2200)
+    at_closest = model.evidence.counts[model.evidence.design[:, 0] == 0.645]
+    assert at_closest[:, 1:3].sum() > 400  # an even share would be 66
+
+
+def test_certify_finds_the_best_fixed_decision_of_a_fit_with_scattered_runs():
+    problem = toy(lambda x, d: 20 * x["u"] - 4 * (x["u"] - d / 24) ** 2, 0.1, range(25))
+    gain = simselect.certify(fitted(problem, 450), problem).certificate.gain
+    assert abs(int(gain.baseline) - 12) <= 2 and gain.lower_bound <= 0.37  # over 10 or 14 the gain is 0.36
+
+
+def test_lack_of_fit_is_not_taken_for_noise_that_an_audit_would_pay_for():
+    problem = toy(lambda x, d: hill(x, d) - 1e6 * (d < 12 * x["u"]), 0, range(13), delta=0.05)
+    model = simselect.train(problem, "auto", certificate="none", max_replications=400_000)
+    assert model.replications.fit < 100_000
+
+
+def test_a_parameter_with_a_huge_value_for_no_limit_does_no_harm():
+    problem = toy(lambda x, size: hill(x, min(size, 20)), 0.2, [*range(20), 1e300])
+    assert simselect.evaluate(fitted(problem, 400), problem, n=300).epgs > 0.95
+
+
+def test_a_cap_under_the_least_budget_is_refused():
+    with pytest.raises(simselect.BudgetError, match="max_replications=10"):
+        simselect.train(toy(hill, 1, range(6)), "auto", certificate="none", max_replications=10)

@@ -34,7 +34,8 @@ _FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
 _DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
 _DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
-_MOST_STAGES = 16  # unasked
+_MOST_STAGES = 16  # unasked,
+_MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
 
 
 def least_budget(study: Study) -> int:
@@ -83,7 +84,7 @@ class Course:
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
             planned = stopping.next_stage(self._learner)
-            most = FIT_SHARE * (self.spent + self._study.simulator.remaining)
+            most = min(_MOST_UNASKED, FIT_SHARE * (self.spent + self._study.simulator.remaining))
             if not planned or self.spent >= most:
                 return
             if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
@@ -144,9 +145,9 @@ class Course:
         """Whether any of the stage was made, with no more than `most` spent. A limit never loses a fitted policy."""
         room = int(min(planned, most - self.spent, self._study.simulator.remaining))
         if not self._has_policy:
+            if isinstance(self._learner, JointLearner):
+                room = max(room, min(planned, least_budget(self._study)))  # or else the simulator names the limit
             self._has_policy = self._learner.add_stage(planned, room)
-            if not self._has_policy and isinstance(self._learner, JointLearner):
-                self._has_policy = self._learner.add_stage(planned, planned)  # which says what limit is too tight
             return self._has_policy
         if room < 1:
             return False

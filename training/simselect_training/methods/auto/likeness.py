@@ -13,7 +13,7 @@ from simselect_training.simulation.point import Point
 # All were chosen by trial on `benchmarks.learning`.
 _LENGTH_SCALES = (0.7, 1.5, 3)  # in deviations of a parameter
 _NOISE_SHARES = (0.003, 0.05, 0.5)
-_MOST_UNEXPLAINED = 0.3  # of the differences between decisions; codes that mean nothing leave about all
+_MOST_UNEXPLAINED = 0.33  # of the differences between decisions; codes that mean nothing leave about all
 _LEAST_SIGNAL = 0.2  # the correlation between replications under which a pilot has shown only noise
 _MOST_TRAITS = 5
 _EXPLAINED = 0.97  # by the traits, of how decisions differ in their response to the covariates

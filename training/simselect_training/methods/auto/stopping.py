@@ -12,6 +12,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_training.methods.auto.joint.learning import JointLearner
 from simselect_training.methods.auto.learner import Learner
+from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS
 from simselect_training.study import Study
 
 _LEAST_COVARIATES = 59  # for a 95%/95% bound, even without noise
@@ -24,7 +25,7 @@ _GROWTH = (1.5, 2.5)  # the least and the most that a stage multiplies the runs 
 _GROWTH_PAST_NEED = 1.7
 _LARGE_CHANGE = 0.5  # of the goal
 _CHANGED_SHARE = 0.2  # of alpha: the most covariates at which the last stage may have made a large change
-_LEAST_STAGES_UNDER_LIMITS = 3
+_STAGES_UNDER_LIMITS = (3, 8)  # the least and the most; the need may be for accuracy that the surfaces cannot have
 _CELLS = 400_000  # rows times decisions at which choices are compared, with rows in this range:
 _ROWS = (400, 2000)
 
@@ -50,7 +51,9 @@ class Stopping:
         self._stages += 1
         if isinstance(learner, JointLearner) and (self._study.problem.terms.constraints or not len(self._rows)):
             needed = learner.replications_for_accuracy(self._goal)
-            is_settled = self._stages >= _LEAST_STAGES_UNDER_LIMITS
+            is_settled = self._stages >= _STAGES_UNDER_LIMITS[0]
+            if self._stages >= _STAGES_UNDER_LIMITS[1]:
+                return 0
             audit = needed  # a rule of thumb, for progress alone
         else:
             scores = np.where(self._allowed, learner.scores(self._rows), -np.inf)
@@ -59,6 +62,8 @@ class Stopping:
             needed = _LEAST_FIT * self.reference_cost
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
             audit = _AUDIT_OVER_REFERENCE * self.reference_cost
+            if isinstance(learner, JointLearner) and learner.has_seen_nothing:  # its events may be rare
+                needed = max(needed, POOLED_FOR_CONSTANT_OUTPUTS)
 
         if needed > _NEAR_ENOUGH * learner.size:
             growth = float(np.clip(needed / learner.size, *_GROWTH))

@@ -16,6 +16,8 @@ from simselect_training.problem.problem import Problem
 # All were chosen by trial on `benchmarks.learning`.
 _SHAKE_IN_DELTAS = 2  # so that a decision a few deltas behind is still tried: slopes show best over a wide step
 _BLIND_SHARE = 0.05  # of the rows on offer get decisions drawn blindly, in case the surfaces are wrong
+_LEADER_ALONE = 1e-9  # the doubt that is given to a leader, so that there is something to draw if it has no rival
+_LEAST_ERROR = 0.35  # of the fit's usual error is added to a row's own, since perceptrons can agree and be wrong
 _REACH = 3  # in margins or deltas, or in the usual distance if larger: runs this far from mattering count for half
 _NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
@@ -29,20 +31,18 @@ def pick_contenders(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Flags, Flags]:
-    """At each row, the `count` decisions that lead when the estimates are shaken; and whether it is a close call.
+    """At each row, the `count` decisions that lead when the estimates are shaken; and whether that changes the choice.
 
-    Estimates are shaken by a few tolerances, and by as much as the perceptrons disagree.
+    They are shaken by a few tolerances, and by as much as the perceptrons disagree.
     """
-    networks = [as_network(surfaces, observed, problem.sign, only) for only in range(len(surfaces[0].members))]
+    networks = _members(problem, surfaces, observed)
     tolerances = np.array([surface.tolerance for surface in surfaces])
     if not problem.terms.constraints:
         tolerances = _SHAKE_IN_DELTAS * tolerances
     picked = np.zeros(allowed.shape, bool)
     is_close = np.zeros(len(features), bool)
     for part in _parts(len(features), networks[0]):
-        opinions = np.array([network.means(features[part]) for network in networks])
-        means = opinions.mean(axis=0)
-        disagreement = np.sqrt(2 * _centred(problem, opinions, means, allowed[part]).var(axis=0, ddof=1))
+        means, disagreement = _opinions(problem, networks, features[part], allowed[part])
         shaken = means + rng.standard_normal(means.shape) * np.hypot(tolerances, disagreement)
         scores, missed = _standing(problem, shaken)
         merit = np.lexsort((scores, -missed), axis=1).argsort(axis=1).astype(float)
@@ -51,6 +51,36 @@ def pick_contenders(
         picked[part] = best_few(merit, allowed[part], count)
         is_close[part] = is_blind | (_chosen(problem, shaken, allowed[part]) != _chosen(problem, means, allowed[part]))
     return picked, is_close
+
+
+def pick_duels(
+    problem: Problem,
+    surfaces: Sequence[Surface],
+    observed: Observed,
+    features: Floats,
+    allowed: Flags,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Indices, Flags]:
+    """Where the rows are a few contexts that recur: `size` draws of a row's position, with its leader and one rival.
+
+    A rival is drawn in proportion to 1 / (1 + z²)², where z is its deficit over the error in that. This follows the
+    chance that it is really the best, with a tail that is heavy enough to put a wrong estimate right.
+    """
+    contexts, firsts, repeats = np.unique(features, axis=0, return_index=True, return_counts=True)
+    means, disagreement = _opinions(problem, _members(problem, surfaces, observed), contexts, allowed[firsts])
+    scores = np.where(allowed[firsts], problem.sign * means[:, :, 0], -np.inf)
+    leaders = scores.argmax(axis=1)
+    usual_error = surfaces[0].usual_error(int(observed.replications.sum()))
+    errors = np.hypot(disagreement[:, :, 0], _LEAST_ERROR * usual_error)
+    doubts = 1 / (1 + ((scores.max(axis=1, keepdims=True) - scores) / errors) ** 2) ** 2
+    doubts[np.arange(len(contexts)), leaders] = _LEADER_ALONE
+    chances = repeats[:, None] * doubts
+    drawn, rivals = np.unravel_index(rng.choice(chances.size, size, p=chances.ravel() / chances.sum()), chances.shape)
+    picked = np.zeros((size, scores.shape[1]), bool)
+    picked[np.arange(size), leaders[drawn]] = True
+    picked[np.arange(size), rivals] = True
+    return firsts[drawn], picked
 
 
 def best_few(merit: Floats, allowed: Flags, count: int) -> Flags:
@@ -98,12 +128,20 @@ def _estimates(problem: Problem, network: Network, observed: Observed) -> tuple[
     return values, best[observed.groups]
 
 
-def _centred(problem: Problem, opinions: Floats, means: Floats, allowed: Flags) -> Floats:
-    """Each member's objective less its own for the leader: doubt about the level of a row changes no choice."""
+def _members(problem: Problem, surfaces: Sequence[Surface], observed: Observed) -> list[Network]:
+    return [as_network(surfaces, observed, problem.sign, only) for only in range(len(surfaces[0].members))]
+
+
+def _opinions(problem: Problem, members: list[Network], features: Floats, allowed: Flags) -> tuple[Floats, Floats]:
+    """The members' mean estimates, and the usual difference between two members: rows by decisions by outputs.
+
+    For the objective that is of deficits from the leader, since doubt about the level of a row changes no choice.
+    """
+    opinions = np.array([member.means(features) for member in members])
+    means = opinions.mean(axis=0)
     leaders = _chosen(problem, means, allowed)
-    centred = opinions.copy()
-    centred[..., 0] -= opinions[:, np.arange(len(means)), leaders, 0][..., None]
-    return centred
+    opinions[..., 0] -= opinions[:, np.arange(len(means)), leaders, 0][..., None]
+    return means, np.sqrt(2 * opinions.var(axis=0, ddof=1))
 
 
 def _best_seen(problem: Problem, observed: Observed) -> Floats:

@@ -14,6 +14,7 @@ from simselect_training.study import Study
 MOST_FEATURES = 30
 _MOST_NAMED = 12  # up to this many decisions, or values of a text field, each get an input of their own
 _PROFILE_SIZE = 3  # inputs that describe a decision by how it did, where nothing else tells decisions apart
+_UNEVEN = 8  # times a parameter's median step
 _ROWS_FOR_CENTRES = 500
 
 
@@ -60,14 +61,22 @@ def settings_of(study: Study) -> Floats:
     """Decisions by their standardised parameters, then by a 0/1 column for each value of a field of text."""
     problem = study.problem
     parameters = problem.parameters
-    columns = [standardised(parameters[:, np.ptp(parameters, axis=0) > 0])]
+    columns = [standardised(_evened(values)[:, None]) for values in parameters.T if values.min() < values.max()]
     for values in fields(problem.stored_decisions().values()).values():
         if len(values) < len(parameters) or all(map(is_numeric, values)):
             continue
         levels, codes = np.unique(list(map(str, values)), return_inverse=True)
         if 1 < len(levels) <= _MOST_NAMED and len(levels) < len(values):
             columns.append(np.eye(len(levels))[codes])
-    return np.hstack(columns)
+    return np.hstack([np.empty((len(parameters), 0)), *columns])
+
+
+def _evened(values: Floats) -> Floats:
+    """The values, or their ranks if they are very unevenly spaced: a log scale, or 999999 for "no limit"."""
+    levels, ranks = np.unique(values, return_inverse=True)
+    levels = levels / np.abs(levels).max()
+    steps = np.diff(levels)
+    return ranks.astype(float) if steps.max() > _UNEVEN * np.median(steps) else levels[ranks]
 
 
 def standardised(columns: Floats) -> Floats:

@@ -8,11 +8,18 @@ import numpy as np
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.errors import ProblemError
 from simselect_core.policies import Policy
-from simselect_training.methods.auto.joint.contenders import best_few, estimated_scores, pick_contenders, relevance
+from simselect_training.methods.auto.joint.contenders import (
+    best_few,
+    estimated_scores,
+    pick_contenders,
+    pick_duels,
+    relevance,
+)
 from simselect_training.methods.auto.joint.encoding import Encoding, tell_apart
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
@@ -27,6 +34,11 @@ _MOST_OTHER_OUTPUTS = 4  # are estimated too, for answers
 _MOST_ENTRIES = 3000  # in a stage; a larger one repeats each, so that fitting stays quick
 _MOST_CELLS = 500_000  # a stage's rows times the decisions; the audit holds several tables of that shape
 _POOL = 2  # rows drawn for each that is used: those with close calls go first
+_VISITS_TO_A_CONTEXT = 5  # on average, before contexts count as few,
+_RUNS_BEFORE_DUELS = 2  # and runs of each decision there
+_REPEATED_ROWS = 6  # of a stage are run twice, to tell noise from lack of fit,
+_STAGE_WITH_REPEATS = 300  # if it has this many replications
+_MOST_OVER_REPEATS = 4  # the noise is at most this many times what those few rows show, which may miss a rare event
 _ERRORS_IN_A_MARGIN = 5.5  # a fit is accurate once a limited output's error fits this often into its margin
 _ERRORS_IN_DELTA = 4  # and the objective's into delta
 _MOST_DRAWS = 50_000  # in search of rows where anything is allowed
@@ -51,6 +63,7 @@ class JointLearner:
         self._observed: Observed  # the first runs set it
         self._stages = 0
         self._rows_drawn = 0
+        self._points_begun = 0
         self._group = min(_GROUP, len(settings))
         self.size = 0
 
@@ -61,7 +74,19 @@ class JointLearner:
 
     @property
     def difference_variance(self) -> float:
-        return self._surfaces[0].difference_variance
+        """The residuals show it, but they include any lack of fit, which no audit pays for."""
+        changes = []
+        for point in self._points:
+            repeated = [point.outputs(j) for j in np.flatnonzero(np.array(point.counts) > 1)]
+            if len(repeated) > 1:
+                changes.append(np.var([outputs[1] - outputs[0] for outputs in repeated], ddof=1))
+        from_repeats = float(np.mean(changes)) if len(changes) >= _REPEATED_ROWS else math.inf
+        return min(self._surfaces[0].difference_variance, _MOST_OVER_REPEATS * from_repeats)
+
+    @property
+    def has_seen_nothing(self) -> bool:
+        """Whether the simulator draws random numbers, and yet the objective has only ever had one value."""
+        return not np.ptp(self._observed.means[self._terms.objective]) and any(point.drew for point in self._points)
 
     def replications_for_accuracy(self, goal: float) -> float:
         """About the `size` at which the surfaces' errors are small beside `goal` and the margins."""
@@ -78,10 +103,16 @@ class JointLearner:
         if not n_rows:
             return False
         simulator = self._study.simulator
-        points = simulator.points(_STAGE, rows[:n_rows], len(self._points))
-        simulator.fill(points, counts[:n_rows], "Simulating")
+        points = simulator.points(_STAGE, rows[:n_rows], self._points_begun)
+        self._points_begun += n_rows
+        try:
+            simulator.fill(points, counts[:n_rows], "Simulating")
+        except OutOfTime:
+            points = [point for point in points if any(point.counts)]
+            if not points:
+                raise
         self._points += points
-        self.size += int(counts[:n_rows].sum())
+        self.size += sum(sum(point.counts) for point in points)
         self.take_in(points)
         return True
 
@@ -124,7 +155,8 @@ class JointLearner:
         """Under limits a noise-free objective needs no comparisons, so later rows then get one decision."""
         terms = self._terms
         repeated = [point.outputs(j) for point in self._points[:_PILOT_ROWS] for j in np.flatnonzero(point.counts)]
-        if terms.constraints and not any(np.ptp(outputs) for outputs in repeated):
+        is_repeated = any(len(outputs) > 1 for outputs in repeated)
+        if terms.constraints and is_repeated and not any(np.ptp(outputs) for outputs in repeated):
             self._group = 1
         encoding = Encoding.from_first_runs(self._study, self._settings, self._observed)
         rng = self._study.rng("auto surfaces")
@@ -152,11 +184,25 @@ class JointLearner:
         rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / self._group))
         features = self._study.population.features(rows)
         rng = self._study.rng(f"auto {self._stages}")
-        picked, is_close = pick_contenders(
-            self._problem, self._surfaces, self._observed, features, allowed, self._group, rng
-        )
-        order = np.argsort(~is_close, kind="stable")
-        return rows[order], repeats * picked[order]
+        known = (self._problem, self._surfaces, self._observed, features, allowed)
+        if self._has_few_contexts:
+            order, picked = pick_duels(*known, math.ceil(size / repeats / 2), rng)
+        else:
+            picked, is_close = pick_contenders(*known, self._group, rng)
+            order = np.argsort(~is_close, kind="stable")
+            picked = picked[order]
+        counts = repeats * picked
+        if repeats == 1 and size >= _STAGE_WITH_REPEATS and not self._terms.constraints:
+            counts[:_REPEATED_ROWS] *= 2
+        return rows[order], counts
+
+    @property
+    def _has_few_contexts(self) -> bool:
+        """Whether the covariates take so few values that each has been run often, and is a selection of its own."""
+        rows = self._observed.rows
+        runs_each = len(self._observed.groups) / len(np.unique(rows, axis=0)) / len(self._settings)
+        recur = len(rows) >= _VISITS_TO_A_CONTEXT * len(np.unique(rows, axis=0))
+        return not self._terms.constraints and recur and runs_each >= _RUNS_BEFORE_DUELS
 
     @property
     def _most_rows(self) -> int:

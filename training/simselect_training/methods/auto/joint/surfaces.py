@@ -1,5 +1,7 @@
 """One output's mean as a function of the covariates and the decision, learned from scattered runs."""
 
+import math
+
 import numpy as np
 
 from simselect_core.arrays import Floats
@@ -46,6 +48,11 @@ class Surface:
         variance = self._noise.difference / 2 if in_differences else self._noise.level
         freedom = np.mean([member.freedom for member in self.members])
         return float(freedom * variance * (self.spread / error) ** 2)
+
+    def usual_error(self, replications: int) -> float:
+        """Of an estimated difference, after that many replications. It is never under the accuracy aimed for."""
+        needed_for_tolerance = 2 * self.replications_for(self.tolerance, in_differences=True)
+        return self.tolerance * max(_ACCURACY, math.sqrt(needed_for_tolerance / replications))
 
     def fit(self, observed: Observed, relevance: Floats) -> None:
         """Learn from all the runs so far. `relevance` is 1 for an entry whose accuracy matters, and less for others."""

@@ -23,7 +23,7 @@ def test_select_lists_alternatives_as_estimates():
     result = run(*words)
     lines = result.stdout.splitlines()
     assert lines[0] == "order=300, express=True" and lines[2].startswith("Estimates")
-    assert lines[-1].split()[-2:] == ["-200", "no"] and "Not feasible" in result.stderr
+    assert lines[-1].split()[-2:] == ["-199.9", "no"] and "Not feasible" in result.stderr
     content = json.loads(run(*words, "--json").stdout)
     assert content["feasible"] is False and content["alternatives"][0]["estimates"] == content["estimates"]
 

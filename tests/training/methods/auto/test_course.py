@@ -10,7 +10,11 @@ from scipy import stats
 import simselect
 from benchmarks import grids
 from simselect_training.methods.auto.course import Course
+from simselect_training.methods.auto.joint.encoding import settings_of
+from simselect_training.methods.auto.joint.learning import JointLearner
 from simselect_training.methods.auto.stopping import reference_cost
+from simselect_training.sampling.population import Population
+from simselect_training.workflows.execution import Execution, open_study
 from tests.support import counted, crossing, toy
 
 
@@ -140,9 +144,12 @@ def test_certify_finds_the_best_fixed_decision_of_a_fit_with_scattered_runs():
 
 
 def test_lack_of_fit_is_not_taken_for_noise_that_an_audit_would_pay_for():
-    problem = toy(lambda x, d: hill(x, d) - 1e6 * (d < 12 * x["u"]), 0, range(13), delta=0.05)
-    model = simselect.train(problem, "auto", certificate="none", max_replications=400_000)
-    assert model.replications.fit < 100_000
+    problem = toy(lambda x, d: hill(x, d) - 1e6 * (d < 12 * x["u"]), 0.5, range(13))
+    with open_study(problem, Population(problem.distribution, 0), 0.05, True, Execution()) as study:
+        learner = JointLearner(study, settings_of(study))
+        for size in (160, 400):
+            learner.add_stage(size, size)
+    assert learner.difference_variance < 10 * (2 * 0.5**2)
 
 
 def test_a_parameter_with_a_huge_value_for_no_limit_does_no_harm():

@@ -50,7 +50,9 @@ def stalled_run(folder, *flags):
     (folder / "calls").write_text("")
     (folder / "calls.hold").touch()
     command = [*COMMAND, "train", "code/problem.py", "--json", *flags]
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job passes on "ignore"
     run = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, handler)
     eventually(lambda: (folder / "calls").stat().st_size > 4000 or run.poll() is not None)
     assert run.poll() is None, run.communicate()
     return run

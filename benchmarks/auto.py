@@ -72,6 +72,8 @@ def defaults(arguments: argparse.Namespace) -> None:
 def target(arguments: argparse.Namespace) -> None:
     header("problem", "certified", "bound too small", "fit", "audit", "total / R&CS", "worst", "")
     for name, problem, n0, runs in standard_cases((2,)):
+        if arguments.only and not any(word in name for word in arguments.only):
+            continue
         rcs, truth = figures(arguments, 2 * runs, problem, "rcs", n=10, n0=n0)[2].mean(), Truth(problem, 4000, seed=0)
 
         def once(seed: int, truth: Truth = truth, cap: int = int(6 * rcs)) -> list[float]:

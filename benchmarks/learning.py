@@ -75,14 +75,15 @@ def branin(arguments: argparse.Namespace) -> None:
 
 def _timed(problem: simselect.Problem, seconds: list[float]) -> simselect.Problem:
     """The problem, with the processor time of its simulator added up in `seconds[0]`."""
+    kind = "simulate_batch" if problem.simulate_batch else "simulate"
 
-    def simulate_batch(*arguments: Any) -> Any:
+    def timed(*arguments: Any) -> Any:
         start = time.process_time()
-        outputs = problem.simulate_batch(*arguments)
+        outputs = getattr(problem, kind)(*arguments)
         seconds[0] += time.process_time() - start
         return outputs
 
-    return dataclasses.replace(problem, simulate_batch=simulate_batch)
+    return dataclasses.replace(problem, **{kind: timed})
 
 
 def computing(arguments: argparse.Namespace) -> None:

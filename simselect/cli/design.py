@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from simselect.cli import flags, output
+from simselect.cli.table_output import write_csv
 from simselect_core.errors import OptionError
 
 
@@ -27,4 +28,4 @@ def design(
     with output.user_prints_to_stderr():
         problem = unrestricted(load_problem(spec))
     plan = Plan.checked(seed, design_size, replications, alpha)
-    output.write_csv(design_lines(problem, plan, crn), out)
+    write_csv(design_lines(problem, plan, crn), out)

@@ -5,12 +5,11 @@ import os
 import sys
 import tempfile
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simselect_core.atomic import replacing
 from simselect_core.errors import ModelFileError, OptionError, listed
 
 if TYPE_CHECKING:
@@ -81,16 +80,6 @@ def _print_section(title: str, sentences: Sequence[str]) -> None:
     bullets = textwrap.TextWrapper(_LINE_WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
     for sentence in sentences:
         print(bullets.fill(sentence))
-
-
-def write_csv(parts: Iterable[str], path: Path | None) -> None:
-    """Write `parts` as UTF-8, to standard output or to a file that appears only once it is whole."""
-    if path is not None and path.suffix.lower() in (".xlsx", ".xls"):
-        raise OptionError(f"The table is written as CSV: name it {path.stem}.csv.")
-    destination = nullcontext(sys.stdout.buffer) if path is None else replacing(path)
-    with destination as file:
-        for part in parts:
-            file.write(part.encode(errors="replace"))
 
 
 @contextmanager

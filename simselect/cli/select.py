@@ -14,6 +14,7 @@ from typer import Argument, Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect.cli.table_output import write_csv
 from simselect_core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def select(
         output.check_destination(out, path, rows)
     with _rereadable(rows) as source:
         table = TableReader(source, model.schema.covariates, Hints(encoding, decimal, sheet))
-        output.write_csv(_answered_csv(model, table), out)
+        write_csv(_answered_csv(model, table), out)
 
 
 def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: int | None) -> None:

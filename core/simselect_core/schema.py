@@ -7,7 +7,8 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -43,6 +44,18 @@ class Covariate(BaseModel):
     @cached_property
     def _codes(self) -> dict[object, float]:
         return {category: float(code) for code, category in enumerate(self.categories)}
+
+    @cached_property
+    def _by_text(self) -> dict[str, Category]:
+        return _unique_by(str, self.categories)
+
+    @cached_property
+    def _by_folded_text(self) -> dict[str, Category]:
+        return _unique_by(folded, self.categories)
+
+    def has(self, category: Category) -> bool:
+        """Whether this is one of the categories. Unlike `in`, it takes no longer when they are many."""
+        return category in self._codes
 
     def encode(self, value: Any) -> float:
         """A finite number as a float, or a category as its position. Anything else is a CovariateError."""
@@ -85,10 +98,10 @@ class Covariate(BaseModel):
     def from_text(self, text: str) -> Category:
         """The value that `text` spells, as typed on a command line; text that spells none is left for `encode`."""
         if self.categories:
-            for fold in (str, folded):
-                matches = [category for category in self.categories if fold(category) == fold(text)]
-                if len(matches) == 1:
-                    return matches[0]
+            if text in self._by_text:
+                return self._by_text[text]
+            if (plain := folded(text)) in self._by_folded_text:
+                return self._by_folded_text[plain]
         try:
             return text if "_" in text else float(text)
         except ValueError:
@@ -185,6 +198,13 @@ class Schema:
                 lengths = f"{len(column)} values, but {self.names[0]!r} has {len(columns[0])}"
                 raise CovariateError(f"Covariate {name!r} has {lengths}.", name)
         return np.column_stack([c.encode_column(column) for c, column in zip(self.covariates, columns)])
+
+
+def _unique_by(spell: Callable[[Category], str], categories: Sequence[Category]) -> dict[str, Category]:
+    """The categories by their spellings, without any spelling that two of them share."""
+    spellings = [spell(category) for category in categories]
+    counts = Counter(spellings)
+    return {spelling: category for spelling, category in zip(spellings, categories) if counts[spelling] == 1}
 
 
 def _are_plain_numbers(values: Any) -> bool:

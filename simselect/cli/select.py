@@ -5,6 +5,7 @@ import itertools
 import shutil
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -14,23 +15,26 @@ from typer import Argument, Option
 
 import simselect
 from simselect.cli import flags, output
-from simselect.cli.table_output import write_csv
+from simselect.cli.table_output import is_workbook, write_table
 from simselect_core.errors import OptionError
 
 if TYPE_CHECKING:
+    from simselect_core.arrays import Floats
     from simselect_core.choice import Alternative
     from simselect_core.model import Model
     from simselect_core.tables.reader import TableReader
+    from simselect_core.tables.text import Row
 
 _CELLS_AT_ONCE = 20_000  # a rule of thumb, which bounds the memory that a large table takes
 _ESTIMATE_DIGITS = 4  # more would be noise
+_OUTPUT_HELP = "For --input: a CSV or xlsx file.  [default: CSV on standard output]"
 
 
 def select(
     path: flags.ModelPath,
     pairs: Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One row of covariates.")] = None,
     rows: Annotated[Path | None, Option("--input", help="A CSV, TSV or xlsx table; - for standard input.")] = None,
-    out: Annotated[Path | None, Option("--output", "-o", help="For --input.  [default: standard output]")] = None,
+    out: Annotated[Path | None, Option("--output", "-o", help=_OUTPUT_HELP)] = None,
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
@@ -45,16 +49,21 @@ def select(
         _select_one(model, pairs or [], as_json, alternatives)
         return
     if rows is None or pairs or as_json:
-        raise OptionError("Give either name=value pairs, or a table with --input, whose answer is CSV.")
+        raise OptionError("Give either name=value pairs, or a table with --input, whose answer is a table.")
     if alternatives is not None:
         raise OptionError("--alternatives is for one row of name=value pairs, and not for a table.")
-    from simselect_core.tables.reader import Hints, TableReader
+    from simselect_core.tables.own_tables import open_own_table
+    from simselect_core.tables.reader import Hints
+    from simselect_core.tables.xlsx_writer import check_fits_sheet
 
     if out is not None:
         output.check_destination(out, path, rows)
+    to_workbook = is_workbook(out)
     with _rereadable(rows) as source:
-        table = TableReader(source, model.schema.covariates, Hints(encoding, decimal, sheet))
-        write_csv(_answered_csv(model, table), out)
+        table = open_own_table(source, model.schema.covariates, Hints(encoding, decimal, sheet))
+        if to_workbook and not zipfile.is_zipfile(source):  # what came from a sheet fits in one
+            check_fits_sheet(sum(1 for _ in table.rows()))
+        write_table(_answered_parts(model, table, to_workbook), out, title="decisions")
 
 
 def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: int | None) -> None:
@@ -131,21 +140,23 @@ def _rereadable(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _answered_csv(model: "Model", table: "TableReader") -> Iterator[str]:
+def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> Iterator[Iterable[list[Any]]]:
     """The table with its decisions, a part at a time. Warnings follow on standard error."""
-    from simselect_core.tables.answers import answered_lines, decide_for_table, header_line
+    from simselect_core.tables.answers import answered_header, answered_rows, decide_for_table
 
     rows = table.rows()
     rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
-    unwritten_header = header_line(model, table)  # held back, so that a fault in the first part leaves no output at all
+    unwritten_header = [answered_header(model, table)]  # held back, so that a fault in the first part leaves no output
     n_outside = 0
     n_infeasible = 0
     while part := list(itertools.islice(rows, rows_at_once)):
         encoded = table.encode(part)
         inside = model.region.contains(encoded)
         decided = decide_for_table(model, part, encoded)
-        yield unwritten_header + answered_lines(model, part, decided, inside)
-        unwritten_header = ""
+        if to_workbook:
+            _put_numbers(model, table, part, encoded)
+        yield itertools.chain(unwritten_header, answered_rows(model, part, decided, inside))
+        unwritten_header = []
         n_outside += len(part) - int(inside.sum())
         n_infeasible += len(part) - int(decided.feasible.sum())
     yield unwritten_header
@@ -156,6 +167,18 @@ def _answered_csv(model: "Model", table: "TableReader") -> Iterator[str]:
     if n_infeasible:
         _warn([f"No decision is expected to meet the limits at {n_infeasible:,} of the rows: see the column feasible."])
     _warn(model.certificate.warnings)
+
+
+def _put_numbers(model: "Model", table: "TableReader", rows: list["Row"], encoded: "Floats") -> None:
+    """Replace the numeric covariates' text by the numbers read. Other columns may hold codes such as 007, and stay."""
+    from simselect_core.tables.own_tables import heading_in
+
+    for covariate, numbers in zip(model.schema.covariates, encoded.T):
+        if covariate.categories:
+            continue
+        column = table.column(heading_in(table, covariate.name))
+        for (_, cells), number in zip(rows, numbers.tolist()):
+            cells[column] = number
 
 
 def _warn(warnings: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """A table of covariates in, and the same table out with a decision on each row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from simselect_core.arrays import Flags, Floats
 from simselect_core.choosing import Decided
@@ -12,11 +13,16 @@ from simselect_core.tables.writer import csv_text, unused_name
 
 
 def header_line(model: Model, table: TableReader) -> str:
-    """The table's header as CSV, with the columns that an answer adds."""
+    """`answered_header` as CSV."""
+    return csv_text([answered_header(model, table)])
+
+
+def answered_header(model: Model, table: TableReader) -> list[str]:
+    """The table's header, with the columns that an answer adds."""
     added = ["decision", "in_distribution"]
     if model.terms.constraints:
         added.append("feasible")
-    return csv_text([table.header + [unused_name(name, table.header) for name in added]])
+    return table.header + [unused_name(name, table.header) for name in added]
 
 
 def decide_for_table(model: Model, rows: Sequence[Row], encoded: Floats) -> Decided:
@@ -30,11 +36,16 @@ def decide_for_table(model: Model, rows: Sequence[Row], encoded: Floats) -> Deci
 
 
 def answered_lines(model: Model, rows: Sequence[Row], decided: Decided, inside: Flags) -> str:
-    """The rows as CSV, each followed by the columns that `header_line` adds."""
+    """`answered_rows` as CSV."""
+    return csv_text(answered_rows(model, rows, decided, inside))
+
+
+def answered_rows(model: Model, rows: Sequence[Row], decided: Decided, inside: Flags) -> Iterator[list[Any]]:
+    """The rows, each followed by the columns that `answered_header` adds."""
     columns = [[model.labels[index] for index in decided.chosen.tolist()], _words(inside)]
     if model.terms.constraints:
         columns.append(_words(decided.feasible))
-    return csv_text([*cells, *added] for (_, cells), added in zip(rows, zip(*columns)))
+    return ([*cells, *added] for (_, cells), added in zip(rows, zip(*columns)))
 
 
 def _words(flags: Flags) -> list[str]:

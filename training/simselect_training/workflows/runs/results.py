@@ -1,30 +1,31 @@
 """Reading the filled-in table back, and holding it to its plan."""
 
 import itertools
-import math
+import logging
 import os
 from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.errors import TableError, listed
-from simselect_core.schema import Covariate, folded
+from simselect_core.errors import OptionError, TableError, listed, shown
+from simselect_core.schema import Covariate
 from simselect_core.tables.numerals import readings
-from simselect_core.tables.reader import Hints, TableReader
+from simselect_core.tables.own_tables import heading_in, open_own_table
+from simselect_core.tables.reader import Hints
 from simselect_core.tables.text import Row
 from simselect_core.tables.writer import unused_name
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.outputs import LARGEST_OUTPUT
-from simselect_training.workflows.runs.plan import Plan, column_headings, shown_values
+from simselect_training.workflows.runs import tags
+from simselect_training.workflows.runs.covariate_cells import CovariateCells
+from simselect_training.workflows.runs.decision_cells import DecisionCells
+from simselect_training.workflows.runs.made_runs import MadeRuns, Run
+from simselect_training.workflows.runs.plan import Plan, column_headings
 
-# A spreadsheet may save fewer digits than it was given. So a covariate may move by this share of its standard
-# deviation, and a decision's value by this share of itself. A rule of thumb.
-_ROUNDING_ALLOWED = 0.005
 _CELLS_AT_ONCE = 100_000  # a rule of thumb, which bounds the memory that a large table takes
 _MISSING_RUNS_NAMED = 8  # enough to show a pattern, in a message that stays short
+
+_log = logging.getLogger("simselect")
 
 
 def read_results(problem: Problem, path: str | os.PathLike[str], hints: Hints | None) -> tuple[Plan, Floats]:
@@ -43,44 +44,47 @@ class _ResultsTable:
         self._problem = problem
         self._path = path
         self._headings = column_headings(problem)
-        self._positions = _positions_by_label(problem)
         run_columns = [
             Covariate(name=self._headings["point"]),
-            Covariate(name=self._headings["decision"], kind="categorical", categories=tuple(self._positions)),
+            Covariate(name=self._headings["decision"], kind="categorical", categories=tuple(problem.labels)),
             Covariate(name=self._headings["replication"]),
         ]
-        self._table = TableReader(path, [*run_columns, *problem.schema.covariates], hints)
-        self._plan_column = self._column("plan")
+        self._table = open_own_table(path, [*run_columns, *problem.schema.covariates], hints)
         self._headings["output"] = self._output_heading()
-        self._output_column = self._column("output")
+        roles = ("plan", "point", "decision", "replication", "output")
+        self._columns = {role: self._table.column(self._headings[role]) for role in roles}
         self.plan = self._read_plan()
 
-        population = self.plan.population(problem)
-        self._design = population.fit_rows(self.plan.points)
-        self._tolerances = _ROUNDING_ALLOWED * population.reference.std(axis=0)
-        is_categorical = [bool(covariate.categories) for covariate in problem.schema.covariates]
-        self._tolerances[is_categorical] = 0
+        value_heading = self._headings["value"]
+        value_column = self._table.column(value_heading) if self._table.has(value_heading) else None
+        self._decisions = DecisionCells(problem, self._table, self._columns["decision"], value_column)
+        self._covariates = CovariateCells(problem.schema, self._table)
 
     def read_outputs(self) -> Floats:
-        shape = (self.plan.points, len(self._problem.labels), self.plan.replications)
-        outputs = np.full(shape, np.nan)
-        low, high = self._problem.objective_range or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
-        for row_number, place, output in self._filled_runs():
-            if not np.isnan(outputs[place]):
-                raise self._table.fault(row_number, self._output_column, "this run appears twice.")
-            if not low <= output <= high:
-                fault = f"{output:g} is outside the range {low:g} to {high:g}."
-                raise self._table.fault(row_number, self._output_column, fault)
-            outputs[place] = self._problem.sign * output
-        self._check_none_missing(outputs)
-        return outputs
+        made = MadeRuns((self.plan.points, len(self._problem.labels), self.plan.replications))
+        has_tags = self._has_tags()
+        for row, output in self._filled_rows():
+            made.add(self._run_of(row, has_tags), row[0], self._problem.sign * output)
+        self._decisions.check_none_swapped()
+        self._check_none_repeated(made)
+        self._check_none_missing(made)
+        if made.are_outputs_sorted_alone():
+            raise TableError(
+                f"{self._path}: the column {self._headings['output']!r} is sorted, and the other columns are not, so "
+                "the outputs are no longer beside their runs. Undo the sort, or fill the outputs in again."
+            )
 
-    def _column(self, role: str) -> int:
-        return self._table.column(self._headings[role])
+        # Only a table that has every run gets this far, so nothing here is larger than the table.
+        outputs = made.outputs()
+        population = self.plan.population(self._problem)
+        self._covariates.check(population.fit_rows(self.plan.points), population.reference.std(axis=0), outputs)
+        for note in self._table.notes:
+            _log.warning(note)
+        return outputs
 
     def _output_heading(self) -> str:
         """The objective's own; but a table written before the problem named an objective has it under "output"."""
-        own = self._headings["output"]
+        own = heading_in(self._table, self._headings["output"])
         unnamed = unused_name(LONE_OUTPUT, self._problem.schema.names)
         return unnamed if self._table.has(unnamed) and not self._table.has(own) else own
 
@@ -89,102 +93,93 @@ class _ResultsTable:
         if first_row is None:
             raise TableError(f"{self._path} has a header and no runs.")
         row_number, cells = first_row
-        text = str(cells[self._plan_column]).strip()
-        plan = Plan.from_text(text)
-        if plan is None:
-            fault = f"{text!r} is not what `simselect design` wrote there."
-            raise self._table.fault(row_number, self._plan_column, fault)
-        return plan
+        text, _, _ = tags.split(cells[self._columns["plan"]])
+        try:
+            plan = Plan.from_text(text)
+            if plan is not None:
+                plan.checked_size(self._problem)
+                return plan
+            reason = ""
+        except OptionError as error:
+            reason = f" {error}"
+        fault = f"{shown(text)} is not what `simselect design` wrote there. Restore the cell.{reason}"
+        raise self._table.fault(row_number, self._columns["plan"], fault)
 
-    def _filled_runs(self) -> Iterator[tuple[int, tuple[int, int, int], float]]:
-        """Each run that has an output, once checked: its row number, its place in the outputs, and that output."""
+    def _has_tags(self) -> bool:
+        """Whether the plan cells differ. A program may have copied the first one, with its tags, to every row."""
+        plan_cells = (cells[self._columns["plan"]] for _, cells in self._table.rows())
+        first = next(plan_cells)
+        _, decision_tag, _ = tags.split(first)
+        return not decision_tag or any(cell != first for cell in plan_cells)
+
+    def _filled_rows(self) -> Iterator[tuple[Row, float]]:
+        """Each row that has an output, with that output."""
         table = self._table
+        column = self._columns["output"]
         output_covariate = Covariate(name=self._headings["output"])
-        positions = np.array(list(self._positions.values()))
-        filled_rows = filter(self._has_output, table.rows())
+        low, high = self._problem.objective_range or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
+        filled_rows = (row for row in table.rows() if str(row[1][column]).strip())
         rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
         while rows := list(itertools.islice(filled_rows, rows_at_once)):
-            encoded = table.encode(rows)
-            encoded[:, 1] = positions[encoded[:, 1].astype(int)]
-            outputs = table.encode_column(rows, output_covariate, self._output_column)
-            self._check_decision_values(rows, decisions=encoded[:, 1])
-            for (row_number, _), run, output in zip(rows, encoded.tolist(), outputs.tolist()):
-                point_number, decision, replication_number, *covariates = run
-                point = self._index(row_number, "point", point_number, self.plan.points)
-                replication = self._index(row_number, "replication", replication_number, self.plan.replications)
-                self._check_covariates(row_number, point, covariates)
-                yield row_number, (point, int(decision), replication), output
+            outputs = table.encode_column(rows, output_covariate, column)
+            for row, output in zip(rows, outputs.tolist()):
+                if not low <= output <= high:
+                    raise table.fault(row[0], column, f"{output:g} is outside the range {low:g} to {high:g}.")
+                yield row, output
 
-    def _has_output(self, row: Row) -> bool:
+    def _run_of(self, row: Row, has_tags: bool) -> Run:
         _, cells = row
-        return bool(str(cells[self._output_column]).strip())
+        _, decision_tag, point_tag = tags.split(cells[self._columns["plan"]] if has_tags else "")
+        point = self._index(row, "point", self.plan.points)
+        decision = self._decisions.position(row, decision_tag)
+        replication = self._index(row, "replication", self.plan.replications)
+        self._covariates.note(row, point, point_tag)
+        return point, decision, replication
 
-    def _index(self, row_number: int, role: str, number: float, count: int) -> int:
+    def _index(self, row: Row, role: str, count: int) -> int:
         """The index of a point or a replication, which the table numbers from 1 to `count`."""
-        if not 1 <= number <= count or not number.is_integer():
-            fault = f"the plan has {role}s 1 to {count}, not {number:g}."
-            raise self._table.fault(row_number, self._column(role), fault)
-        return int(number) - 1
-
-    def _check_covariates(self, row_number: int, point: int, covariates: list[float]) -> None:
-        planned = self._design[point]
-        moved = np.abs(covariates - planned) > self._tolerances
-        if moved.any():
-            schema = self._problem.schema
-            column = self._table.column(schema.names[moved.argmax()])
+        row_number, cells = row
+        column = self._columns[role]
+        cell = cells[column]
+        numbers = [float(cell)] if str(cell).isdecimal() else readings(cell).values()
+        possible = {number for number in numbers if 1 <= number <= count and number.is_integer()}
+        if len(possible) > 1:  # 1.000 is the first or the thousandth
+            possible &= set(self._table.encode_column([row], Covariate(name=role), column).tolist())
+        if not possible:
             fault = (
-                f"point {point + 1:g} was planned at {schema.describe(planned)}. "
-                "The table was edited, or the problem has changed."
+                f"the plan has {role}s 1 to {count}, not {shown(cell)}. Restore the cell, "
+                "or if designs were joined, put a row of the largest first."
             )
             raise self._table.fault(row_number, column, fault)
+        return int(possible.pop()) - 1
 
-    def _check_decision_values(self, rows: list[Row], decisions: Floats) -> None:
-        """A label must still mean what it meant when the runs were made. Each one's first row is looked at."""
-        if not self._table.has(self._headings["value"]):
+    def _check_none_repeated(self, made: MadeRuns) -> None:
+        repeat = made.first_repeat()
+        if repeat is None:
             return
-        column = self._column("value")
-        values = shown_values(self._problem.stored_decisions())
-        former_values = shown_values(self._problem.former_decisions())
-        present, first_rows = np.unique(decisions.astype(int), return_index=True)
-        for decision, first_row in zip(present, first_rows):
-            row_number, cells = rows[first_row]
-            cell = cells[column]
-            value = values[decision]
-            is_shown = _cell_shows(cell, value) or _cell_shows(cell, former_values[decision])
-            if value is not None and not is_shown:
-                fault = f"decision {self._problem.labels[decision]!r} was run at {cell}, but is now {value}."
-                raise self._table.fault(row_number, column, fault)
-
-    def _check_none_missing(self, outputs: Floats) -> None:
-        missing = np.argwhere(np.isnan(outputs))
-        if len(missing) == 0:
-            return
-        runs = (
-            f"(point {point + 1}, decision {self._problem.labels[decision]!r}, replication {replication + 1})"
-            for point, decision, replication in missing
+        run, earlier_row, later_row = repeat
+        fault = (
+            f"the run {self._described(run)} appears twice, here and in row {earlier_row}. "
+            "Delete a copy, or undo an edit or the sorting of one column."
         )
+        if lookalikes := self._decisions.lookalikes(run[1]):
+            fault += f" If a spreadsheet has retyped {listed(map(repr, lookalikes))}, write that back as text."
+        raise self._table.fault(later_row, self._columns["output"], fault)
+
+    def _check_none_missing(self, made: MadeRuns) -> None:
+        n_runs = self.plan.checked_size(self._problem)
+        n_missing = n_runs - len(made)
+        if not n_missing:
+            return
+        runs = "; ".join(map(self._described, itertools.islice(made.missing(), _MISSING_RUNS_NAMED)))
+        if n_missing > _MISSING_RUNS_NAMED:
+            runs += f" and {n_missing - _MISSING_RUNS_NAMED:,} more"
         raise TableError(
-            f"{self._path}: {len(missing):,} of {outputs.size:,} runs are missing or have an empty "
-            f"{self._headings['output']!r}: {listed(runs, _MISSING_RUNS_NAMED)}. "
+            f"{self._path}: {n_missing:,} of {n_runs:,} runs are missing or have an empty "
+            f"{self._headings['output']!r}: {runs}. "
             "Make them too: leaving out runs, above all failed ones, biases the result."
         )
 
-
-def _positions_by_label(problem: Problem) -> dict[str, int]:
-    """Each decision's position by its label, and by the former label that an older table has for it."""
-    positions = {label: position for position, label in enumerate(problem.labels)}
-    for position, label in enumerate(problem.former_decisions()):
-        positions.setdefault(label, position)
-    return positions
-
-
-def _cell_shows(cell: Any, value: Any) -> bool:
-    """Whether a cell holds a decision's value, allowing for what a spreadsheet does to numbers and text."""
-    if value is None:
-        return not str(cell).strip()
-    number_pairs = itertools.product(readings(cell).values(), readings(str(value)).values())
-    if any(math.isclose(in_cell, in_problem, rel_tol=_ROUNDING_ALLOWED) for in_cell, in_problem in number_pairs):
-        return True
-    text = folded(cell)
-    unescaped = text.removeprefix("'")  # text that looks like a formula is written with a quote before it
-    return folded(value) in (text, unescaped)
+    def _described(self, run: Run) -> str:
+        point, decision, replication = run
+        return f"(point {point + 1}, decision {self._problem.labels[decision]!r}, replication {replication + 1})"

@@ -1,6 +1,7 @@
 """An R&CS model from outputs that are already known."""
 
 import dataclasses
+import logging
 import math
 import os
 from contextlib import AbstractContextManager
@@ -25,15 +26,27 @@ from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.runs.plan import Plan, unrestricted
 from simselect_training.workflows.runs.results import read_results
 
+_log = logging.getLogger("simselect")
+
 
 def train_from_results(
-    problem: Problem, results: str | os.PathLike[str], hints: Hints | None = None, alpha: float | None = None
+    problem: Problem,
+    results: str | os.PathLike[str],
+    hints: Hints | None = None,
+    alpha: float | None = None,
+    seed: int | None = None,
 ) -> Model:
     """An R&CS model with its leave-one-out certificate, from a table of runs with every output filled in.
 
     `hints` say how to read the table at `results`. `alpha` defaults to the one that the runs were planned for.
+    The table fixes the seed, so a `seed` that is another earns a warning.
     """
     plan, outputs = read_results(unrestricted(problem), results, hints)
+    if seed not in (None, plan.seed):
+        _log.warning(
+            f"--seed {seed} has no effect with --results: the table's runs were designed with seed {plan.seed}. "
+            "For other runs, give --seed to `simselect design`."
+        )
     if alpha is not None:
         plan = Plan.checked(plan.seed, plan.points, plan.replications, alpha)
     population = plan.population(problem)

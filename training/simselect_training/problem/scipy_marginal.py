@@ -1,5 +1,6 @@
 """One covariate that follows a scipy distribution, of either generation: `stats.norm(0, 1)` or `stats.Normal()`."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,10 @@ from simselect_core.schema import Covariate
 
 _MOST_LISTED_VALUES = 1000  # a rule of thumb: an integer with more values is treated as a range
 _PROBED_SHARES = np.linspace(0.001, 0.999, 50)  # whole quantiles at all of these mark an integer; a rule of thumb
+_TRUNCATION_REMEDY = (
+    "Check its parameters. A truncation must keep some of the distribution; far out in a tail, use a family made for "
+    "that, such as stats.truncnorm."
+)
 
 
 class ScipyMarginal:
@@ -28,6 +33,9 @@ class ScipyMarginal:
             support = np.asarray(given.support(), dtype=float)
         if support.shape != (2,) or np.isnan(support).any():
             raise ProblemError(f"Covariate {name!r} has invalid parameters: it must describe one number. Check them.")
+        if _is_continuous(given) and not self._has_median():
+            raise ProblemError(f"scipy cannot work out the quantiles of covariate {name!r}. {_TRUNCATION_REMEDY}")
+        self._support = support
         low, high = (float(end) if np.isfinite(end) else None for end in support)
         self.covariate = Covariate(
             name=name, kind="integer" if self._is_integer() else "continuous", low=low, high=high
@@ -35,19 +43,21 @@ class ScipyMarginal:
 
     def quantile(self, shares: Floats) -> Floats:
         """The quantile at each of `shares`."""
-        inverse_cdf = self._given.ppf if hasattr(self._given, "ppf") else self._given.icdf
-        return np.asarray(inverse_cdf(shares), dtype=float)
+        if hasattr(self._given, "ppf"):
+            return np.asarray(self._given.ppf(shares), dtype=float)
+        with np.errstate(all="ignore"):
+            return self._within_support(self._given.icdf(shares))
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """`n` independent values."""
         if hasattr(self._given, "rvs"):
             values = self._given.rvs(size=n, random_state=rng)
         else:
-            values = self._given.sample(n, rng=rng)
+            with np.errstate(all="ignore"):
+                values = self._within_support(self._given.sample(n, rng=rng))
         if not np.isfinite(values).all():
-            raise ProblemError(
-                f"Covariate {self.covariate.name!r} drew a value that is not finite. Check its parameters."
-            )
+            remedy = _TRUNCATION_REMEDY if _is_continuous(self._given) else "Check its parameters."
+            raise ProblemError(f"Covariate {self.covariate.name!r} drew a value that is not finite. {remedy}")
         return np.asarray(values, dtype=float)
 
     @cached_property
@@ -64,12 +74,31 @@ class ScipyMarginal:
             return np.arange(low, high + 1)
         return None
 
+    def _within_support(self, values: Any) -> Floats:
+        """Rounding can put a transformed value just past an end, such as a truncation's. An infinity stays one."""
+        values = np.asarray(values, dtype=float)
+        return np.where(np.isfinite(values), np.clip(values, *self._support), values)
+
+    def _has_median(self) -> bool:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return bool(np.isfinite(self._given.icdf(0.5)))
+
     def _is_integer(self) -> bool:
-        if not hasattr(self._given, "pmf"):
+        if not hasattr(self._given, "pmf") or _is_continuous(self._given):
             return False
         median = self.quantile(np.array([0.5]))[0]
-        is_discrete = self._given.pmf(median) > 0  # the newer continuous distributions have a pmf too, of zero
+        is_discrete = self._given.pmf(median) > 0
         return is_discrete and not (self.quantile(_PROBED_SHARES) % 1).any()
+
+
+def _is_continuous(given: Any) -> bool:
+    """Whether `given` is one of the newer continuous distributions, or a mixture of them.
+
+    These have a `pmf` too, which recurses without end once they are transformed. scipy does not export their base.
+    """
+    if hasattr(given, "components"):
+        return all(map(_is_continuous, given.components))
+    return any(kind.__name__ == "ContinuousDistribution" for kind in type(given).__mro__)
 
 
 def _is_unfrozen(given: Any) -> bool:

@@ -1,16 +1,17 @@
 """A client for the service."""
 
+import functools
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
 
+from simselect import payloads
 from simselect_core.certificate import Certificate
 from simselect_core.choice import Alternative, Choice
-from simselect_core.errors import CovariateError, ServiceError, shown
+from simselect_core.errors import ServiceError, shown
 
 _VALUES_AT_ONCE = 50_000  # in one request; well within the service's default limits on rows and on bytes
 _UNSIZED_ROWS_AT_ONCE = 1000  # a round number, for rows whose length cannot be told
@@ -81,8 +82,8 @@ class Client:
 
         Parameters
         ----------
-        covariates : mapping or sequence
-            Each covariate's value by name, or the values in declared order.
+        covariates : mapping, sequence, record, or DataFrame of one row
+            As for `Model.select`. A record or a DataFrame takes one more request, for the covariates' names.
         alternatives : int, optional
             Also list up to this many of the best decisions, the chosen first, with their estimates.
 
@@ -97,7 +98,7 @@ class Client:
             If the service cannot be reached, times out or refuses. For a wrong covariate, or where no decision is
             allowed, its `status` is 422.
         """
-        body = {"covariates": covariates}
+        body = {"covariates": payloads.one_row(covariates, self._names)}
         if alternatives is not None:
             body["alternatives"] = alternatives
         reply = self._request("POST", f"{self._prefix}/select", body)
@@ -155,7 +156,7 @@ class Client:
         ServiceError
             As for `select`, or if the model was replaced between two of the requests.
         """
-        rows = self._as_rows(rows)
+        rows = payloads.many_rows(rows, functools.cache(self._names))
         step = _rows_at_once(rows)
         labels = []
         versions = set()
@@ -196,20 +197,11 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _as_rows(self, rows: Any) -> list[Any]:
-        if hasattr(rows, "columns"):  # as for a local model, a DataFrame's other columns are ignored
-            names = [covariate["name"] for covariate in self.describe()["covariates"]]
-            columns = {name: rows[name].to_list() for name in names if name in rows.columns}
-            rows = columns or dict(rows)  # with none of them, send what there is, for the service to refuse
-        try:
-            if isinstance(rows, Mapping):
-                return [dict(zip(rows, values)) for values in zip(*rows.values(), strict=True)]
-            return list(rows)
-        except (TypeError, ValueError):
-            raise CovariateError(f"Expected rows, or columns of one length, not {shown(rows)}.") from None
+    def _names(self) -> list[str]:
+        return [covariate["name"] for covariate in self.describe()["covariates"]]
 
     def _request(self, method: str, route: str, body: Any = None) -> Any:
-        content = None if body is None else json.dumps(body, default=_as_json_data)
+        content = None if body is None else json.dumps(body, default=payloads.json_data)
         url = self._http.base_url
         try:
             response = self._http.request(method, route, content=content)
@@ -237,14 +229,3 @@ def _rows_at_once(rows: list[Any]) -> int:
         return _UNSIZED_ROWS_AT_ONCE
     values_per_row = max(1, len(rows[0]))
     return max(1, _VALUES_AT_ONCE // values_per_row)
-
-
-def _as_json_data(value: Any) -> Any:
-    """NaN and other strays are sent as they are, so that the service's refusal names the covariate."""
-    if hasattr(value, "keys"):
-        return dict(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if hasattr(value, "__float__"):
-        return float(value)
-    return str(value)

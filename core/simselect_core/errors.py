@@ -1,11 +1,13 @@
 """Every error meant for a user. Each message says what happened, where, and what to do."""
 
+import bisect
 import difflib
 from collections.abc import Iterable
 
 _LONGEST_SHOWN = 60  # characters of a user's value; a rule of thumb that leaves room for the rest of a message
 _MOST_LISTED = 12  # names in a message; a rule of thumb for what is read at a glance
 _LONGEST_MATCHED = 100  # characters of a wrong name that are compared, since difflib is slow on long text
+_MOST_MATCHED = 500  # known names that are compared with a wrong one, for the same reason
 
 
 class Error(Exception):
@@ -96,5 +98,15 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or all of them when none is near."""
     names = [str(item) for item in known]
     spelling = name[:_LONGEST_MATCHED] if isinstance(name, str) else shown(name)
-    nearest = difflib.get_close_matches(spelling, names, n=1)
+    nearest = difflib.get_close_matches(spelling, _candidates(spelling, names), n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listed(names)}."
+
+
+def _candidates(spelling: str, names: list[str]) -> list[str]:
+    """All the names, or if they are very many, those around `spelling` in alphabetical order."""
+    if len(names) <= _MOST_MATCHED:
+        return names
+    ordered = sorted(names, key=str.casefold)
+    place = bisect.bisect(ordered, spelling.casefold(), key=str.casefold)
+    start = max(0, place - _MOST_MATCHED // 2)
+    return ordered[start : start + _MOST_MATCHED]

@@ -81,6 +81,11 @@ class Model:
     terms: Terms = field(default_factory=Terms)
     estimated: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        reference = self.evidence.reference
+        if reference.shape[1:] == (len(self.schema),):  # otherwise its file is damaged, which loading reports
+            object.__setattr__(self, "schema", self.schema.with_binaries_of(reference))
+
     @cached_property
     def labels(self) -> list[str]:
         """The decisions' labels, in declared order."""
@@ -120,8 +125,9 @@ class Model:
 
         Parameters
         ----------
-        covariates : mapping or sequence
-            Each covariate's value by name, or the values in declared order.
+        covariates : mapping, sequence, record, or DataFrame of one row
+            Each covariate's value by name, or the values in declared order. A named tuple or dataclass that has every
+            covariate is read by name. Its other fields, and a DataFrame's other columns, are ignored.
 
         Returns
         -------
@@ -183,7 +189,8 @@ class Model:
         Parameters
         ----------
         rows : mapping of columns, DataFrame, 2-D array, or sequence of rows
-            A DataFrame's other columns are ignored. A row is anything that `select` takes.
+            A DataFrame may be of pandas, polars (lazy too) or Arrow, and its other columns are ignored. A row is
+            anything that `select` takes.
 
         Returns
         -------

@@ -4,30 +4,22 @@ A row is encoded as one float for each covariate, in declared order; a category 
 """
 
 import math
-import numbers
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
+from simselect_core import frames
 from simselect_core.arrays import Floats
+from simselect_core.categories import TRUTHS, Category, Lookup, folded
 from simselect_core.errors import CovariateError, listed, shown, suggestion
+from simselect_core.values import as_number, number_in, remedy, unwrapped, why_no_number
 
-Category = str | bool | int | float
+__all__ = ["LONGEST_ECHOED_NAME", "Category", "Covariate", "Schema", "folded"]
 
 LONGEST_ECHOED_NAME = 200  # characters; a round limit, so that a huge unknown name does not make a huge error
-
-
-def folded(name: object) -> str:
-    """A name without its case, spacing and invisible characters."""
-    normalised = unicodedata.normalize("NFKC", str(name))
-    singly_spaced = re.sub(r"[\s_\ufeff\u200b]+", " ", normalised)
-    return singly_spaced.strip().casefold()
 
 
 class Covariate(BaseModel):
@@ -40,18 +32,20 @@ class Covariate(BaseModel):
     low: float | None = None
     high: float | None = None
     categories: tuple[Category, ...] = ()
+    seen_binary: bool = Field(False, exclude=True, repr=False)  # told from a sample, so neither stored nor in a version
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether this is a number that is only ever 0 or 1, for which False and True may stand."""
+        return self.seen_binary or (self.kind == "integer" and self.low == 0 and self.high == 1)
 
     @cached_property
     def _codes(self) -> dict[object, float]:
         return {category: float(code) for code, category in enumerate(self.categories)}
 
     @cached_property
-    def _by_text(self) -> dict[str, Category]:
-        return _unique_by(str, self.categories)
-
-    @cached_property
-    def _by_folded_text(self) -> dict[str, Category]:
-        return _unique_by(folded, self.categories)
+    def _lookup(self) -> Lookup:
+        return Lookup(self.categories, self._codes)
 
     def has(self, category: Category) -> bool:
         """Whether this is one of the categories. Unlike `in`, it takes no longer when they are many."""
@@ -62,18 +56,25 @@ class Covariate(BaseModel):
         if self.categories:
             try:
                 return self._codes[value]
-            except (KeyError, TypeError):
-                raise self._refusal(f"has no category {shown(value)}. {suggestion(value, self.categories)}") from None
-        if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Number)):
-            given = "null" if value is None else shown(value)
-            raise self._refusal(f"must be a number, not {given}.")
-        try:
-            number = float(value)  # type: ignore[arg-type]
-        except (OverflowError, TypeError, ValueError):
-            number = math.nan
-        if not math.isfinite(number):
-            raise self._refusal(f"must be a finite number, not {shown(value)}.")
+            except (KeyError, TypeError, ValueError):  # not so spelled, or not even hashable
+                return self._code_of_other_type(unwrapped(value))
+        if type(value) is float and math.isfinite(value):
+            return value
+        if type(value) is not int:
+            value = unwrapped(value)
+        if isinstance(value, bool) and self.is_binary:
+            return float(value)
+        number = as_number(value)
+        if number is None or not math.isfinite(number):
+            raise self._refusal(why_no_number(value))
         return number
+
+    def _code_of_other_type(self, value: Any) -> float:
+        category = self._lookup.meant(value)
+        if category is not None:
+            return self._codes[category]
+        advice = remedy(value) or suggestion(value, self.categories)
+        raise self._refusal(f"has no category {shown(value)}. {advice}")
 
     def encode_column(self, values: Any) -> Floats:
         """Encode many values; an error carries the position of the first bad one."""
@@ -81,6 +82,8 @@ class Covariate(BaseModel):
             column = np.asarray(values, dtype=float)
             if column.ndim == 1 and np.isfinite(column).all():
                 return column
+        if type(values) is np.ndarray and values.dtype.kind in "biuU":
+            values = values.tolist()  # Python's own values are far quicker to look up
         column = np.empty(len(values))
         for row, value in enumerate(values):
             try:
@@ -98,14 +101,13 @@ class Covariate(BaseModel):
     def from_text(self, text: str) -> Category:
         """The value that `text` spells, as typed on a command line; text that spells none is left for `encode`."""
         if self.categories:
-            if text in self._by_text:
-                return self._by_text[text]
-            if (plain := folded(text)) in self._by_folded_text:
-                return self._by_folded_text[plain]
-        try:
-            return text if "_" in text else float(text)
-        except ValueError:
-            return text
+            for find in (self._lookup.typed, self._lookup.meant):
+                if (category := find(text)) is not None:
+                    return category
+        elif self.is_binary and folded(text) in TRUTHS:
+            return float(TRUTHS[folded(text)])
+        number = number_in(text)
+        return text if number is None else number
 
     def _refusal(self, fault: str) -> CovariateError:
         return CovariateError(f"Covariate {self.name!r} {fault}", self.name)
@@ -123,8 +125,20 @@ class Schema:
     def __len__(self) -> int:
         return len(self.covariates)
 
+    def with_binaries_of(self, sample: Floats) -> "Schema":
+        """This schema, in which a number of unknown support takes False and True if `sample` has it as only 0 or 1."""
+        are_binary = ((sample == 0) | (sample == 1)).all(axis=0)
+        covariates = list(self.covariates)
+        for j in np.flatnonzero(are_binary):
+            covariate = covariates[j]
+            if not covariate.categories and covariate.low is None and covariate.high is None:
+                covariates[j] = covariate.model_copy(update={"seen_binary": True})
+        return Schema(covariates)
+
     def encode(self, row: Any) -> list[float]:
-        """Encode a mapping of name to value, or the values in declared order."""
+        """Encode a mapping of name to value, the values in declared order, or a record or DataFrame of one row."""
+        if type(row) is not dict and type(row) is not list:
+            row = frames.as_row(row, self.names)
         values = self._in_order(row)
         if self._numeric and set(map(type, values)) == {float} and math.isfinite(sum(values)):
             return values
@@ -132,8 +146,10 @@ class Schema:
 
     def encode_many(self, rows: Any) -> Floats:
         """Encode a mapping of columns, a DataFrame (whose other columns are ignored), or a sequence of rows."""
-        if hasattr(rows, "columns"):
-            rows = {name: rows[name].to_numpy() for name in self.names if name in rows.columns}
+        if frames.is_frame(rows):
+            rows = frames.columns_named(rows, self.names)
+        elif len(self) == 1 and getattr(rows, "name", None) == self.names[0]:  # the one covariate's Series
+            rows = {self.names[0]: rows}
         if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.shape[1] == len(self):
             return self._encode_columns(list(rows.T))
         if isinstance(rows, Mapping):
@@ -168,7 +184,8 @@ class Schema:
                 return [row[name] for name in self.names]
             raise self._wrong_names(list(row.keys()))
         if isinstance(row, str | bytes) or not (isinstance(row, Sequence) or getattr(row, "ndim", 0) == 1):
-            raise CovariateError(f"Expected a value for each of {listed(self.names)}, not {shown(row)}.")
+            fault = f"Expected a value for each of {listed(self.names)}, not {shown(row)}."
+            raise CovariateError(f"{fault} Give a row as a mapping of name to value, or as a list in that order.")
         if len(row) != len(self.names):
             first_missing = self.names[len(row)] if len(row) < len(self.names) else None
             raise CovariateError(f"Expected {len(self)} values ({listed(self.names)}), got {len(row)}.", first_missing)
@@ -192,25 +209,20 @@ class Schema:
 
     def _encode_columns(self, columns: list[Any]) -> Floats:
         for name, column in zip(self.names, columns):
-            if isinstance(column, str | bytes | Mapping) or not hasattr(column, "__len__"):
-                raise CovariateError(f"Covariate {name!r} must be a column of values, not {shown(column)}.", name)
+            is_sized = hasattr(column, "__len__") and getattr(column, "ndim", 1) > 0
+            if isinstance(column, str | bytes | Mapping | set | frozenset) or not is_sized:
+                fault = f"Covariate {name!r} must be a column of values, not {shown(column)}."
+                raise CovariateError(f"{fault} Give a list, or use select for one row.", name)
             if len(column) != len(columns[0]):
                 lengths = f"{len(column)} values, but {self.names[0]!r} has {len(columns[0])}"
                 raise CovariateError(f"Covariate {name!r} has {lengths}.", name)
         return np.column_stack([c.encode_column(column) for c, column in zip(self.covariates, columns)])
 
 
-def _unique_by(spell: Callable[[Category], str], categories: Sequence[Category]) -> dict[str, Category]:
-    """The categories by their spellings, without any spelling that two of them share."""
-    spellings = [spell(category) for category in categories]
-    counts = Counter(spellings)
-    return {spelling: category for spelling, category in zip(spellings, categories) if counts[spelling] == 1}
-
-
 def _are_plain_numbers(values: Any) -> bool:
     """Whether numpy can convert the whole column with no True, text or masked value slipping through as a number."""
     dtype = getattr(values, "dtype", None)
-    numeric_array = getattr(dtype, "kind", "O") in "fiu"
+    numeric_array = getattr(dtype, "kind", "O") in ("f", "i", "u")
     if numeric_array and not np.ma.is_masked(values):
         return True
     return set(map(type, values)) <= {float}

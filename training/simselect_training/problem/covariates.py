@@ -1,5 +1,7 @@
 """The distribution F of the covariates, in each form that a problem can state it."""
 
+import enum
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -8,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.categories import MOST_CATEGORIES
 from simselect_core.errors import CovariateError, ProblemError, listed, shown
 from simselect_core.schema import Category, Covariate, Schema
+from simselect_core.values import MISSING_REMEDY, as_number, is_missing, unwrapped
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.scipy_marginal import ScipyMarginal
@@ -46,7 +50,7 @@ class Categorical:
     Raises
     ------
     ProblemError
-        If the values are not distinct, a weight is negative, or no weight is positive.
+        If the values are not distinct or are over 100,000, a weight is negative, or no weight is positive.
 
     Examples
     --------
@@ -117,6 +121,8 @@ class Joint(Distribution):
             else:
                 covariates.append(Covariate(name=name))
         self.schema = Schema(covariates)
+        # A sampler that returns False and True for a number can only mean 0 and 1.
+        self._sampled_schema = self.schema.with_binaries_of(np.zeros((1, len(self.names))))
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """Draw rows with `sample`, and check them.
@@ -165,7 +171,7 @@ class Joint(Distribution):
             if rows.shape != (n, len(self.names)):
                 raise ProblemError(f"{wanted}, but its shape was {rows.shape}.")
         try:
-            encoded = self.schema.encode_many(rows)
+            encoded = self._sampled_schema.encode_many(rows)
         except CovariateError as error:
             raise ProblemError(f"{wanted}. {error}") from None
         if len(encoded) != n:
@@ -237,14 +243,26 @@ def _marginal(name: str, given: Any) -> CategoricalMarginal | ScipyMarginal:
 
 
 def _categories(given: Iterable[Any]) -> tuple[Category, ...]:
+    values = list(itertools.islice(given, MOST_CATEGORIES + 1))
+    if len(values) > MOST_CATEGORIES:
+        raise ProblemError(
+            f"A covariate may have at most {MOST_CATEGORIES:,} categories, and the one with {shown(values[0])} has "
+            "more. Leave it out if it is an identifier, group its values, or describe each by a few numbers."
+        )
     if isinstance(given, set | frozenset):
-        given = sorted(given, key=str)  # a set's own order changes from one process to the next
-    categories = tuple(value.item() if isinstance(value, np.generic) else value for value in given)
-    for category in categories:
-        if not (isinstance(category, str | bool) or is_number(category)):
-            raise ProblemError(f"A category must be text, a number or a boolean, not {shown(category)}.")
+        values.sort(key=str)  # a set's own order changes from one process to the next
+    categories = tuple(map(_category, values))
     equal_values = len(set(categories)) < len(categories)  # such as 1 and True
     equal_texts = len(set(map(str, categories))) < len(categories)  # such as 1 and "1"
     if not categories or equal_values or equal_texts:
         raise ProblemError(f"Categories must be distinct, and at least one: got {shown(categories)}.")
     return categories
+
+
+def _category(value: Any) -> Category:
+    if not isinstance(value, enum.Enum):  # a simulator is given the category itself
+        value = unwrapped(value)
+    if isinstance(value, str | bool) or (is_number(value) and as_number(value) is not None):
+        return value
+    advice = MISSING_REMEDY if is_missing(value) else "Give it as text, and let the simulator look up what it needs."
+    raise ProblemError(f"A category must be text, a number or a boolean, not {shown(value)}. {advice}")

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices, indexes, require
+from simselect_core.arrays import Flags, Floats, Indices, indexes, require
+from simselect_core.categories import MANY_CATEGORIES
 from simselect_core.schema import Schema
 
 NUMERIC = -1  # the `level` of a feature that is a number, and not a test for one category
@@ -53,12 +54,32 @@ class Features:
         """These features, each divided by its factor."""
         return Features(self.source, self.level, self.centre, self.scale * factors)
 
+    def met_in(self, rows: Floats) -> "Features":
+        """These features, less those for categories that `rows` lack, where a covariate has many.
+
+        Such a feature is zero at all of `rows`, so nothing fitted to them can use it, and it is equally far from each.
+        """
+        is_kept = np.ones(len(self), bool)
+        for j in self.of_many_categories:
+            is_own = self.source == j
+            is_kept[is_own] = np.isin(self.level[is_own], rows[:, j])
+        return self.only(is_kept)
+
+    def only(self, is_kept: Flags) -> "Features":
+        """The features that are marked."""
+        return Features(self.source[is_kept], self.level[is_kept], self.centre[is_kept], self.scale[is_kept])
+
+    @property
+    def of_many_categories(self) -> Indices:
+        """The positions of the covariates that have too many categories for each to be simulated often."""
+        return np.flatnonzero(np.bincount(self.source) > MANY_CATEGORIES)
+
     def __len__(self) -> int:
         return len(self.source)
 
     def __call__(self, rows: Floats) -> Floats:
         """The features of each encoded row: rows by features."""
-        if not self._is_plain:
+        if not self._is_plain or rows.shape[1] != len(self.source):
             rows = rows[:, self.source]
             rows = np.where(self.level == NUMERIC, rows, rows == self.level)
         return (rows - self.centre) / self.scale

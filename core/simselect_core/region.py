@@ -11,6 +11,7 @@ from simselect_core.schema import Schema
 
 _JOINTLY_FAR = "These covariates, taken together, are far from the training distribution."
 _ROWS_AT_ONCE = 4096  # a round number that bounds the memory of the table of rows by anchors
+_FEATURES_AT_ONCE = 2**21  # likewise for the table of rows by features: 16 MB
 _MOST_OBJECTIONS = 10  # keeps a reply short when very many covariates are outside
 _EXTREME_RANGES = 1e9  # this many ranges away is beyond any real value, and still far from overflow
 _FEW_COVARIATES = 50  # a rule of thumb: up to here, plain Python is quicker than numpy on one row
@@ -38,18 +39,20 @@ class Region:
         """Whether each encoded row is inside."""
         inside = ((rows >= self.low) & (rows <= self.high)).all(axis=1)
         inside &= (rows[:, self.whole] % 1 == 0).all(axis=1)
-        for j, values in self._values.items():
-            inside &= np.isin(rows[:, j], list(values))
+        for j, values in self._sorted_values.items():
+            places = np.searchsorted(values, rows[:, j]).clip(max=len(values) - 1)
+            inside &= values[places] == rows[:, j]
         inside[inside] = self.distances(rows[inside]) <= self.reach
         return inside
 
     def objections(self, row: list[float], schema: Schema) -> list[str]:
         """Why one row is outside, as sentences; empty when it is inside."""
         outside = [j for j, (value, (low, high)) in enumerate(zip(row, self._limits)) if not low <= value <= high]
-        outside += [j for j in self._whole if row[j] % 1 and j not in outside]
-        outside += [j for j, values in self._values.items() if row[j] not in values and j not in outside]
+        outside += [j for j in self._whole if row[j] % 1]
+        outside += [j for j, values in self._values.items() if row[j] not in values]
         if outside:
-            return [self._objection(j, row[j], schema) for j in outside[:_MOST_OBJECTIONS]]
+            each_once = list(dict.fromkeys(outside))
+            return [self._objection(j, row[j], schema) for j in each_once[:_MOST_OBJECTIONS]]
         if self._ball is not None:
             squares = [((value - centre) * weight) ** 2 for value, (centre, weight) in zip(row, self._ball)]
             distance = sum(squares)
@@ -59,7 +62,7 @@ class Region:
 
     def distances(self, rows: Floats) -> Floats:
         """Squared distance from each row to its nearest anchor."""
-        if len(rows) > _ROWS_AT_ONCE:
+        if len(rows) > min(_ROWS_AT_ONCE, 1 + _FEATURES_AT_ONCE // len(self.features)):
             return np.concatenate([self.distances(part) for part in np.array_split(rows, 2)])
         features = self.features(rows)
         whitened = features @ self.whitening if self.whitening.ndim == 2 else features * self.whitening
@@ -102,6 +105,10 @@ class Region:
         for j, value in self.allowed.tolist():
             values.setdefault(int(j), set()).add(value)
         return values
+
+    @cached_property
+    def _sorted_values(self) -> dict[int, Floats]:
+        return {j: np.array(sorted(values)) for j, values in self._values.items()}
 
     @cached_property
     def _anchor_norms(self) -> Floats:

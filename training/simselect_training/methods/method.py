@@ -95,8 +95,8 @@ class Method(BaseModel, ABC):
         Fit
             With no certificate of its own. The default answers with what looks best at the nearest of the points.
         """
-        features = study.population.features
         rows = np.array([point.row for point in points])
+        features = study.population.features.met_in(rows)
         selected = np.array([point.paired_means().argmax() for point in points], dtype=np.int64)
         policy = Policy(features, Neighbours(features(rows), selected, 1))
         return Fit(policy, points, estimated=(study.problem.terms.objective,))

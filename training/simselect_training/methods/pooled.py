@@ -85,8 +85,9 @@ class Regression(_Pooled):
 
 def _regress(study: Study, family: _Family, points: Sequence[Point], means: Floats) -> Fit:
     study.simulator.progress.begin("Fitting", 1)
-    features = study.population.features
-    fitted = family(features(np.array([point.row for point in points])), means)
+    rows = np.array([point.row for point in points])
+    features = study.population.features.met_in(rows)
+    fitted = family(features(rows), means)
     policy = Policy(features.stretched(fitted.stretch), fitted.rule)
     return Fit(policy, points, estimated=(study.problem.terms.objective,))
 

@@ -12,6 +12,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError, OptionError, suggestion
 from simselect_core.features import Features
+from simselect_core.model_file import MAX_BYTES
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.certification.leave_one_out import least_design_size, leave_one_out
@@ -130,6 +131,7 @@ class Rcs(Method):
             features = Features.unscaled(study.problem.schema)
         else:
             features = independent_metric or study.population.features
+        features = features.met_in(rows)
         database = Neighbours(features(rows), selected, self.neighbors)
 
         def certify() -> Certified:
@@ -166,6 +168,7 @@ class Rcs(Method):
         rows = self._rows(study)
         if self.neighbors > len(rows):
             raise OptionError(f"neighbors={self.neighbors} is more than the {len(rows)} design points.")
+        _require_storable(Features.unscaled(study.problem.schema), rows)
         return rows
 
     def _rows(self, study: Study) -> Floats:
@@ -236,6 +239,18 @@ def _factorial_within(population: Population, size: int) -> Floats:
     n_levels = max(_LEAST_LEVELS, math.floor(levels_that_fit + _ROOT_ROUNDING))
     midpoints = [(level + 0.5) / n_levels for level in range(n_levels)]
     return designs.factorial(population, midpoints)
+
+
+def _require_storable(features: Features, rows: Floats) -> None:
+    """A database has a number for each point and each category in the design, so with many it grows as their square."""
+    if not len(features.of_many_categories):
+        return
+    size = len(rows) * len(features.met_in(rows)) * rows.itemsize
+    if size > MAX_BYTES:
+        raise OptionError(
+            f"With so many categories, a design of {len(rows):,} points makes a model of {size:,} bytes, over the "
+            f"{MAX_BYTES:,} that a model file may have. Take a smaller, random design, or group the categories."
+        )
 
 
 def _still_needed(study: Study, replications: float) -> str:

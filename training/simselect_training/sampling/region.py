@@ -23,6 +23,7 @@ _TAIL_QUANTILE = 0.1  # a sample's tail is its outer tenth
 _LIMIT_MARGIN = 0.05  # sampled limits move out by this many more tail lengths,
 _LIMIT_MARGIN_ROWS = 100  # plus this over the sample's size
 _MOST_WHITENED = 100  # features; the whitening matrix grows as their square
+_MOST_BESIDE_WHITENED = 500  # features with the categories' own, which are rows and columns of that matrix too
 _ROWS_PER_WHITENED = 10  # rows for each feature, for a covariance worth inverting
 _NEIGHBOUR_SHARE = 0.25  # of the anchors, that count as near one of them
 _LEAST_OVERALL_VARIANCE = 1e-6  # keeps the whitening finite when features are collinear
@@ -36,9 +37,21 @@ def fit_region(population: Population) -> Region:
         features = population.features
     else:
         features = Features.standardised(population.schema, sample)
+    features, is_measured = _for_nearness(features)
     if isinstance(population.distribution, Independent):
         return _around_centre(population, features)
-    return _around_sample(population, features)
+    return _around_sample(population, features, is_measured)
+
+
+def _for_nearness(features: Features) -> tuple[Features, Flags]:
+    """The region's features, and which of them count towards nearness.
+
+    A covariate with more categories than there are anchors is held only to its values, since few rows share an
+    anchor's category. It keeps one feature, which does not count, as a region needs one for every covariate.
+    """
+    is_measured = ~np.isin(features.source, features.of_many_categories)
+    is_kept = is_measured | (features.level == 0)
+    return features.only(is_kept), is_measured[is_kept]
 
 
 def _around_centre(population: Population, features: Features) -> Region:
@@ -54,13 +67,13 @@ def _around_centre(population: Population, features: Features) -> Region:
     return _with_reach(region, max(farthest, extents.max() ** 2), _INDEPENDENT_SLACK)
 
 
-def _around_sample(population: Population, features: Features) -> Region:
+def _around_sample(population: Population, features: Features, is_measured: Flags) -> Region:
     """For other covariates: sampled limits, and balls around some rows, wide enough to hold the other rows."""
     sample = population.description
-    scaled = features(sample)
-    whitening = _whitening(scaled, features.level == NUMERIC)
+    whitening = _whitening(features, sample) * is_measured
     n_anchors = min(_ANCHORS, (len(sample) + 1) // 2)
-    anchors = scaled[:n_anchors] @ whitening if whitening.ndim == 2 else scaled[:n_anchors] * whitening
+    scaled = features(sample[:n_anchors])
+    anchors = scaled @ whitening if whitening.ndim == 2 else scaled * whitening
     held_out = sample[n_anchors:] if len(sample) > 1 else sample
     region = _without_reach(population, _sampled_limits(sample), features, whitening, anchors)
     slack = _SAMPLED_SLACK + _SAMPLED_SLACK_ROWS / len(sample)
@@ -131,16 +144,19 @@ def _range_and_tails(rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return least, most, lower - least, most - upper
 
 
-def _whitening(scaled: Floats, numeric: Flags) -> Floats:
+def _whitening(features: Features, sample: Floats) -> Floats:
     """A map that makes the numeric features round about each row, and leaves categories at their own distances.
 
     Whitening the whole sample alone would shrink the empty space between clusters.
     """
-    n_rows, n_features = scaled.shape
-    if not 1 < numeric.sum() <= min(_MOST_WHITENED, n_rows // _ROWS_PER_WHITENED):
+    numeric = features.level == NUMERIC
+    n_features = len(features)
+    is_estimable = 1 < numeric.sum() <= min(_MOST_WHITENED, len(sample) // _ROWS_PER_WHITENED)
+    if not is_estimable or n_features > _MOST_BESIDE_WHITENED:
         return np.ones(n_features)
-    overall = _whitening_matrix(scaled[:, numeric], _LEAST_OVERALL_VARIANCE)
-    whitened = scaled[:_ANCHORS, numeric] @ overall
+    scaled = features.only(numeric)(sample)
+    overall = _whitening_matrix(scaled, _LEAST_OVERALL_VARIANCE)
+    whitened = scaled[:_ANCHORS] @ overall
     local = _whitening_matrix(_offsets_to_neighbours(whitened), _LEAST_LOCAL_VARIANCE)
     whitening = np.eye(n_features)
     whitening[np.ix_(numeric, numeric)] = overall @ local

@@ -28,7 +28,7 @@ class Match:
         _refuse_mismatch(model, problem)
         self._model = model
         # The problem's column for each of the model's.
-        self._problem_columns = [problem.schema.names.index(name) for name in model.schema.names]
+        self._problem_columns = _positions(model.schema.names, problem.schema.names)
         # For each categorical column of the model, its code for each of the problem's categories.
         self._model_codes: dict[int, Floats] = {}
         covariates = []
@@ -41,7 +41,7 @@ class Match:
                 covariates.append(in_problem)
         self.schema = Schema(covariates)
         stated_labels = list(problem.decisions_like(model.decisions))
-        self.decisions = np.array([stated_labels.index(label) for label in model.labels])
+        self.decisions = np.array(_positions(model.labels, stated_labels))
 
     def model_rows(self, rows: Floats) -> Floats:
         """Rows encoded for the problem, encoded for the model."""
@@ -84,6 +84,11 @@ class Match:
         return Decided(chosen, decided.feasible)
 
 
+def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:
+    position_of = {name: position for position, name in enumerate(among)}
+    return [position_of[name] for name in names]
+
+
 def _refuse_mismatch(model: Model, problem: Problem) -> None:
     if not isinstance(model, Model):
         raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
@@ -106,8 +111,9 @@ def _refuse_mismatch(model: Model, problem: Problem) -> None:
 
 
 def _unshared_names(noun: str, in_model: Sequence[Any], in_problem: Sequence[Any]) -> list[str]:
-    only_model = [name for name in in_model if name not in in_problem]
-    only_problem = [name for name in in_problem if name not in in_model]
+    shared = set(in_model) & set(in_problem)
+    only_model = [name for name in in_model if name not in shared]
+    only_problem = [name for name in in_problem if name not in shared]
     faults = []
     if only_model:
         faults.append(f"Only the model has {noun} {listed(map(repr, only_model))}.")
@@ -129,7 +135,7 @@ def _changed_decisions(model: Model, stated: dict[str, Any]) -> list[str]:
 
 
 def _changed_covariates(model: Model, problem: Problem) -> list[str]:
-    model_categories = {covariate.name: covariate.categories for covariate in model.schema.covariates}
+    model_categories = {covariate.name: set(covariate.categories) for covariate in model.schema.covariates}
     faults = []
     for covariate in problem.schema.covariates:
         known = model_categories[covariate.name]

@@ -21,6 +21,7 @@ _MOST_RANDOM_ROWS = 100  # a rule of thumb, which gives way to the next
 _LEAST_ROWS_PER_COEFFICIENT = 2  # keeps the mean leverage of the design's own rows down to a half
 _LEVERAGE_ROWS_LOG2 = 13  # 8,192 draws to average over, trading the accuracy of h against its time
 _LEAST_RESIDUAL_SHARE = 1e-6  # keeps v / (1 - v) finite for a row that alone sets a coefficient
+_MOST_COEFFICIENTS = 10_000  # the design matrix grows as their square, and here takes 1.6 GB
 _MOST_CORNERS = 2**16  # bounds the time and memory of trying each
 _SINGULAR_EIGENVALUE = 1e-11  # of the largest: anything smaller is taken for rounding error
 _NEGLIGIBLE_LOADING = 1e-4  # in a unit null vector: a coefficient with less is not to blame
@@ -103,10 +104,15 @@ class LinearDesign:
     def _columns(self) -> Indices:
         """One category of each covariate goes into the intercept; categories that never occur get no column."""
         features = self._population.features
-        has_coefficient = [
-            level == NUMERIC or level in self._levels(position)[1:]
-            for position, level in zip(features.source, features.level)
-        ]
+        has_coefficient = features.level == NUMERIC
+        for position in np.unique(features.source[~has_coefficient]):
+            is_own = features.source == position
+            has_coefficient[is_own] = np.isin(features.level[is_own], self._levels(position)[1:])
+        if has_coefficient.sum() > _MOST_COEFFICIENTS:
+            raise OptionError(
+                f"A linear model of these covariates has {has_coefficient.sum():,} coefficients, one for each number "
+                f'and category, and the most is {_MOST_COEFFICIENTS:,}. Group the categories, or use "rcs" or "lasso".'
+            )
         return np.flatnonzero(has_coefficient)
 
     def _rows(self, design: Any) -> Floats:

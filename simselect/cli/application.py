@@ -7,8 +7,9 @@ import sys
 import typer
 
 import simselect
-from simselect.cli import certify, check, compare, design, init, inspect, report, select, serve, train
+from simselect.cli import certify, check, compare, design, init, inspect, report, select, serve, terminal, train
 from simselect_core.errors import Error
+from simselect_core.printable import printable
 
 app = typer.Typer(
     help="Simulate offline, select online.",
@@ -41,16 +42,17 @@ def main() -> None:
     """Run the command in `sys.argv`. A user's mistake ends in a short message and exit code 1, with no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that cannot show it
-    _log_to_stderr()
     try:
-        app(prog_name="simselect")
+        with terminal.escaping():
+            _log_to_stderr()
+            app(prog_name="simselect")
     except Error as error:
         notes = getattr(error, "__notes__", [])
-        sys.exit("\n".join([f"Error: {error}", *notes]))
+        sys.exit(printable("\n".join([f"Error: {error}", *notes])))
     except OSError as error:
         reason = error.strerror or error
         where = f": {error.filename}" if error.filename else ""
-        sys.exit(f"Error: {reason}{where}.")
+        sys.exit(printable(f"Error: {reason}{where}."))
 
 
 def _log_to_stderr() -> None:

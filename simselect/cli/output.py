@@ -6,11 +6,13 @@ import sys
 import tempfile
 import textwrap
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simselect.cli import terminal
 from simselect_core.errors import ModelFileError, OptionError, listed
+from simselect_core.printable import one_line, printable
 
 if TYPE_CHECKING:
     from simselect_core.model import Model
@@ -43,10 +45,10 @@ def _facts(model: "Model") -> dict[str, str]:
     certificate = model.certificate
     spent = model.replications
     facts = {
-        "Model": f"{model.name}, version {model.version}",
+        "Model": f"{one_line(model.name)}, version {model.version}",
         "Method": f"{model.provenance.method}, seed {model.provenance.seed}",
-        "Covariates": listed(model.schema.names),
-        "Decisions": f"{listed(model.labels)} (goal {model.goal}, delta {model.delta:g})",
+        "Covariates": one_line(listed(model.schema.names)),
+        "Decisions": f"{one_line(listed(model.labels))} (goal {model.goal}, delta {model.delta:g})",
     }
     facts |= _terms(model)
     facts["Replications"] = f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)"
@@ -79,17 +81,21 @@ def _print_section(title: str, sentences: Sequence[str]) -> None:
     print(f"\n{title}:")
     bullets = textwrap.TextWrapper(_LINE_WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
     for sentence in sentences:
-        print(bullets.fill(sentence))
+        print(bullets.fill(printable(sentence)))
 
 
 @contextmanager
 def user_prints_to_stderr() -> Iterator[None]:
-    """Keep standard output for results while the user's code runs, here or in a child process."""
+    """Keep standard output for results while the user's code runs, here or in a child process.
+
+    What that code prints is left as it is, with its colours and progress bars.
+    """
+    stderr = terminal.unescaped(sys.stderr)
     sys.stdout.flush()
     real_stdout = os.dup(_STDOUT)
     os.dup2(_STDERR, _STDOUT)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(stderr), redirect_stderr(stderr):
             yield
     finally:
         os.dup2(real_stdout, _STDOUT)

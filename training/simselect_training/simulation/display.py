@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
-from functools import partial
 from typing import Any
 
+from simselect_core.printable import printable
 from simselect_training.simulation.progress import Progress
 
 LOG_SECONDS = 20.0  # between a log's lines: under the 30 that are promised, since a busy machine delays them
@@ -53,11 +53,14 @@ def _redrawn_line(terminal: Any) -> Iterator[Progress]:
     from rich.spinner import Spinner
     from rich.text import Text
 
-    progress = Progress(partial(terminal.print, markup=False, highlight=False, soft_wrap=True))
+    def write(line: str) -> None:
+        terminal.print(printable(line), markup=False, highlight=False, soft_wrap=True)
+
+    progress = Progress(write)
     spinner = Spinner("dots")
 
     def drawn() -> Spinner:
-        spinner.update(text=Text(progress.line()))
+        spinner.update(text=Text(printable(progress.line())))
         return spinner
 
     with Live(
@@ -78,7 +81,7 @@ def _log() -> Iterator[Progress]:
 
     def write(line: str) -> None:
         with suppress(OSError):  # a full disk or a closed pipe must not end days of simulation
-            stream.write(f"{line}\n")
+            stream.write(f"{printable(line)}\n")
             stream.flush()
 
     def write_at_intervals() -> None:

@@ -1,6 +1,8 @@
 import pandas as pd
+import pytest
 
 import simselect
+from simselect.cli.design import design
 from tests.support import cli
 
 
@@ -13,3 +15,18 @@ def test_design_then_results_from_the_command_line(tmp_path):
     assert "leave-one-out" in cli("train", "problem.py", "--results", "runs.xlsx", "-o", "m", cwd=tmp_path).stdout
     assert simselect.load(tmp_path / "m").select([110, "north"]).decision == "small"
     assert "already exists" in cli("design", "problem.py", "-o", "runs.csv", cwd=tmp_path).stderr
+
+
+def test_a_workbook_of_runs_has_the_cells_of_the_csv(tmp_path):
+    for name in ("runs.csv", "runs.xlsx"):
+        design("example:inventory", tmp_path / name, replications=2)
+    pd.testing.assert_frame_equal(
+        pd.read_excel(tmp_path / "runs.xlsx", dtype={"decision": str}),
+        pd.read_csv(tmp_path / "runs.csv", dtype={"decision": str}),
+    )
+
+
+def test_more_runs_than_a_sheet_holds_are_refused_unwritten(tmp_path):
+    with pytest.raises(simselect.TableError, match="sheet holds 1,048,575"):
+        design("example:inventory", tmp_path / "runs.xlsx", replications=20_000)
+    assert not list(tmp_path.iterdir())

@@ -12,7 +12,7 @@ from simselect_core.tables.xlsx_writer import escaped_for_xml
 
 # What Excel takes a UTF-8 file without a byte-order mark to be, by the computer's language and system.
 _CODE_PAGES = (*(f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)), "mac-roman", "latin-1")
-_STAND_INS = re.compile("[\x80-\x9f\ufffd?]")  # what programs put for a byte that the code page lacks
+_STAND_INS = re.compile("[\x80-\x9f\ue000-\uf8ff\ufffd?]")  # what programs put for a byte that a code page lacks
 _TEXTS_REMEMBERED = 2**14  # more than the labels or names of a large problem
 
 

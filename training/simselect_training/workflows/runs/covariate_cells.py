@@ -21,7 +21,7 @@ _NEGLIGIBLE = 0.005  # of a covariate's standard deviation: a move that passes, 
 # A format rounds a column, and an edit a few cells. One number in ten has a digit fewer by chance, so well over that
 # share of the points must be as short as a rounded cell.
 _LEAST_SHARE_ROUNDED = 1 / 3
-_GROUPED_THOUSAND = 1000  # what 1.000 becomes where a point groups digits
+_LEAST_SUSPECT_OUTPUT = 100  # what 0.100 becomes where a point groups digits
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class CovariateCells:
 
     def _check_outputs_kept_marks(self, sighting: _Sighting, j: int, planned: float, outputs: Floats) -> None:
         """A spreadsheet that took the covariate 1.234 for 1234 did the same to any output with three decimals."""
-        are_suspect = (np.abs(outputs) >= _GROUPED_THOUSAND) & (outputs == np.round(outputs))
+        are_suspect = (np.abs(outputs) >= _LEAST_SUSPECT_OUTPUT) & (outputs == np.round(outputs))
         if are_suspect.any():
             fault = (
                 f"{planned!r} has become {self._cell(sighting, j)}: a spreadsheet took the decimal point for a mark of "

@@ -10,11 +10,6 @@ from simselect_core.arrays import Floats
 
 Run = tuple[int, int, int]  # the positions of its point, its decision and its replication
 
-# Outputs this varied do not fall into order by chance: 12 values have 479 million orders.
-_VARIED_OUTPUTS = 12
-_VARIED_STEPS = 3  # fewer are a count or a ramp, filled in to try things out
-_STEP_DECIMALS = 6  # of a step's share of the largest; the rest is rounding
-
 
 class MadeRuns:
     """Outputs in the order of the table's rows, each with its run and its row's number."""
@@ -55,16 +50,9 @@ class MadeRuns:
         gaps = (range(bounds[k] + 1, bounds[k + 1]) for k in before_gaps)
         return map(self._run, itertools.chain.from_iterable(gaps))
 
-    def are_outputs_sorted_alone(self) -> bool:
-        """Whether the outputs only rise or only fall, while the runs are still in the design's random order."""
-        if (np.diff(self._places) < 0).any():
-            return False
-        steps = np.diff(self._outputs)
-        steps = steps[steps != 0]
-        if len(steps) < _VARIED_OUTPUTS or steps.min() < 0 < steps.max():
-            return False
-        sizes = np.round(steps / np.abs(steps).max(), _STEP_DECIMALS)
-        return len(np.unique(sizes)) >= _VARIED_STEPS
+    def are_in_design_order(self) -> bool:
+        """Whether the rows are still in the order in which they were written."""
+        return bool((np.diff(self._places) > 0).all())
 
     def outputs(self) -> Floats:
         """Points by decisions by replications. Every run must have been given once."""

@@ -16,7 +16,7 @@ from simselect_core.tables.writer import unused_name
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.outputs import LARGEST_OUTPUT
-from simselect_training.workflows.runs import tags
+from simselect_training.workflows.runs import damaged_outputs, tags
 from simselect_training.workflows.runs.covariate_cells import CovariateCells
 from simselect_training.workflows.runs.decision_cells import DecisionCells
 from simselect_training.workflows.runs.made_runs import MadeRuns, Run
@@ -43,6 +43,7 @@ class _ResultsTable:
     def __init__(self, problem: Problem, path: str | os.PathLike[str], hints: Hints | None) -> None:
         self._problem = problem
         self._path = path
+        self._is_mark_stated = hints is not None and hints.decimal is not None
         self._headings = column_headings(problem)
         run_columns = [
             Covariate(name=self._headings["point"]),
@@ -68,14 +69,10 @@ class _ResultsTable:
         self._decisions.check_none_swapped()
         self._check_none_repeated(made)
         self._check_none_missing(made)
-        if made.are_outputs_sorted_alone():
-            raise TableError(
-                f"{self._path}: the column {self._headings['output']!r} is sorted, and the other columns are not, so "
-                "the outputs are no longer beside their runs. Undo the sort, or fill the outputs in again."
-            )
 
         # Only a table that has every run gets this far, so nothing here is larger than the table.
         outputs = made.outputs()
+        self._check_undamaged(outputs, made)
         population = self.plan.population(self._problem)
         self._covariates.check(population.fit_rows(self.plan.points), population.reference.std(axis=0), outputs)
         for note in self._table.notes:
@@ -179,6 +176,19 @@ class _ResultsTable:
             f"{self._headings['output']!r}: {runs}. "
             "Make them too: leaving out runs, above all failed ones, biases the result."
         )
+
+    def _check_undamaged(self, outputs: Floats, made: MadeRuns) -> None:
+        column = f"{self._path}: the column {self._headings['output']!r}"
+        if made.are_in_design_order() and damaged_outputs.are_sorted(outputs):
+            raise TableError(
+                f"{column} is sorted, and the other columns are not, so the outputs are no longer beside their runs. "
+                "Undo the sort, or fill the outputs in again."
+            )
+        if not self._is_mark_stated and damaged_outputs.have_lost_points(outputs):
+            raise TableError(
+                f"{column} has whole numbers about 1,000 times the size of the rest, as when a spreadsheet takes 1.234 "
+                "for 1234. Open the CSV again with English as its language. If they are right, state --decimal."
+            )
 
     def _described(self, run: Run) -> str:
         point, decision, replication = run

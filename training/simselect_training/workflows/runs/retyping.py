@@ -20,6 +20,7 @@ _TRUTH_WORDS = {  # as spreadsheets show them in the commoner languages
 _TRUTHS = {word: truth for truth, words in _TRUTH_WORDS.items() for word in words.split()}
 _SMALL_INTEGER = re.compile(r"0|-?[1-9]\d{0,10}")  # Excel shows a longer one with an exponent, and saves it so
 _FRACTION = re.compile(r"(?:(\d{1,9}) )?(\d{1,9})/([1-9]\d{0,8})")
+_BELOW_ONE_GROUPED = re.compile(r"-?0\.\d{3}")  # a German LibreOffice takes even 0.125 for 125
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")  # as accountants write it
 _EXPONENT = re.compile(r"[+-]?\d(?:[.,](\d*))?e([+-]?\d{1,3})")
 _SAME_NUMBER = 1e-14  # relative: a spreadsheet keeps 15 digits
@@ -83,7 +84,10 @@ def shown_numbers(text: str) -> tuple[ShownNumber, ...]:
 
 
 def _number_pairs(written: str, found: str) -> list[tuple[float, ShownNumber]]:
-    pairs = [(number.value, shown) for number in shown_numbers(written) for shown in shown_numbers(found)]
+    numbers = [number.value for number in shown_numbers(written)]
+    if _BELOW_ONE_GROUPED.fullmatch(written):
+        numbers.append(float(written.replace(".", "")))
+    pairs = [(number, shown) for number in numbers for shown in shown_numbers(found)]
     if not pairs:
         return []
     currencies = set(filter(_is_currency, written + found))

@@ -1,15 +1,22 @@
 """What a cell means: a number under its column's decimal mark, or a category however it is spelled."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.errors import CovariateError, shown
+from simselect_core.errors import listed, shown, suggestion
 from simselect_core.schema import Covariate
-from simselect_core.tables.numerals import decimal_marks, readings
+from simselect_core.tables.category_cells import Categories, hundredth, truth
+from simselect_core.tables.marks import Marks
+from simselect_core.tables.numerals import MARKS, OTHER_MARK, PERCENT, readings, without_unit
+from simselect_core.tables.spelling import is_missing_number
+
+_MAY_BE_OPEN = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?!\d)")
+_RETYPED = re.compile(r"\d[-/.:]\w|[^\W\d]-\d|^[-+]?\d+$|\d,\d|\d ?%")  # a date, a time or a number
+_KEEP_TEXT = "If a spreadsheet has retyped the label, type it again in a column that is formatted as text."
 
 
 class CellError(Exception):
@@ -17,100 +24,126 @@ class CellError(Exception):
 
 
 class Column:
-    """Reads one column's cells.
+    """Reads the cells of column `j`. A number such as 1.234 is read with the `stated` decimal mark, or by `marks`."""
 
-    A number such as 1.234 takes its decimal mark from, in turn: the user; other cells of the column; and the file's
-    `usual` mark, unless the other covariates' cells (`beside`) show the opposite. Failing those, it is refused.
-    """
-
-    def __init__(
-        self,
-        covariate: Covariate,
-        stated: str | None,
-        usual: str,
-        head: Sequence[Any],
-        beside: Callable[[], set[str]],
-        whole: Callable[[], Iterable[Any]],
-    ) -> None:
+    def __init__(self, covariate: Covariate, j: int, stated: str | None, marks: Marks) -> None:
         self._covariate = covariate
+        self._j = j
         self._stated = stated
-        self._usual = usual
-        self._head = head
-        self._beside = beside
-        self._whole = whole
+        self._marks = marks
+        self._currency = ""
 
     def plain(self, cells: list[Any]) -> Floats | None:
         """The cells' values if all are plainly written numbers, which is the quick and usual case."""
         if self._covariate.categories:
             return None
-        mark = self._likely_mark
-        if mark is None:
-            return None
         try:
             joined = "\n".join(cells)
+            mark = "," if "," in joined else "."
             values = np.array([float(cell) for cell in joined.replace(mark, ".").split("\n")])
         except (TypeError, ValueError):
             return None
-        sound = "_" not in joined and (mark == "." or "." not in joined) and len(values) == len(cells)
-        return values if sound and np.isfinite(values).all() else None
+        sound = "_" not in joined and len(values) == len(cells) and np.isfinite(values).all()
+        return values if sound and self._is_decimal_mark(mark, joined) else None
 
     def value(self, cell: Any) -> float:
         """One cell, encoded; a CellError if it is empty, ambiguous or no value of the covariate."""
-        spelled = str(cell).strip()
-        if not spelled and "" not in self._covariate.categories:
+        if not str(cell).strip() and not (self._covariate.categories and self._categories.spelled(cell)):
             raise CellError("the cell is empty.")
-        return self._category(cell, spelled) if self._covariate.categories else self._number(cell)
+        return self._category(cell) if self._covariate.categories else self._number(cell)
 
-    def _category(self, cell: Any, spelled: str) -> float:
-        covariate = self._covariate
-        values = [covariate.from_text(spelled), covariate.from_text(spelled.removeprefix("'"))]
-        if readings(cell) and not any(value in covariate.categories for value in values):
-            number = self._number(cell)  # a spreadsheet rewrites the label 0.50 as 0.5 or 0,5
-            values = [own for own in covariate.categories if readings(str(own)).get(".") == number]
-        category = next((value for value in values if value in covariate.categories), spelled)
-        try:
-            return covariate.encode(category)
-        except CovariateError as error:
-            raise CellError(error) from None
+    def _is_decimal_mark(self, mark: str, joined: str) -> bool:
+        if OTHER_MARK[mark] in joined:
+            return False
+        if mark not in joined:
+            return True
+        if self._stated:
+            return self._stated == mark
+        if self._marks.shown_early(self._j) == {mark} or not _MAY_BE_OPEN.search(joined):
+            return True
+        return self._marks.decimal(self._j, mark) == mark
 
     def _number(self, cell: Any) -> float:
-        found = readings(cell)
-        if not found or (self._stated and self._stated not in found):
-            raise CellError(f"{shown(cell)} is not a finite number. Write digits only, with no unit or %.")
-        if len(set(found.values())) == 1:
-            return next(iter(found.values()))
-        mark = self._likely_mark
-        if mark and mark in cell:
-            return found[mark]
-        mark = self._mark_for_the_unusual or self._sole_mark_beside(cell)
-        if mark:
-            return found[mark]
-        either = " or ".join(f"{value:g}" for value in found.values())
-        raise CellError(f"{shown(cell)} is ambiguous: {either}. State the decimal mark, '.' or ','.")
+        digits, unit = without_unit(cell)
+        found = readings(digits)
+        if not found:
+            return self._truth_as_number(cell)
+        numbers = self._possible(digits, found)
+        if len(numbers) > 1:
+            raise _ambiguous(cell, numbers)
+        if unit == PERCENT:
+            return self._share(cell, numbers[0])
+        self._currency = self._currency or unit
+        if unit and unit != self._currency:
+            raise CellError(f"{shown(cell)} is in {unit}, and an earlier row in {self._currency}. Use one currency.")
+        return numbers[0]
+
+    def _possible(self, digits: Any, found: dict[str, float]) -> list[float]:
+        """The one value that a number has, or both if its decimal mark is in doubt."""
+        if self._stated and self._stated not in found:
+            raise CellError(f"{shown(digits)} is not a finite number with {self._stated!r}, the stated decimal mark.")
+        numbers = list(dict.fromkeys(found.values()))
+        if len(numbers) == 1:
+            return numbers
+        written = next(mark for mark in MARKS if mark in digits)
+        mark = self._stated or self._marks.decimal(self._j, written)
+        return [found[mark]] if mark else numbers
+
+    def _truth_as_number(self, cell: Any) -> float:
+        covariate = self._covariate
+        is_indicator = covariate.kind == "integer" and (covariate.low, covariate.high) == (0, 1)
+        if is_indicator and (value := truth(cell)) is not None:
+            return float(value)
+        if is_missing_number(cell):
+            raise CellError(f"{shown(cell)} is not a finite number: the value is missing. Fill it in.")
+        raise CellError(f"{shown(cell)} is not a finite number. Write the number alone, with no unit or remark.")
+
+    def _share(self, cell: Any, number: float) -> float:
+        """5% is 0.05 for a covariate that is known to be a share. For any other it could as well be 5."""
+        low, high = self._covariate.low, self._covariate.high
+        if low is None or high is None or low < -1 or high > 1:
+            raise CellError(
+                f"{shown(cell)} is not a finite number as it stands, since 5% could mean 0.05 or 5. "
+                "Write the number that the simulator takes, with no %."
+            )
+        return hundredth(number)
 
     @cached_property
-    def _likely_mark(self) -> str | None:
-        if self._stated:
-            return self._stated
-        own = decimal_marks(self._head)
-        if own:
-            return _only(own)
-        return self._usual if self._beside() <= {self._usual} else None
+    def _categories(self) -> Categories:
+        return Categories(self._covariate.categories)
 
-    @cached_property
-    def _mark_for_the_unusual(self) -> str | None:
-        """Reading a mark as a grouping of thousands, or against the file's habit, takes firm evidence."""
-        if self._stated:
-            return self._stated
-        own = decimal_marks(self._head) or decimal_marks(self._whole())
-        if own:
-            return _only(own)
-        return self._usual if self._beside() == {self._usual} else None
+    def _category(self, cell: Any) -> float:
+        codes = self._categories.spelled(cell) if isinstance(cell, str) else []
+        codes = codes or self._codes_by_value(cell)
+        if len(codes) == 1:
+            return float(codes[0])
+        categories = self._covariate.categories
+        if codes:
+            rivals = listed(shown(categories[code]) for code in codes)
+            raise CellError(f"{shown(cell)} could be any of the categories {rivals}. Spell it exactly. {_KEEP_TEXT}")
+        fault = f"Covariate {self._covariate.name!r} has no category {shown(cell)}."
+        if not isinstance(cell, str) or _RETYPED.search(cell):  # the nearest spelling would be another value
+            raise CellError(f"{fault} Choose from: {listed(categories)}. {_KEEP_TEXT}")
+        raise CellError(f"{fault} {suggestion(cell.strip(), categories)}")
 
-    def _sole_mark_beside(self, cell: str) -> str | None:
-        mark = _only(self._beside())
-        return mark if mark and mark in cell else None
+    def _codes_by_value(self, cell: Any) -> list[int]:
+        digits, unit = without_unit(cell)
+        found = readings(digits)
+        if not found:
+            return self._categories.meant(cell)
+        numbers = self._possible(digits, found)
+        scientific = "E+" in str(digits)
+        matches = [self._categories.worth(number, unit, scientific) for number in numbers]
+        if len(matches) > 1 and all(matches):
+            raise _ambiguous(cell, numbers)
+        if not any(matches) and not isinstance(cell, str):
+            return self._categories.spelled(str(cell))  # a code with more digits than a float has
+        return max(matches, key=len)
 
 
-def _only(marks: set[str]) -> str | None:
-    return next(iter(marks)) if len(marks) == 1 else None
+def _ambiguous(cell: Any, numbers: list[float]) -> CellError:
+    either = " or ".join(f"{number:g}" for number in sorted(numbers, key=abs))
+    return CellError(
+        f"{shown(cell)} is ambiguous: {either}. State the file's decimal mark, '.' or ',': with --decimal on the "
+        "command line, or decimal= in Python or in the URL's query."
+    )

@@ -5,33 +5,38 @@ from collections import Counter
 from typing import Any
 
 from simselect_core.errors import TableError, listed
-from simselect_core.schema import folded
 from simselect_core.tables.numerals import readings
-from simselect_core.tables.text import Layout, Row
+from simselect_core.tables.spelling import is_missing_number, plain_name
+from simselect_core.tables.text import Layout, Row, TooLargeError
 
-_MOST_COLUMNS = 2**14  # as in a spreadsheet
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
 
 
 def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, list[Row]]:
     """The layout that shows the most of a header, the header, and some rows under it."""
     found = []
-    failure = TableError("The table is empty.")
+    failures: dict[Layout, TableError] = {}
     for layout in layouts:
         head: list[Row] = []
         try:
             head.extend(itertools.islice(layout.rows(), _HEAD_ROWS))
+        except TooLargeError:
+            raise
         except TableError as error:
-            failure = error
-        if any(len(cells) > _MOST_COLUMNS for _, cells in head):
-            raise TableError(f"A table may have at most {_MOST_COLUMNS:,} columns.")
-        head = [(number, cells) for number, cells in head if not str(cells[0]).lower().startswith("sep=")]
+            failures[layout] = error
+        head = [(number, cells) for number, cells in head if _is_content(cells)]
         if head:
             score, position = _by_names(head, names) if names else _by_shape(head)
             found.append((score, layout, head[position], head[position + 1 :]))
     if not found:
-        raise failure
+        raise next(iter(failures.values()), TableError("The table is empty."))
     score, best_layout, header, rows_under = max(found, key=lambda candidate: candidate[0])
+    _, header_cells = header
+    is_unsplit = len(header_cells) == 1 and (not names or score < 1)
+    for layout, failure in failures.items():
+        # A fault hid the rows of the right delimiter, and so a wrong one did best.
+        if is_unsplit and layout.delimiter and layout.delimiter in header_cells[0]:
+            raise failure
     if names:
         contenders = [layout for own_score, layout, _, _ in found if own_score == score]
     else:
@@ -42,9 +47,18 @@ def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, l
     return best_layout, header, rows_under
 
 
+def _is_content(cells: list[Any]) -> bool:
+    """A line that declares the delimiter is not, nor is a row of formulas that have no values."""
+    return any(cell != "" for cell in cells) and not str(cells[0]).lower().startswith("sep=")
+
+
 def _by_names(head: list[Row], names: list[str]) -> tuple[float, int]:
-    wanted = {folded(name) for name in names}
-    counts = [len(wanted & {folded(cell) for cell in cells}) for _, cells in head]
+    wanted = {plain_name(name) for name in names}
+    counts = []
+    for _, cells in head:
+        counts.append(len(wanted.intersection(map(plain_name, set(cells)))))
+        if counts[-1] == len(wanted):
+            break
     if not any(counts):
         width, position = _by_shape(head)
         return width / (1 + width) - 1, position  # below any match, but still the best header to show in the error
@@ -62,10 +76,30 @@ def _by_shape(head: list[Row]) -> tuple[float, int]:
         numeric = [k for k, (_, cells) in enumerate(head) if any(map(readings, cells))]
         if numeric:
             position = max(0, numeric[0] - 1)
+    else:
+        position = _past_titles(head, widths, position)
     _, header = head[position]
     only_numbers = all(readings(cell) for cell in header if cell != "")
     score = 0 if only_numbers else width * rows_by_width[width]
     return score, position
+
+
+def _past_titles(head: list[Row], widths: list[int], position: int) -> int:
+    """A title may have nearly as many cells as the header. It then has fewer, or a blank row, before more names."""
+    names = itertools.takewhile(lambda k: _has_only_names(head[k][1]), range(position + 1, len(head)))
+    last = max(names, default=position)
+    if last in (position, len(head) - 1):
+        return position
+    above, own, below = (head[k][0] for k in (last - 1, last, last + 1))
+    is_set_apart = own - above > below - own
+    is_wider = widths[last] > max(widths[position:last])
+    has_numbers_below = any(map(readings, head[last + 1][1]))
+    is_full = widths[last] >= widths[last + 1]
+    return last if has_numbers_below and is_full and (is_set_apart or is_wider) else position
+
+
+def _has_only_names(cells: list[Any]) -> bool:
+    return not any(readings(cell) or is_missing_number(cell) for cell in cells if cell != "")
 
 
 def _width(cells: list[Any]) -> int:
@@ -75,4 +109,9 @@ def _width(cells: list[Any]) -> int:
 
 def filled(cells: list[Any]) -> int:
     """How many of the cells are not blank."""
-    return sum(bool(str(cell).strip()) for cell in cells)
+    return sum(bool(str(cell).strip()) for cell in cells if cell != "")
+
+
+def extent(cells: list[Any]) -> int:
+    """How many cells there are up to the last that is not blank."""
+    return next((j + 1 for j in reversed(range(len(cells))) if cells[j] != "" and str(cells[j]).strip()), 0)

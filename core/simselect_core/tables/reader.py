@@ -2,8 +2,10 @@
 
 import codecs
 import io
+import itertools
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,16 +16,21 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import TableError, listed, shown, suggestion
-from simselect_core.schema import Covariate, folded
+from simselect_core.schema import Covariate
 from simselect_core.tables import text, workbook
+from simselect_core.tables.alignment import Alignment
 from simselect_core.tables.cells import CellError, Column
-from simselect_core.tables.header import filled, find_header
-from simselect_core.tables.numerals import decimal_marks
+from simselect_core.tables.encoding import find_encoding
+from simselect_core.tables.header import extent, find_header
+from simselect_core.tables.marks import Marks
+from simselect_core.tables.spelling import names_a_total, plain_name
 from simselect_core.tables.text import Layout, Row
+
+SEPARATE_COLUMNS = "Separate the columns with commas, semicolons or tabs."
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _XLSX_SIGNATURE = b"PK\x03\x04"
-_COLUMNS_FOR_MARKS = 100  # a rule of thumb: enough to show a file's decimal mark, and quick on a very wide table
+_COLUMNS_FOR_TOTALS = 3  # the label of a total is looked for in this many unused columns; it stands far to the left
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,10 @@ class Hints:
 
 
 class TableReader:
-    """`wanted` columns must be there, in any order, case and spacing. Without any, the header is told by its shape."""
+    """`wanted` columns must be there, in any order, case and spacing. Without any, the header is told by its shape.
+
+    `notes` are warnings for the user. Reading and encoding the rows may add to them.
+    """
 
     def __init__(
         self,
@@ -48,6 +58,7 @@ class TableReader:
         self._prefix = "" if isinstance(source, bytes) else f"{source}: "
         self._hints = hints or Hints()
         self.notes: list[str] = []
+        self._noted: set[str] = set()
         self._columns: dict[int, Column] = {}
         opener = partial(io.BytesIO, source) if isinstance(source, bytes) else partial(Path(source).open, "rb")
         try:
@@ -58,20 +69,22 @@ class TableReader:
         except TableError as error:
             raise TableError(f"{self._prefix}{error}") from None
         self._header_row, header = header_row
-        self.header = [str(cell).strip() for cell in header]
-        while self.header and self._last_column_is_blank():
-            self.header.pop()
-        self._folded = [folded(name) for name in self.header]
+        width = max(extent(cells) for _, cells in [header_row, *self._head])
+        self.header = [str(cell).strip() for cell in header[:width]]
+        self._positions: dict[str, list[int]] = defaultdict(list)
+        for j, name in enumerate(self.header):
+            self._positions[plain_name(name)].append(j)
         self._wanted = [(covariate, self.column(covariate.name)) for covariate in wanted]
+        self._alignment = self._checked_alignment(header_row)
 
     def has(self, name: str) -> bool:
         """Whether some column has this name, whatever its case and spacing."""
-        return folded(name) in self._folded
+        return plain_name(name) in self._positions
 
     def column(self, name: str) -> int:
         """The position of the one column with this name."""
-        matches = [j for j, own in enumerate(self._folded) if own == folded(name)]
-        exact = [j for j in matches if self.header[j] == name]
+        matches = self._positions.get(plain_name(name), [])
+        exact = [j for j in matches if self.header[j] in (name, f"'{name}")]
         if len(exact) == 1 and len({self.header[j] for j in matches}) == len(matches):
             return exact[0]
         if len(matches) == 1:
@@ -79,29 +92,29 @@ class TableReader:
         where = f"{self._prefix}The header (row {self._header_row})"
         if matches:
             raise TableError(f"{where} has {name!r} more than once, in columns {listed(j + 1 for j in matches)}.")
+        if len(self.header) == 1 and plain_name(name) in plain_name(self.header[0]):
+            raise TableError(f"{where} is one cell, {shown(self.header[0])}, and not {name!r}. {SEPARATE_COLUMNS}")
         raise TableError(f"{where} has no column {name!r}. {suggestion(name, filter(None, self.header))}")
 
     def rows(self) -> Iterator[Row]:
         """Each row under the header that is not blank, with one cell for each column."""
-        width = len(self.header)
+        rows = itertools.dropwhile(lambda row: row[0] <= self._header_row, self._layout.rows())
         try:
-            for number, cells in self._layout.rows():
-                if number <= self._header_row:
-                    continue
-                if len(cells) != width:
-                    if filled(cells[width:]) and self._layout.sheet is None:
-                        raise TableError(
-                            f"Row {number} has {len(cells)} cells, and the header {width}. "
-                            f"Put quotation marks round a value that contains {self._layout.delimiter!r}."
-                        )
-                    cells = (cells + [""] * width)[:width]
-                yield number, cells
+            if self._alignment is None:
+                yield from self._sheet_rows(rows)
+                return
+            width = len(self.header)
+            for number, cells in rows:
+                is_regular = len(cells) == width and type(cells) is list
+                yield number, cells if is_regular else self._alignment.fitted(number, cells)
         except TableError as error:
             raise TableError(f"{self._prefix}{error}") from None
 
     def encode(self, rows: Sequence[Row]) -> Floats:
         """The wanted columns of these rows, encoded."""
-        return np.column_stack([self.encode_column(rows, covariate, j) for covariate, j in self._wanted])
+        encoded = np.column_stack([self.encode_column(rows, covariate, j) for covariate, j in self._wanted])
+        self._note_a_total(rows)
+        return encoded
 
     def encode_column(self, rows: Sequence[Row], covariate: Covariate, j: int) -> Floats:
         """Column `j` of these rows, encoded as values of `covariate`."""
@@ -126,28 +139,63 @@ class TableReader:
         """An error that places `message` at row `number` and column `j`."""
         return TableError(f"{self._prefix}Row {number}, column {self.header[j]!r}: {message}")
 
-    def _last_column_is_blank(self) -> bool:
-        last = len(self.header) - 1
-        return not self.header[last] and not any(filled(cells[last:]) for _, cells in self._head)
+    def _note(self, kind: str, message: str) -> None:
+        """Only the first of each kind is kept."""
+        if kind not in self._noted:
+            self._noted.add(kind)
+            self.notes.append(f"{self._prefix}{message}")
+
+    def _checked_alignment(self, header: Row) -> Alignment | None:
+        """None for a sheet, whose cells cannot shift."""
+        if self._layout.delimiter is None:
+            return None
+        wanted = [j for _, j in self._wanted]
+        numeric = [j for covariate, j in self._wanted if not covariate.categories]
+        width = len(self.header)
+        alignment = Alignment(header, self._head, width, self._layout.delimiter, wanted, numeric, self._note)
+        try:
+            alignment.check_header()
+        except TableError as error:
+            raise TableError(f"{self._prefix}{error}") from None
+        return alignment
+
+    def _sheet_rows(self, rows: Iterator[Row]) -> Iterator[Row]:
+        width = len(self.header)
+        read = [j for _, j in self._wanted] or [j for j, name in enumerate(self.header) if name]
+        for number, cells in rows:
+            fitted = cells[:width] + [""] * (width - len(cells))
+            # Formulas that were only filled down beside the table make no row.
+            if extent(cells) or any(fitted[j] is workbook.UNSAVED for j in read):
+                yield number, fitted
+
+    def _note_a_total(self, rows: Sequence[Row]) -> None:
+        if "total" in self._noted:
+            return
+        for j in self._label_columns:
+            labels = set(filter(names_a_total, {cells[j] for _, cells in rows}))
+            if labels:
+                number, label = next((number, cells[j]) for number, cells in rows if cells[j] in labels)
+                self._note("total", f"Row {number} is labelled {shown(label)}. If it is a total, delete it.")
+
+    @cached_property
+    def _label_columns(self) -> list[int]:
+        """The first few columns that are not wanted, where a row's label would be. A wanted one would refuse it."""
+        wanted = {j for _, j in self._wanted}
+        unused = (j for j in range(len(self.header)) if j not in wanted)
+        return list(itertools.islice(unused, _COLUMNS_FOR_TOTALS))
 
     def _column(self, covariate: Covariate, j: int) -> Column:
         if j not in self._columns:
-            usual = "," if self._layout.delimiter == ";" and len(self.header) > 1 else "."
-            head = [cells[j] for _, cells in self._head if j < len(cells)]
-            self._columns[j] = Column(
-                covariate, self._hints.decimal, usual, head, lambda: self._marks, lambda: (c[j] for _, c in self.rows())
-            )
+            self._columns[j] = Column(covariate, j, self._hints.decimal, self._marks)
         return self._columns[j]
 
     @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that the first rows show in covariates' columns. The others may be dates or codes."""
-        if self._wanted:
-            columns = [j for covariate, j in self._wanted if not covariate.categories]
-        else:
-            columns = list(range(len(self.header)))
-        columns = columns[:_COLUMNS_FOR_MARKS]
-        return decimal_marks(cells[j] for _, cells in self._head for j in columns if j < len(cells))
+    def _marks(self) -> Marks:
+        numeric = [j for covariate, j in self._wanted if not covariate.categories]
+        labels = [j for covariate, j in self._wanted if covariate.categories]
+        used = numeric if self._wanted else range(len(self.header))
+        delimiter = self._layout.delimiter if len(self.header) > 1 else None
+        return Marks(self._head, self.rows, used, labels, delimiter)
 
     def _layouts(self, opener: text.Opener, wanted: Sequence[Covariate], max_bytes: float) -> list[Layout]:
         hints = self._hints
@@ -172,9 +220,7 @@ class TableReader:
                 raise TableError(f"There is no encoding {shown(hints.encoding)}.") from None
             return text.layouts(opener, codecs.lookup(hints.encoding).name)
         expected = [str(word) for covariate in wanted for word in (covariate.name, *covariate.categories)]
-        encoding, guessed = text.find_encoding(opener, expected)
+        encoding, guessed = find_encoding(opener, expected)
         if guessed:
-            self.notes.append(
-                f"{self._prefix}The text is not UTF-8, and was read as {encoding}. If not, name its encoding."
-            )
+            self._note("encoding", f"The text is not UTF-8, and was read as {encoding}. If not, name its encoding.")
         return text.layouts(opener, encoding)

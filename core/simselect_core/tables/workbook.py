@@ -1,60 +1,114 @@
 """From an xlsx workbook to rows of cells."""
 
 import datetime
+import io
+import sys
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from simselect_core.errors import TableError
-from simselect_core.tables.text import Layout, Opener, Row
+from simselect_core.tables.text import MOST_COLUMNS, Layout, Opener, Row, too_many_columns
+from simselect_core.tables.workbook_size import check_bytes, check_sheet, check_size
 
-_MOST_ROWS = 2**20  # of a sheet in Excel
+
+class _Unsaved(str):
+    """An empty text that can be told from others."""
+
+
+UNSAVED = _Unsaved()  # the cell of a formula that has no stored value, in a row that has no values at all
 
 
 def layouts(opener: Opener, max_bytes: float) -> list[Layout]:
     """One for each visible sheet."""
-    with _workbook(opener, max_bytes) as book:
-        sheets = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    return [Layout(partial(_rows, opener, max_bytes, sheet), sheet=sheet) for sheet in sheets]
+    with opener() as file, _readable():
+        has_formulas = check_size(zipfile.ZipFile(file), max_bytes)
+        file.seek(0)
+        book = _Workbook(file.read(), max_bytes, has_formulas)
+        return [Layout(partial(book.rows, title), sheet=title) for title in book.visible_titles()]
 
 
-def _rows(opener: Opener, max_bytes: float, title: str) -> Iterator[Row]:
-    with _workbook(opener, max_bytes) as book:
-        book[title].reset_dimensions()  # some programs write wrong ones
-        for number, values in enumerate(book[title].iter_rows(values_only=True), 1):
-            if number > _MOST_ROWS:
-                raise ValueError("it has more rows than a sheet can")
-            cells = [_cell(value) for value in values]
-            if any(str(cell).strip() for cell in cells):
-                yield number, cells
+class _Workbook:
+    """A workbook that is opened once, however often its sheets are read."""
+
+    def __init__(self, packed: bytes, max_bytes: float, has_formulas: bool) -> None:
+        self._packed = packed
+        self._max_bytes = max_bytes
+        self._has_formulas = has_formulas
+        self._values = _sheets(packed, data_only=True)
+
+    def visible_titles(self) -> list[str]:
+        return [title for title, sheet in self._values.items() if sheet.sheet_state == "visible"]
+
+    def rows(self, title: str) -> Iterator[Row]:
+        n_cells = 0
+        n_characters = 0  # a shared text takes its room once in the file, but in every row that is written out
+        formula_rows = self._formula_rows(title)
+        with _readable():
+            for number, row in enumerate(self._values[title].iter_rows(values_only=not self._has_formulas), 1):
+                n_cells += len(row)
+                check_sheet(number, n_cells)
+                if len(row) > MOST_COLUMNS:
+                    raise too_many_columns(number)
+                values = [cell.value for cell in row] if self._has_formulas else row
+                cells = ["" if value is None else _cell(value) for value in values]
+                text = "".join([str(cell) for cell in cells if cell != ""])
+                n_characters += len(text)
+                check_bytes(n_characters, self._max_bytes)
+                if text.strip():
+                    yield number, cells
+                elif self._has_formulas and any(map(_has_no_stored_value, row)):
+                    formulas = next(formulas for own, formulas in formula_rows if own == number)
+                    if unsaved := _unsaved_cells(row, formulas):
+                        yield number, unsaved
+
+    def _formula_rows(self, title: str) -> Iterator[tuple[int, Sequence[Any]]]:
+        """The sheet again, with formulas in place of values. It is read only as far as blank rows call for."""
+        yield from enumerate(self._formulas[title].iter_rows(), 1)
+
+    @cached_property
+    def _formulas(self) -> dict[str, Any]:
+        return _sheets(self._packed, data_only=False)
+
+
+def _sheets(packed: bytes, data_only: bool) -> dict[str, Any]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise TableError("Reading xlsx needs simselect's xlsx extra (pip install '.[xlsx]'). Or save as CSV.") from None
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(packed), read_only=True, data_only=data_only, keep_links=False)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs write wrong ones
+    return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def _has_no_stored_value(cell: Any) -> bool:
+    """A formula whose stored value is empty text has another type."""
+    return cell.value is None and cell.data_type == "n"
+
+
+def _unsaved_cells(row: Sequence[Any], formulas: Sequence[Any]) -> list[str]:
+    """The cells of a blank row, or none if it has no formula without a value."""
+    unsaved = [_has_no_stored_value(cell) and formula.data_type == "f" for cell, formula in zip(row, formulas)]
+    return [UNSAVED if flag else "" for flag in unsaved] if any(unsaved) else []
 
 
 def _cell(value: Any) -> Any:
     """Numbers stay numbers, so that no decimal mark is involved."""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
-    if value is None:
-        return ""
-    return value if type(value) in (int, float) else str(value)
+    is_finite_number = type(value) in (int, float) and abs(value) <= sys.float_info.max
+    return value if is_finite_number else str(value)
 
 
 @contextmanager
-def _workbook(opener: Opener, max_bytes: float) -> Iterator[Any]:
+def _readable() -> Iterator[None]:
     try:
-        import openpyxl
-    except ImportError:
-        raise TableError("Reading xlsx needs simselect's xlsx extra (pip install '.[xlsx]'). Or save as CSV.") from None
-    try:
-        with opener() as file:
-            size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-            if size > max_bytes:
-                raise TableError(f"The workbook would unpack to {size:,} bytes, over the limit of {max_bytes:,}.")
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            yield book
+        yield
     except TableError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

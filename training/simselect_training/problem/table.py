@@ -11,7 +11,8 @@ from simselect_core.errors import TableError, listed, shown
 from simselect_core.schema import Covariate, Schema, folded
 from simselect_core.tables.reader import Hints
 from simselect_training.problem.covariates import Distribution, checked_names
-from simselect_training.problem.table_columns import Column, columns_of_file, columns_of_frame
+from simselect_training.problem.frame_columns import columns_of_frame
+from simselect_training.problem.table_columns import Column, columns_of_file
 
 
 class Table(Distribution):
@@ -24,7 +25,8 @@ class Table(Distribution):
     columns : sequence of str, optional
         The covariates' names, matched whatever the header's case and spacing. By default, every named column.
     categorical : iterable of str, optional
-        Columns to take as categories although they hold numbers. Text always is.
+        Columns to take as categories as they stand, although they hold numbers, dates or a mark such as NA. Other
+        text always is.
     encoding : str, optional
         A text file's encoding, such as "cp1252". Like the next two, it is only for a file that leaves it open.
     decimal : {".", ","}, optional
@@ -45,7 +47,7 @@ class Table(Distribution):
     Raises
     ------
     TableError
-        If the table cannot be read, has no rows, lacks a column, or has a missing or faulty value.
+        If the table cannot be read, has no rows, lacks a column, or has a missing or faulty value or a row of totals.
     ProblemError
         If the columns' names are not distinct texts.
 
@@ -74,6 +76,8 @@ class Table(Distribution):
         declared = {folded(name) for name in categorical}
         if isinstance(source, str | os.PathLike):
             read = columns_of_file(source, names, declared, Hints(encoding, decimal, sheet))
+        elif lazy := next((step for step in ("collect", "compute") if hasattr(type(source), step)), None):
+            raise TableError(f"Table needs the rows themselves, not a lazy {type(source).__name__}. Call its {lazy}().")
         elif hasattr(source, "columns"):
             read = columns_of_frame(source, names, declared)
         else:

@@ -1,28 +1,27 @@
-"""Reading the columns of a file or a DataFrame, and telling numbers from categories."""
+"""Reading the columns of a file as covariates."""
 
 import logging
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from simselect_core.arrays import Floats
-from simselect_core.errors import CovariateError, TableError, listed, shown, suggestion
+from simselect_core.errors import TableError, listed
 from simselect_core.schema import Covariate, folded
 from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
+from simselect_core.tables.spelling import is_never_a_value
 from simselect_core.tables.text import Row
-from simselect_training.inputs.arguments import is_number
-from simselect_training.problem.covariates import Categorical, checked_names
+from simselect_training.problem import column_kinds
+from simselect_training.problem.covariates import checked_names
+from simselect_training.problem.table_header import check_header, check_not_repeated
+from simselect_training.problem.table_totals import check_no_totals
 
-# All four are rules of thumb.
-_ROWS_TO_TELL_KIND = 200  # a column's kind is told from this many of its first rows
-_NUMERIC_SHARE = 0.3  # under a half, so that numbers with many faulty cells are refused and not taken for categories
-_MANY_CATEGORIES = 30  # up to this many different texts are always plausible categories
-_MOST_CATEGORIES_PER_ROW = 0.5  # beyond that, texts that seldom repeat are taken for a mistake
+LABEL_COLUMNS = 5  # the label of a total is looked for in this many columns that are no numbers; a rule of thumb
 
-_MISSING = {"", "nan", "n/a", "#n/a", "null"}
+_LONGEST_WHOLE_NUMBER = 300  # digits; a longer one is no finite float
+
 log = logging.getLogger("simselect")
 
 
@@ -43,51 +42,48 @@ def columns_of_file(path: Any, names: list[str] | None, categorical: set[str], h
     for note in table.notes:
         log.warning(note)
     if names is None:
-        if all(readings(name) for name in table.header):
-            raise TableError(f"{path} has no header: its first row must name the covariates.")
+        check_header(path, table.header, rows)
         names = checked_names([name for name in table.header if name])  # a column with no name is a row index
-    columns = []
-    for name in names:
-        j = table.column(name)
-        declared = folded(name) in categorical
-        if not declared and _looks_numeric(rows, j):
-            covariate = Covariate(name=name)
-        else:
-            _refuse_missing(table, rows, j)
-            categories = _typed(_commonest_spellings(name, rows, j))
-            covariate = _categorical(name, categories, len(rows), declared)
-        columns.append(Column(covariate, table.encode_column(rows, covariate, j)))
+    check_not_repeated(path, table.header, rows)
+    columns = [_column(table, rows, name, folded(name) in categorical) for name in names]
+    numbers = [column for column in columns if not column.covariate.categories]
+    numeric = {table.column(column.covariate.name) for column in numbers}
+    others = [j for j in range(len(table.header)) if j not in numeric]
+    check_no_totals(
+        [column.values for column in numbers],
+        ([cells[j] for _, cells in rows] for j in others[:LABEL_COLUMNS]),
+        lambda position: f"{path}: Row {rows[position][0]}",
+    )
     return columns
 
 
-def columns_of_frame(frame: Any, names: list[str] | None, categorical: set[str]) -> list[Column]:
-    """As `columns_of_file`, for a DataFrame."""
-    if not len(frame):
-        raise TableError("The DataFrame has no rows.")
-    header = checked_names([str(column) for column in frame.columns])
-    keys = list(frame.columns)
-    columns = []
-    for name in names or header:
-        series = frame[keys[_position(name, header)]]
-        columns.append(_column_of_series(name, series, folded(name) in categorical))
-    return columns
+def _column(table: TableReader, rows: list[Row], name: str, declared: bool) -> Column:
+    j = table.column(name)
+    cells = [row[j] for _, row in rows]
+    if not declared and column_kinds.holds_numbers(cells):
+        column = _numbers(table, rows, name, cells)
+        column_kinds.warn_of_codes(name, cells)
+        return column
+    column_kinds.check_labels(name, cells, declared, lambda position, fault: table.fault(rows[position][0], j, fault))
+    categories = _typed(_commonest_spellings(name, cells))
+    covariate = column_kinds.categorical(name, categories, len(rows), declared)
+    return Column(covariate, table.encode_column(rows, covariate, j))
 
 
-def _looks_numeric(rows: list[Row], j: int) -> bool:
-    first_rows = rows[:_ROWS_TO_TELL_KIND]
-    numbers = sum(bool(readings(cells[j])) for _, cells in first_rows)
-    return numbers > _NUMERIC_SHARE * len(first_rows)
+def _numbers(table: TableReader, rows: list[Row], name: str, cells: list[Any]) -> Column:
+    covariate = Covariate(name=name)
+    try:
+        return Column(covariate, table.encode_column(rows, covariate, table.column(name)))
+    except TableError as error:
+        odd = next((cell for cell in cells if not readings(cell)), "")
+        if is_never_a_value(odd):
+            raise
+        raise TableError(f"{error} {column_kinds.keep_as_categories(name)}") from None
 
 
-def _refuse_missing(table: TableReader, rows: list[Row], j: int) -> None:
-    for row_number, cells in rows:
-        if str(cells[j]).strip().casefold() in _MISSING:
-            raise table.fault(row_number, j, f"the value is missing ({shown(cells[j])}).")
-
-
-def _commonest_spellings(name: str, rows: list[Row], j: int) -> dict[str, str]:
-    """Each folded text of column `j`, with the way that it is most often written."""
-    spellings = Counter(unicodedata.normalize("NFC", str(cells[j]).strip()) for _, cells in rows)
+def _commonest_spellings(name: str, cells: list[Any]) -> dict[str, str]:
+    """Each folded text of a column, with the way that it is most often written."""
+    spellings = Counter(unicodedata.normalize("NFC", str(cell).strip()) for cell in cells)
     commonest: dict[str, str] = {}
     for spelling, _ in spellings.most_common():
         commonest.setdefault(folded(spelling), spelling)
@@ -103,43 +99,10 @@ def _typed(spellings: dict[str, str]) -> list[Any]:
     """Categories as a DataFrame would hold them: booleans or whole numbers if all are, and else text."""
     if spellings.keys() <= {"true", "false"}:
         return [word == "true" for word in spellings]
-    if all(word.isdecimal() and str(int(word)) == word for word in spellings):
+    if all(map(_is_whole_number, spellings)):
         return [int(word) for word in spellings]
     return list(spellings.values())
 
 
-def _position(name: str, header: list[str]) -> int:
-    """Where `name` is in `header`: spelt exactly so, or else in another case or spacing."""
-    if name in header:
-        return header.index(name)
-    matches = [j for j, column in enumerate(header) if folded(column) == folded(name)]
-    if len(matches) != 1:
-        raise TableError(f"The DataFrame has no one column {name!r}. {suggestion(name, header)}")
-    return matches[0]
-
-
-def _column_of_series(name: str, series: Any, declared: bool) -> Column:
-    values = series.to_list()
-    for row, value in enumerate(values):
-        if not (isinstance(value, str | bool) or is_number(value)):
-            raise TableError(f"Row {row} (counting from 0), column {name!r}: {shown(value)} is not usable.")
-    if declared or str(series.dtype) == "category" or not any(map(is_number, values)):
-        covariate = _categorical(name, values, len(values), declared)
-    else:
-        covariate = Covariate(name=name)
-    try:
-        return Column(covariate, covariate.encode_column(values))
-    except CovariateError as error:
-        raise TableError(str(error)) from None
-
-
-def _categorical(name: str, values: Iterable[Any], n_rows: int, declared: bool) -> Covariate:
-    """A covariate that takes `values`. Implausibly many are refused, unless the user `declared` it categorical."""
-    categories = Categorical(set(values)).categories
-    if len(categories) > max(_MANY_CATEGORIES, _MOST_CATEGORIES_PER_ROW * n_rows) and not declared:
-        raise TableError(
-            f"Column {name!r} has {len(categories):,} different texts in {n_rows:,} rows, such as "
-            f"{shown(categories[0])}: an identifier, a date, or numbers with a unit. "
-            "Correct it, or name the covariates with columns=[...]."
-        )
-    return Covariate(name=name, kind="categorical", categories=categories)
+def _is_whole_number(word: str) -> bool:
+    return word.isdecimal() and len(word) <= _LONGEST_WHOLE_NUMBER and str(int(word)) == word

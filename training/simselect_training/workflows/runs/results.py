@@ -24,6 +24,7 @@ from simselect_training.workflows.runs.plan import Plan, column_headings
 
 _CELLS_AT_ONCE = 100_000  # a rule of thumb, which bounds the memory that a large table takes
 _MISSING_RUNS_NAMED = 8  # enough to show a pattern, in a message that stays short
+_RESTORE_OR_DELETE = "Restore the cell, or delete the row if it is no run but a total or a note."
 
 _log = logging.getLogger("simselect")
 
@@ -99,7 +100,7 @@ class _ResultsTable:
             reason = ""
         except OptionError as error:
             reason = f" {error}"
-        fault = f"{shown(text)} is not what `simselect design` wrote there. Restore the cell.{reason}"
+        fault = f"{shown(text)} is not what `simselect design` wrote there. {_RESTORE_OR_DELETE}{reason}"
         raise self._table.fault(row_number, self._columns["plan"], fault)
 
     def _has_tags(self) -> bool:
@@ -144,8 +145,8 @@ class _ResultsTable:
             possible &= set(self._table.encode_column([row], Covariate(name=role), column).tolist())
         if not possible:
             fault = (
-                f"the plan has {role}s 1 to {count}, not {shown(cell)}. Restore the cell, "
-                "or if designs were joined, put a row of the largest first."
+                f"the plan has {role}s 1 to {count}, not {shown(cell)}. {_RESTORE_OR_DELETE} "
+                "If designs were joined, put a row of the largest first."
             )
             raise self._table.fault(row_number, column, fault)
         return int(possible.pop()) - 1

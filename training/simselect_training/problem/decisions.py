@@ -11,7 +11,7 @@ from simselect_core.errors import ProblemError, listed, shown
 from simselect_core.parameters import Parameters
 from simselect_training.inputs.json_data import as_json, decision_json
 from simselect_training.problem.grid import Grid
-from simselect_training.problem.labels import label_of
+from simselect_training.problem.labels import label_of, label_of_key, own_text
 
 _ADDRESS = " at 0x"  # in a default repr, which differs from run to run
 _AXES_SHOWN = 3  # enough to show the pattern in a hint
@@ -33,7 +33,8 @@ class Decisions:
         """From a problem's `decisions`."""
         if isinstance(given, Mapping):
             values = list(given.values())
-            labels = former_labels = [str(label) for label in given]
+            former_labels = [str(key) for key in given]
+            labels = _first_usable([label_of_key(key) for key in given], former_labels)
         elif _is_frame(given):
             values = _rows(given)
             is_named = all(isinstance(name, str) for name in given.index)
@@ -124,12 +125,17 @@ def _rows(frame: Any) -> list[dict[Any, Any]]:
 
 def _made_labels(values: list[Any]) -> list[str]:
     """Clean labels, unless only the values' own text tells them apart, as with two dataclasses of the same fields."""
-    own_texts = [str(value) for value in values]
+    own_texts = _first_usable([own_text(value) for value in values], [str(value) for value in values])
     try:
         labels = [label_of(value) for value in values]
     except RecursionError:  # a value that holds itself
         return own_texts
-    return own_texts if _are_usable(own_texts) and not _are_usable(labels) else labels
+    return _first_usable(labels, own_texts)
+
+
+def _first_usable(labels: list[str], otherwise: list[str]) -> list[str]:
+    """With neither usable, `labels`, for the refusal to name."""
+    return otherwise if not _are_usable(labels) and _are_usable(otherwise) else labels
 
 
 def _are_usable(labels: list[str]) -> bool:

@@ -4,6 +4,7 @@ import enum
 import inspect
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,27 @@ _LONGEST_ARRAY = 1000  # items that are written out; numpy itself abridges longe
 
 def label_of(value: Any) -> str:
     """`s=100, S=300` for a mapping or dataclass, and otherwise `str(value)` without numpy's or rounding's noise."""
+    with _bare_numbers():
+        return _label(value)
+
+
+def label_of_key(key: Any) -> str:
+    """The label that a key of the decisions' mapping gives: its own text, and text itself exactly as it is."""
+    return label_of(key) if type(key) is tuple else own_text(key)
+
+
+def own_text(value: Any) -> str:
+    """`str(value)`, in which numpy's numbers read as Python's do, however deep they lie."""
+    with _bare_numbers():
+        return str(value)
+
+
+def _bare_numbers() -> AbstractContextManager[Any]:
+    """numpy prints 240 for `np.int64(240)` within this block, as it did up to the version named."""
+    return np.printoptions(legacy="1.25")
+
+
+def _label(value: Any) -> str:
     if _has_own_text(value):
         return str(value)
     fields = record_fields(value)

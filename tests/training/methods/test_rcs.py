@@ -58,3 +58,8 @@ def test_the_lipschitz_certificate_warns_of_uneven_variances():
     )
     assert not simselect.train(even, design="cover", lipschitz=8).certificate.warnings
     assert "much noisier" in simselect.train(uneven, design="cover", lipschitz=4).certificate.warnings[0]
+
+
+def test_a_design_too_large_for_memory_is_refused():
+    with pytest.raises(simselect.OptionError, match="Lower design_size"):
+        simselect.train(toy(lambda x, d: d), design_size=2_000_000_000)

@@ -33,6 +33,7 @@ _DESIGNS = ("iid", "lhs", "factorial", "cover")
 _LEAST_REPLICATIONS = 2  # a sample variance needs two
 _DEFAULT_BUDGET_IN_FIRST_STAGES = 5  # for ocba and equal: a rule of thumb
 _LEAST_LEVELS = 2  # in a factorial design, or a number would not vary
+_MOST_DESIGN_NUMBERS = 50_000_000  # points times covariates: 400 MB, so that a slip fails before memory does
 _ROOT_ROUNDING = 1e-9  # so that 64 ** (1 / 3), which is computed as just under 4, counts as 4
 
 SCALES_SAW_DESIGN = (
@@ -183,6 +184,11 @@ class Rcs(Method):
             raise OptionError(f"A {kind} design sets its own size: leave out design_size.")
         if not isinstance(self.design, str):
             return designs.given(population, self.design)
+        if size * len(population.schema) > _MOST_DESIGN_NUMBERS and kind != "cover":
+            raise OptionError(
+                f"A design may have at most {_MOST_DESIGN_NUMBERS:,} values of covariates, and {size:,} points have "
+                f"{size * len(population.schema):,}. Lower design_size, or raise alpha."
+            )
         if kind == "iid":
             return population.fit_rows(size)
         if kind == "lhs":

@@ -19,6 +19,8 @@ _REFERENCE_NUMBERS = 2_000_000  # rows times covariates: 16 MB
 _FEWEST_REFERENCE_ROWS = 2000  # however many covariates there are
 _MOST_REFERENCE_ROWS = 10_000  # however few
 
+_MOST_COMMON_CATEGORIES = 1000  # of a covariate, in `common_features`; a rule of thumb that keeps a fit under 500 MB
+
 
 class Population:
     """Independent draws from the covariate distribution F, each purpose from its own stream.
@@ -146,6 +148,21 @@ class Population:
     def features(self) -> Features:
         """The map from encoded rows to what a policy works on: numbers scaled by `reference`, categories one-hot."""
         return Features.standardised(self.schema, self.reference)
+
+    @cached_property
+    def common_features(self) -> Features:
+        """As `features`, with only the 1,000 commonest categories of any covariate; the rest are not told apart.
+
+        It is for a method that needs features before it knows its rows. Others lose nothing by `Features.met_in`.
+        """
+        features = self.features
+        is_kept = np.ones(len(features), bool)
+        for j in features.of_many_categories:
+            is_own = features.source == j
+            counts = np.bincount(self.reference[:, j].astype(int), minlength=is_own.sum())
+            commonest = np.argsort(-counts, kind="stable")[:_MOST_COMMON_CATEGORIES]
+            is_kept[is_own] = np.isin(features.level[is_own], commonest)
+        return features.only(is_kept)
 
     def metric_apart_from(self, design_size: int) -> Features | None:
         """Scales that were set without looking at the design.

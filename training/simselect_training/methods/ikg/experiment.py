@@ -114,4 +114,4 @@ class Experiment:
             self._samples.extend(Sample(decision, point.row, point.outputs(decision)) for decision in decisions)
 
     def _fit_belief(self, nodes: Floats) -> Belief:
-        return Belief(self._given, self._study.population.features, nodes, self._samples, self._n_decisions)
+        return Belief(self._given, self._study.population.common_features, nodes, self._samples, self._n_decisions)

@@ -80,7 +80,7 @@ class Ikg(Method):
     def _scales(self, study: Study) -> Floats | None:
         if self.length_scale is None:
             return None
-        features = study.population.features
+        features = study.population.common_features
         lengths = _one_each("length_scale", self.length_scale, len(study.problem.schema), "covariate")
         units = np.where(features.level == NUMERIC, features.scale, 1)
         return lengths[features.source] / units

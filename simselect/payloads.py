@@ -50,14 +50,19 @@ def json_data(value: Any) -> Any:
         return None
     if hasattr(value, "keys"):
         return dict(value)
-    if isinstance(value, np.ndarray):
-        return list(value)  # `tolist` would turn dates into counts of nanoseconds
+    if hasattr(value, "tolist") and not _holds_times(value):
+        return value.tolist()
     if isinstance(value, Decimal) and value.is_finite() and value.as_tuple().exponent == 0:
         return int(value)  # a float cannot hold a long identifier
-    if hasattr(value, "__float__") and not isinstance(value, np.datetime64 | np.timedelta64 | Iterable):
+    if hasattr(value, "__float__") and not isinstance(value, Iterable) and not _holds_times(value):
         return float(value)
-    items = value.tolist() if hasattr(value, "tolist") and isinstance(value, Iterable) else frames.as_list(value)
-    return str(value) if items is value else items
+    is_collection = isinstance(value, np.ndarray) or hasattr(value, "to_list")
+    return list(value) if is_collection else str(value)
+
+
+def _holds_times(value: Any) -> bool:
+    """numpy would turn such a date or duration into a bare count of nanoseconds."""
+    return getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
 
 
 @contextmanager

@@ -21,21 +21,19 @@ def is_frame(given: Any) -> bool:
 
 
 def column_names(frame: Any) -> list[Any]:
-    """A frame's header."""
+    """The header of a frame that is not lazy."""
     if isinstance(frame, np.ndarray):
         return list(frame.dtype.names or ())
-    if _is_lazy(frame):
-        return list(frame.collect_schema())
     return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
 
 
 def columns_named(frame: Any, names: Sequence[Any]) -> dict[Any, Any]:
-    """The columns `names` of a frame, each as an array or a list. Of a LazyFrame, only those are computed."""
+    """The columns `names` of a frame, each as an array or a list. A LazyFrame is computed."""
+    if _is_lazy(frame):
+        frame = frame.collect()
     header = Counter(column_names(frame))
     index_names = getattr(getattr(frame, "index", None), "names", ())
     _require_once(names, header, index_names)
-    if _is_lazy(frame):
-        frame = _collected(frame, names)
     columns = {}
     for name in names:
         column = frame[name] if name in header else frame.index.get_level_values(name)
@@ -78,24 +76,21 @@ def as_list(given: Any) -> Any:
 
 
 def _is_lazy(given: Any) -> bool:
-    return hasattr(type(given), "collect_schema") and hasattr(type(given), "collect")
-
-
-def _collected(frame: Any, names: Sequence[Any]) -> Any:
-    wanted = set(names)
-    return frame.drop([name for name in column_names(frame) if name not in wanted]).collect()
+    """Spark's frames have a `collect` too, which gives no frame."""
+    return hasattr(type(given), "collect") and not hasattr(type(given), "toPandas")
 
 
 def _values(column: Any) -> Any:
     """An array if the column holds plain numbers, which is quick; otherwise a list, which keeps each value's type."""
-    if isinstance(column, np.ndarray):
+    if isinstance(column, np.ndarray | list):
         return column
     if not hasattr(column, "to_numpy"):
         raise CovariateError(f"Cannot read the column {shown(column)}. Convert the table to a pandas DataFrame.")
-    array = np.asarray(column)
+    array = np.asarray(column) if hasattr(column, "__array__") else column.to_numpy()  # Arrow's own refuses to copy
     if array.dtype.kind in "fiu" and not np.isnan(array).any():
         return array
-    return as_list(column)
+    values = as_list(column)
+    return values if isinstance(values, list) else array
 
 
 def _require_once(names: Sequence[Any], header: Mapping[Any, int], index_names: Sequence[Any]) -> None:

@@ -201,6 +201,8 @@ class Schema:
         faults = []
         if unknown:
             hint = suggestion(unknown[0], missing or self.names)
+            if not missing:
+                hint += " Leave out what the model does not take."
             faults.append(f"Unknown covariate {listed(map(shown, unknown))}. {hint}")
         if missing:
             faults.append(f"Missing covariate {listed(map(repr, missing))}.")

@@ -79,12 +79,12 @@ def why_no_number(value: Any) -> str:
     """The end of a sentence that begins with a covariate's name, for a value that is not a finite number."""
     wanted = "a number" if as_number(value) is None else "a finite number"
     given = "null" if value is None else shown(value)
-    advice = remedy(value)
+    advice = remedy(value) or "Give a real number."
     if isinstance(value, bool):
         advice = "True and false stand for 1 and 0 only where a covariate takes no other values."
     elif isinstance(value, str):
         advice = _remedy_for_text(value)
-    return f"must be {wanted}, not {given}. {advice}".rstrip()
+    return f"must be {wanted}, not {given}. {advice}"
 
 
 def _remedy_for_text(text: str) -> str:
@@ -92,8 +92,8 @@ def _remedy_for_text(text: str) -> str:
         return MISSING_REMEDY
     if _WRITTEN_TIME.match(text):
         return _TIME_REMEDY
-    if number_in(text) is not None:
-        return "That is text: give the number itself, without quotes."
+    if number_in(text) is not None or text.casefold() in ("true", "false"):
+        return "That is text: give a number, without quotes."
     return "Write digits only, with a point for the decimal mark and no unit."
 
 

@@ -75,17 +75,13 @@ class Alignment:
 
     def _check_long(self, number: int, cells: list[str]) -> None:
         """The extra cells are blank. That is harmless, unless a split value has pushed the others to the right."""
-        last = self._width - 1
-        if not cells[last].strip() or self._kinds[last] == {"number"}:
-            return
         if self._has_misfit(cells[: self._width]):
             raise self._too_long(number, cells)
-        if "blank" in self._kinds[last]:
-            self._note("long", f"{self._too_long(number, cells)} The blank cells at its end were ignored.")
+        self._note("long", f"{self._too_long(number, cells)} Its extra cells are blank, and were ignored.")
 
     def _check_short(self, number: int, cells: list[str]) -> None:
         """The absent cells may be the last, which is harmless, or others, which has pulled values to the left."""
-        fault = f"Row {number} has {len(cells)} cells, and the header {self._last_named + 1}."
+        fault = f"Row {number} has only {len(cells)} of the header's {self._last_named + 1} cells."
         could_be_last = _kind(cells[-1]) == "number" and self._kinds[self._last_named] - {"blank"} == {"number"}
         if could_be_last or self._has_misfit(cells):
             raise TableError(

@@ -11,7 +11,7 @@ from simselect_core.errors import listed, shown, suggestion
 from simselect_core.schema import Covariate
 from simselect_core.tables.category_cells import Categories, hundredth, truth
 from simselect_core.tables.marks import Marks
-from simselect_core.tables.numerals import MARKS, OTHER_MARK, PERCENT, readings, without_unit
+from simselect_core.tables.numerals import OTHER_MARK, PERCENT, readings, without_unit
 from simselect_core.tables.spelling import is_missing_number
 
 _MAY_BE_OPEN = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?!\d)")
@@ -85,7 +85,7 @@ class Column:
         numbers = list(dict.fromkeys(found.values()))
         if len(numbers) == 1:
             return numbers
-        written = next(mark for mark in MARKS if mark in digits)
+        written = min(found, key=lambda mark: abs(found[mark]))  # taken as the decimal mark, it gives the smaller
         mark = self._stated or self._marks.decimal(self._j, written)
         return [found[mark]] if mark else numbers
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from simselect_core.errors import TableError, listed
 from simselect_core.tables.numerals import readings
@@ -12,10 +12,37 @@ from simselect_core.tables.text import Layout, Row, TooLargeError
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
 
 
+class _Candidate(NamedTuple):
+    score: float
+    layout: Layout
+    header: Row
+    rows_under: list[Row]
+
+
 def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, list[Row]]:
     """The layout that shows the most of a header, the header, and some rows under it."""
+    found, failures = _candidates(layouts, names)
+    if not found:
+        raise next(iter(failures.values()), TableError("The table is empty."))
+    if not names:
+        found = [own for own in found if not _is_notes(own)] or found
+    best = max(found, key=lambda own: own.score)
+    _, cells = best.header
+    is_unsplit = len(cells) == 1 and best.score < 1
+    for layout, failure in failures.items():
+        if is_unsplit and layout.delimiter and layout.delimiter in cells[0]:
+            raise failure  # it hid the header from the right delimiter, and so a wrong one did best
+    contenders = [own for own in found if (own.score == best.score if names else own.rows_under)]
+    sheets = [own.layout.sheet for own in contenders if own.layout.sheet]
+    if len(sheets) > 1 and best.score:
+        raise TableError(f"Several sheets could hold the table ({listed(sheets)}). Name the sheet.")
+    return best.layout, best.header, best.rows_under
+
+
+def _candidates(layouts: list[Layout], names: list[str]) -> tuple[list[_Candidate], dict[Layout, TableError]]:
+    """The best header of each layout, and the fault that cut short any layout's first rows."""
     found = []
-    failures: dict[Layout, TableError] = {}
+    failures = {}
     for layout in layouts:
         head: list[Row] = []
         try:
@@ -27,24 +54,15 @@ def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, l
         head = [(number, cells) for number, cells in head if _is_content(cells)]
         if head:
             score, position = _by_names(head, names) if names else _by_shape(head)
-            found.append((score, layout, head[position], head[position + 1 :]))
-    if not found:
-        raise next(iter(failures.values()), TableError("The table is empty."))
-    score, best_layout, header, rows_under = max(found, key=lambda candidate: candidate[0])
-    _, header_cells = header
-    is_unsplit = len(header_cells) == 1 and (not names or score < 1)
-    for layout, failure in failures.items():
-        # A fault hid the rows of the right delimiter, and so a wrong one did best.
-        if is_unsplit and layout.delimiter and layout.delimiter in header_cells[0]:
-            raise failure
-    if names:
-        contenders = [layout for own_score, layout, _, _ in found if own_score == score]
-    else:
-        contenders = [layout for _, layout, _, rows in found if rows]
-    sheets = [layout.sheet for layout in contenders if layout.sheet]
-    if len(sheets) > 1 and score:
-        raise TableError(f"Several sheets could hold the table ({listed(sheets)}). Name the sheet.")
-    return best_layout, header, rows_under
+            found.append(_Candidate(score, layout, head[position], head[position + 1 :]))
+    return found, failures
+
+
+def _is_notes(candidate: _Candidate) -> bool:
+    """Whether this is a sheet of remarks: one to a row, and no two the same."""
+    remarks = [cell for _, cells in candidate.rows_under for cell in cells if cell != ""]
+    is_list = len(set(remarks)) == len(remarks) == len(candidate.rows_under)
+    return candidate.layout.sheet is not None and is_list and not any(map(readings, remarks))
 
 
 def _is_content(cells: list[Any]) -> bool:
@@ -80,8 +98,11 @@ def _by_shape(head: list[Row]) -> tuple[float, int]:
         position = _past_titles(head, widths, position)
     _, header = head[position]
     only_numbers = all(readings(cell) for cell in header if cell != "")
-    score = 0 if only_numbers else width * rows_by_width[width]
-    return score, position
+    if only_numbers:
+        return 0, position
+    if width == 1:  # any delimiter that splits most rows does better, however few it finds
+        return rows_by_width[width] / (_HEAD_ROWS + 1), position
+    return width * rows_by_width[width], position
 
 
 def _past_titles(head: list[Row], widths: list[int], position: int) -> int:

@@ -13,7 +13,8 @@ from simselect_core.tables.spelling import is_missing_number
 from simselect_core.tables.text import Row
 
 _CELLS_AT_ONCE = 20_000  # surveyed together; a rule of thumb that keeps each step to milliseconds
-_SAME_SCALE = 10  # a whole number up to this many times a decimal is at home beside it; a rule of thumb
+_SAME_SCALE = 3  # a whole number up to this many times a decimal is at home beside it; a rule of thumb
+_SAME_SCALE_BETWEEN_COMMAS = 10  # more, since few files with commas between cells group thousands with points
 _HABITS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter. Tabs and bars go with either
 _NO_SIGN = re.compile(r"[+-]?(?:0\d.*|\d+[.,])")  # a day and month or a code, such as 01.12, or an ordinal such as 3.
 _SURE_SIGN = re.compile(r"(?<![\d.,])0[.,]\d|[.,]\d{3}[.,]|\d{4}[.,]\d|[.,]\d{4}")  # no date, version or short list
@@ -81,10 +82,9 @@ class _Signs:
         """Whether open cells stand beside whole numbers, as 1.503 does beside 819 when thousands are grouped."""
         return self.greatest_whole is not None and not self.stored_fractions
 
-    @property
-    def out_of_scale(self) -> bool:
-        """Whether those whole numbers would dwarf the open cells, if these were decimals."""
-        return self.has_wholes and (self.greatest_whole or 0) > _SAME_SCALE * self.least_open
+    def has_wholes_over(self, ratio: float) -> bool:
+        """Whether one of those whole numbers is over `ratio` times an open cell, taken as a decimal."""
+        return self.has_wholes and (self.greatest_whole or 0) > ratio * self.least_open
 
 
 class Marks:
@@ -143,25 +143,20 @@ class Marks:
         other = OTHER_MARK[written]
         sure, unsure = self._shown_by_unused
         beside = self._shown_by_used or sure
+        out_of_scale = signs.has_wholes_over(_SAME_SCALE_BETWEEN_COMMAS if self._delimiter == "," else _SAME_SCALE)
         if beside == {written}:
             # No program writes decimals as both 1.510 and 819, so the other columns came from elsewhere.
-            return None if signs.out_of_scale and signs.padded else written
+            return None if out_of_scale and signs.padded else written
         if beside == {other}:
             against_habit = self._habit == written and not signs.has_wholes
             return None if against_habit else other
         if beside:
             return None
-        if unsure == {written} and not signs.out_of_scale:
-            return written if written == (self._habit or ".") else None
-        if written != (self._habit or ".") or signs.money:
-            return None
-        if other in unsure and self._habit is None:
-            return None
-        if not signs.has_wholes:
-            return written
-        # Commas between cells are good evidence: only a sign of grouping outweighs them.
-        looks_grouped = signs.out_of_scale or signs.padded
-        return written if self._delimiter == "," and not looks_grouped else None
+        if unsure == {other} and out_of_scale:
+            return other
+        is_unusual = written != (self._habit or ".") or (other in unsure and self._habit is None)
+        looks_grouped = out_of_scale or signs.money or (signs.padded and signs.has_wholes)
+        return None if is_unusual or looks_grouped else written
 
     @cached_property
     def _shown_by_used(self) -> set[str]:

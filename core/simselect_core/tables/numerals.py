@@ -9,6 +9,7 @@ OTHER_MARK = {".": ",", ",": "."}  # for a decimal mark, the one that then group
 PERCENT = "%"
 
 _LONGEST_NUMERAL = 400  # characters; enough for the largest float written out in full
+_ASCII_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # the minus sign, and full-width forms
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _CURRENCY = r"[A-Z]{0,2}\$|[¢£¤¥฿\u20a0-\u20c0\uffe5]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč"
 _UNIT_FIRST = re.compile(rf"(?P<sign>[-+\u2212]?)(?P<unit>{_CURRENCY}|%)\s?(?P<digits>.*\d)")
@@ -33,7 +34,9 @@ def readings(cell: Any) -> dict[str, float]:
     text = bare(cell)
     if len(text) > _LONGEST_NUMERAL:
         return {}
-    text = _SPACING.sub("", text.replace("\u2212", "-"))
+    if not text.isascii():
+        text = text.translate(_ASCII_SIGNS)
+    text = _SPACING.sub("", text)
     values = {
         mark: float(text.replace(OTHER_MARK[mark], "").replace(mark, "."))
         for mark in MARKS

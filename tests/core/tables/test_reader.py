@@ -1,15 +1,13 @@
-import io
-
 import numpy as np
-import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simselect
 from simselect_core.schema import Covariate
-from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.writer import csv_text
+from tests.core.tables import reading
+from tests.core.tables.reading import numbers, opened, workbook
 
 WANTED = [
     Covariate(name="last demand"),
@@ -20,18 +18,7 @@ EXPECTED = [[1210.5, 0], [-3, 2], [0.125, 2]]
 
 
 def read(data, wanted=WANTED, **hints):
-    table = TableReader(data.encode() if isinstance(data, str) else data, wanted, Hints(**hints))
-    return table.encode(list(table.rows())).tolist()
-
-
-def workbook(**sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
+    return reading.read(data, wanted, **hints)
 
 
 SHEET = [
@@ -122,8 +109,61 @@ def test_an_ambiguous_number_is_settled_by_its_column_or_by_the_user():
     assert read("last demand\n1,5\n2\n", WANTED[:1]) == [[1.5], [2]]
 
 
+@settings(derandomize=True)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5), st.booleans())
 def test_any_written_number_is_read_back(values, continental):
     text = csv_text([["last demand", "town"], *([value, "Paris"] for value in values)])
     text = text.replace(",", ";").replace(".", ",") if continental else text
     np.testing.assert_array_equal(np.array(read(text))[:, 0], values)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("$3.50", 3.5),
+        ("-$2", -2),
+        ("1.250,5 €", 1250.5),
+        ("R$ 7,5", 7.5),
+        ("1,23,456", 123456),
+        ("\uff16\uff0e\uff15", 6.5),
+    ],
+)
+def test_an_amount_is_its_number(cell, value):
+    assert read(f"x\ty\n{cell}\t1\n", numbers("x")) == [[value]]
+
+
+def test_two_currencies_in_a_column_are_refused():
+    with pytest.raises(simselect.TableError, match=r"Row 4.*one currency"):
+        read("x,y\n$3,1\n4,1\n£5,1\n", numbers("x"))
+
+
+def test_a_percentage_is_read_only_for_a_covariate_that_is_a_share():
+    assert read("x\n7%\n0.5\n", [Covariate(name="x", low=0, high=1)]) == [[0.07], [0.5]]
+    with pytest.raises(simselect.TableError, match=r"0\.05 or 5"):
+        read("x\n7%\n", [Covariate(name="x", low=0, high=20)])
+
+
+@pytest.mark.parametrize("cell", ["NA", "#REF!", "#WERT!", "Err:502", "####", "-", "None", "\\N"])
+def test_a_mark_for_a_missing_number_is_called_so(cell):
+    with pytest.raises(simselect.TableError, match=r"Row 3.*missing"):
+        read(f"x,y\n1,1\n{cell},2\n", numbers("x"))
+
+
+def test_a_name_that_was_kept_from_running_as_a_formula_is_found():
+    assert read(csv_text([["+x", "=y", "z"], [1, 2, 3]]), numbers("=y", "+x")) == [[2, 1]]
+
+
+def test_a_row_that_is_labelled_as_a_total_is_kept_and_noted():
+    table = opened("shop,x\nTotally Toys,1\nb,2\nGesamt,3\n", numbers("x"))
+    assert table.encode(list(table.rows())).tolist() == [[1], [2], [3]]
+    assert table.notes == ["Row 4 is labelled 'Gesamt'. If it is a total, delete it."]
+
+
+def test_names_with_only_spaces_between_them_are_refused_with_the_remedy():
+    with pytest.raises(simselect.TableError, match="Separate the columns"):
+        read("x y\n1 2\n", numbers("x", "y"))
+
+
+def test_empty_trailing_columns_are_no_columns():
+    table = opened("x,y" + "," * 16_000 + "\n1,2" + "," * 16_000, numbers("y"))
+    assert table.header == ["x", "y"] and list(table.rows()) == [(2, ["1", "2"])]

@@ -1,8 +1,11 @@
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import simselect
+from tests.core.tables.reading import workbook
 
 
 def frame(n):
@@ -44,3 +47,156 @@ def test_a_faulty_table_is_refused_with_its_place(tmp_path, text, words):
 def test_one_column_under_a_row_index_keeps_its_name(tmp_path, column):
     frame(20)[[column]].to_csv(tmp_path / "t.csv")
     assert simselect.Table(tmp_path / "t.csv").schema.names == (column,)
+
+
+@pytest.fixture(params=["csv", "xlsx", "frame"])
+def table_of(request, tmp_path):
+    """Makes a Table from columns, by way of each kind of source."""
+
+    def make(data, **options):
+        if request.param == "frame":
+            return simselect.Table(pd.DataFrame(data), **options)
+        rows = [list(data), *zip(*data.values())]
+        path = tmp_path / f"t.{request.param}"
+        if request.param == "xlsx":
+            path.write_bytes(workbook(Data=rows))
+        else:
+            with path.open("w", newline="") as file:
+                csv.writer(file, delimiter=";").writerows(rows)
+        return simselect.Table(path, **options)
+
+    return make
+
+
+@pytest.fixture
+def from_text(tmp_path):
+    def make(text, *columns, **options):
+        (tmp_path / "t.csv").write_text(text)
+        return simselect.Table(tmp_path / "t.csv", columns or None, **options)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (["NA"] * 250 + ["2.5"], "missing"),
+        (["2.5", "#BEZUG!", "#BEZUG!", "#BEZUG!"], "missing"),
+        (["east"] * 250 + ["#DIV/0!"], "missing"),
+        (["east", "N/A"], "missing.*categorical="),
+        *(
+            ([date] * 3, "is a date.*categorical=")
+            for date in ("2025-01-31", "31.01.25", "1/31/2025 8:00", "31 Jan 2025")
+        ),
+    ],
+)
+def test_missing_values_and_dates_are_no_categories(table_of, cells, words):
+    with pytest.raises(simselect.TableError, match=f"column 'c'.*{words}"):
+        table_of({"c": cells})
+
+
+@pytest.mark.parametrize("cells", [["EU", "NA"], ["4 kg", "6 kg"], ["08:00", "09:30"]])
+def test_doubtful_categories_get_a_warning_until_they_are_declared(table_of, caplog, cells):
+    assert table_of({"c": cells}, categorical="c").schema.covariates[0].categories == tuple(cells)
+    assert not caplog.text
+    assert table_of({"c": cells}).schema.covariates[0].categories == tuple(cells)
+    assert "categorical=['c']" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "cells", [["none", "coupon"], ["#1", "#2"], ["1st", "2nd"], ["1.2.3", "2.0.1"], ["poor", "average"], ["3-4", "5-6"]]
+)
+def test_ordinary_categories_pass_in_silence(table_of, caplog, cells):
+    table = table_of({"c": cells * 10, "x": list(range(20))})
+    assert set(table.schema.covariates[0].categories) == set(cells) and not caplog.text
+
+
+@pytest.mark.parametrize("cells", [["5%", "10%"], ["1", "2", "3+"], ["2025-01-31", "2025-02-01"]])
+def test_what_is_refused_as_numbers_can_be_declared_categories(from_text, cells):
+    text = "c,x\n" + "".join(f"{cell},1\n" for cell in cells)
+    with pytest.raises(simselect.TableError, match=r"categorical=\['c'\]"):
+        from_text(text)
+    assert set(from_text(text, categorical="c").schema.covariates[0].categories) == set(cells)
+
+
+def test_money_is_numbers_in_a_file_and_gets_a_warning_as_a_frames_text(from_text, caplog):
+    assert from_text("price;x\n3,50 €;1\n1.200,00 €;2\n").rows[:, 0].tolist() == [3.5, 1200]
+    simselect.Table(pd.DataFrame({"price": ["$3.50", "$4"]}))
+    assert "convert it to numbers" in caplog.text
+
+
+def test_leading_zeros_get_a_warning_and_are_kept_when_declared(from_text, caplog):
+    text = "zip\n" + "10115\n" * 300 + "01067\n"
+    assert from_text(text, categorical="zip").schema.covariates[0].categories == ("01067", "10115")
+    from_text(text)
+    assert "'01067' has a leading zero" in caplog.text
+
+
+WORD_ROWS = "big,east\nsmall,west\nbig,west\n" * 5
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("4.5,east\n5.5,west\n6.5,east\n", "no header"),
+        ("shop0,12,3\nshop1,14,2\n", "no header"),
+        (WORD_ROWS, "no header"),
+        ("Survey,May\nBy,Ann\nsize,side\n" + WORD_ROWS, "Row 3.*looks like a header"),
+        ("Survey,May\nx,y\n1,2\n3,4\n5,6\n", "Row 2.*looks like a header"),
+        (("size,side\n" + WORD_ROWS) * 2, "header"),
+        ("x   y\n1   2.5\n2   3.5\n", "one column.*Separate"),
+        ('"size,side\n' + WORD_ROWS, "quotation mark"),
+    ],
+)
+def test_a_row_that_is_no_header_is_not_taken_for_one(from_text, text, words):
+    with pytest.raises(simselect.TableError, match=words):
+        from_text(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("Survey,May\nx,y,z\n1,2,3\n4,5,6\n", ("x", "y", "z")),
+        ("Survey,May\n\nx,y\n1,2\n4,5\n", ("x", "y")),
+        ("side,2023,2024\neast,5,6\nwest,7,8\n", ("side", "2023", "2024")),
+        ("shop name\nShop 1\nShop 2\n", ("shop name",)),
+        ("size,side\n" + WORD_ROWS, ("size", "side")),
+    ],
+)
+def test_the_header_is_found_by_its_shape(from_text, text, names):
+    assert from_text(text).schema.names == names
+
+
+def test_a_sheet_of_remarks_is_passed_over(tmp_path):
+    (tmp_path / "t.xlsx").write_bytes(workbook(About=[["Read me"], ["By Ann"], ["In May"]], Data=[["x"], [1], [2]]))
+    assert simselect.Table(tmp_path / "t.xlsx").rows.tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize(
+    ("shops", "sales"),
+    [
+        (["a", "b", "Summe"], [4, 5, 9]),
+        (["Total", "a", "b"], [9, 4, 5]),
+        (["a", "b", "East Total", "c", "d", "West Total", "Grand Total"], [4, 5, 9, 1, 2, 3, 12]),
+        (["a"] * 12 + ["Average"], [1, 2] * 6 + [1.5]),
+        (["a"] * 12 + ["everything"], [1, 2] * 6 + [18]),
+    ],
+)
+def test_a_row_that_sums_up_others_is_refused(table_of, shops, sales):
+    with pytest.raises(simselect.TableError, match=r"Row \d+.*Delete it"):
+        table_of({"shop": shops, "sales": sales}, columns=["sales"])
+
+
+def test_a_shop_that_is_named_total_is_kept_with_a_warning(table_of, caplog):
+    assert len(table_of({"shop": ["Esso", "Shell", "Total"], "sales": [4, 5, 6]})) == 3
+    assert "labelled 'Total'" in caplog.text
+
+
+def test_a_frames_dates_and_a_lazy_frame_get_a_remedy():
+    class LazyFrame:
+        def collect(self): ...
+
+    with pytest.raises(simselect.TableError, match=r"is a date.*weekday"):
+        simselect.Table(pd.DataFrame({"day": pd.date_range("2025-01-01", periods=3)}))
+    with pytest.raises(simselect.TableError, match=r"collect\(\)"):
+        simselect.Table(LazyFrame())

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from simselect_core.errors import CovariateError, TableError, shown, suggestion
+from simselect_core.frames import as_list, column_names
 from simselect_core.schema import Covariate, folded
 from simselect_core.tables.numerals import is_amount
 from simselect_core.tables.spelling import is_missing_number
@@ -25,7 +26,8 @@ def columns_of_frame(frame: Any, names: list[str] | None, categorical: set[str])
     """The columns `names` of a frame, or all of them. Those whose folded names are in `categorical` are categories."""
     if not len(frame):
         raise TableError("The DataFrame has no rows.")
-    keys = dict(zip(checked_names([str(key) for key in frame.columns]), frame.columns))
+    header = column_names(frame)
+    keys = dict(zip(checked_names([str(key) for key in header]), header))
     spellings = defaultdict(list)
     for own in keys:
         spellings[folded(own)].append(own)
@@ -40,18 +42,18 @@ def columns_of_frame(frame: Any, names: list[str] | None, categorical: set[str])
         if not column.covariate.categories:
             others.pop(matches[0], None)
     numbers = [column.values for column in columns if not column.covariate.categories]
-    texts = [frame[key].to_list() for key in list(others.values())[:LABEL_COLUMNS]]
+    texts = [as_list(frame[key]) for key in list(others.values())[:LABEL_COLUMNS]]
     check_no_totals(numbers, [list(getattr(frame, "index", ())), *texts], _place)
     return columns
 
 
 def _column(name: str, series: Any, declared: bool) -> Column:
-    values = series.to_list()
+    values = as_list(series)
     fault = partial(_fault, name)
     for row, value in enumerate(values):
         if not (isinstance(value, str | bool) or is_number(value)):
             raise fault(row, _why_unusable(value))
-    is_typed = str(series.dtype).startswith(_CATEGORICAL_TYPES)
+    is_typed = str(getattr(series, "dtype", "")).startswith(_CATEGORICAL_TYPES)
     if declared or is_typed or not any(map(is_number, values)):
         if not declared and not is_typed:
             _check_not_numbers(name, values, fault)

@@ -64,6 +64,19 @@ def rugged() -> simselect.Problem:
     return _problem("rugged", covariates, simselect.Grid(size=range(20), rule=rules), mean, 1, 0.3)
 
 
+def cliff(penalty: float = 1e4) -> simselect.Problem:
+    """72 settings of two stocks, with a penalty for too little. The best setting is always the last one before it."""
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        main, spare = setting["main"], setting["spare"]
+        is_short = main + spare / 2 < 3 + 20 * x["a"] + 8 * x["b"]
+        cost = 0.4 * main + 0.2 * spare + 0.05 * (spare - 8 * x["b"]) ** 2
+        return 30 * x["a"] - cost - penalty * is_short
+
+    grid = simselect.Grid(main=range(4, 40, 2), spare=range(0, 12, 3))
+    return _problem("cliff", dict.fromkeys("ab", stats.uniform()), grid, mean, 0.5, 1)
+
+
 def coded() -> simselect.Problem:
     """64 of the orders of `two_products`, under two codes that mean nothing."""
     quantities = two_products.QUANTITIES[2:10]

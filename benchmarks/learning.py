@@ -42,18 +42,19 @@ def _picked(arguments: argparse.Namespace, cases: list[tuple[Any, ...]]) -> Iter
 def budgets(arguments: argparse.Namespace) -> None:
     """The mean gap from a fixed budget. The targets are for `two_products`; the grids each try to trip the learner."""
     cases = [(load("two_products"), budget, most) for budget, most in ((1000, 40), (4500, 12), (22_500, 2))]
-    cases += [(grid(), 4000, None) for grid in (grids.ridge, grids.terraces, grids.rugged, grids.coded)]
-    header("problem", "replications", "mean gap", "at most", "")
+    cases += [(grid(), 4000, None) for grid in (grids.ridge, grids.terraces, grids.rugged, grids.cliff, grids.coded)]
+    header("problem", "replications", "mean gap", "EPGS", "at most", "")
     for problem, budget, most in _picked(arguments, cases):
         truth = Truth(problem, 1000, seed=0)
 
         def once(seed: int, truth: Truth = truth, budget: int = budget) -> list[float]:
             model = simselect.train(truth.problem, "auto", seed=seed, budget=budget, certificate="none")
-            return [truth.judge(model).mean_gap]
+            judged = truth.judge(model)
+            return [judged.mean_gap, judged.epgs]
 
-        (gaps,) = repeat(arguments, RUNS, once)
+        gaps, shares = repeat(arguments, RUNS, once)
         outcome = verdict(gaps.mean() <= most, f"{problem.name} from {budget}") if most else ""
-        row(problem.name, f"{budget:,}", estimate(gaps), most or "", outcome)
+        row(problem.name, f"{budget:,}", estimate(gaps), estimate(shares), most or "", outcome)
 
 
 def branin(arguments: argparse.Namespace) -> None:

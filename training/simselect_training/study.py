@@ -104,6 +104,8 @@ class Fit:
     estimated : tuple of str, optional
         The outputs whose means the policy's rule estimates, the objective first: those of a `Network`, or the objective
         alone if another rule's scores are its signed means.
+    notes : sequence of str, optional
+        What a user should know of the fit, for the model's provenance.
     """
 
     policy: Policy
@@ -113,3 +115,4 @@ class Fit:
     budget: float | None = None
     state: Any = None
     estimated: tuple[str, ...] = ()
+    notes: Sequence[str] = ()

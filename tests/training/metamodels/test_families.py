@@ -14,3 +14,9 @@ def test_exported_arrays_predict_as_the_estimators_do(family, unit):
     scores = fitted.rule.scores(fresh / fitted.stretch)
     np.testing.assert_allclose(scores, fitted.predict(fresh), atol=1e-6 * unit)
     assert scores[:, 1].std() > 0.5 * unit
+
+
+def test_the_lasso_takes_fewer_rows_than_it_usually_has_folds():
+    z = np.random.default_rng(1).normal(size=(8, 3))
+    y = np.column_stack([2 * z[:, 0], -z[:, 1]])
+    np.testing.assert_allclose(families.lasso(z, y, None).predict(z), y, atol=0.05)

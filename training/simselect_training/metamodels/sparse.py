@@ -67,7 +67,7 @@ def _cross_validate_lasso(z: Floats, y: Floats, penalties: Floats) -> tuple[list
     n_folds = _FOLDS_FOR_FEW_ROWS if len(y) < _FEW_ROWS else _FOLDS
     folds = []
     errors = np.zeros(len(penalties))
-    for kept, held_out in KFold(n_folds).split(z):
+    for kept, held_out in KFold(min(n_folds, len(y))).split(z):
         z_centred = z - z[kept].mean(axis=0)
         y_centred = y - y[kept].mean()
         _, path, _ = lasso_path(z_centred[kept], y_centred[kept], alphas=penalties, tol=_PATH_TOLERANCE)

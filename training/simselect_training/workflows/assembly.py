@@ -32,7 +32,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         method=method,
         seed=study.seed,
         options=options,
-        notes=checkpoint_notes(study),
+        notes=[*fit.notes, *checkpoint_notes(study)],
         findings=as_json(fit.findings),
         problem=problem.source,
         libraries=_library_versions(),

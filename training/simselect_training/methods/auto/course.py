@@ -15,6 +15,7 @@ from simselect_training.methods.auto import likeness
 from simselect_training.methods.auto.dense.learning import DenseLearner, pilot_points, run_pilot
 from simselect_training.methods.auto.joint.encoding import MOST_FEATURES, settings_of, standardised, tell_apart
 from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.joint.penalties import Penalties
 from simselect_training.methods.auto.learner import Learner
 from simselect_training.methods.auto.stopping import Stopping
 from simselect_training.methods.method import FIT_SHARE
@@ -105,13 +106,15 @@ class Course:
         settings = settings_of(study)
         if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
             return JointLearner(study, settings)
-        self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.features) <= MOST_FEATURES
+        self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
         if self._may_switch and tell_apart(settings):
             rng = study.rng("auto likeness")
             tested = rng.permutation(self._n_decisions)[: max(_LEAST_TESTED, _TESTED_PER_SETTING * settings.shape[1])]
             points = pilot_points(study, self._most)[:_LIKENESS_ROWS]
             study.simulator.fill(points, 2 * np.isin(np.arange(self._n_decisions), tested), "First stage")
-            if likeness.follow_settings(settings, points, tested):
+            if Penalties(study.problem, points).strike_by_chance():  # which only the dense learner's trees cope with
+                self._may_switch = False
+            elif likeness.follow_settings(settings, points, tested):
                 self._may_switch = False
                 self._apart = sum(sum(point.counts) for point in points)
                 return JointLearner(study, settings, points)

@@ -14,6 +14,8 @@ from simselect_training.simulation.point import Point
 _LENGTH_SCALES = (0.7, 1.5, 3)  # in deviations of a parameter
 _NOISE_SHARES = (0.003, 0.05, 0.5)
 _MOST_UNEXPLAINED = 0.33  # of the differences between decisions; codes that mean nothing leave about all
+_MANY_TESTED = 30  # decisions, among which chance explains so little that more may be left:
+_MOST_UNEXPLAINED_OF_MANY = 0.5  # a cliff between settings leaves about 0.4
 _LEAST_SIGNAL = 0.2  # the correlation between replications under which a pilot has shown only noise
 _MOST_TRAITS = 5
 _EXPLAINED = 0.97  # by the traits, of how decisions differ in their response to the covariates
@@ -30,14 +32,15 @@ def follow_settings(settings: Floats, pilot: Sequence[Point], tested: Indices) -
     ranks -= ranks.mean(axis=2, keepdims=True)
     total = (ranks**2).mean()
     signal = (ranks[:, 0] * ranks[:, 1]).mean()
+    most_unexplained = _MOST_UNEXPLAINED if len(tested) < _MANY_TESTED else _MOST_UNEXPLAINED_OF_MANY
     distances = squared_distances(settings[tested], settings[tested])
     for scale, noise in itertools.product(_LENGTH_SCALES, _NOISE_SHARES):
         precision = np.linalg.inv(correlation("matern52", distances / scale**2) + noise * np.eye(len(tested)))
         misses = ranks @ precision / np.diag(precision)
-        if (misses**2).mean() < _MOST_UNEXPLAINED * total:
+        if (misses**2).mean() < most_unexplained * total:
             return True
         missed_signal = (misses[:, 0] * misses[:, 1]).mean()
-        if signal > _LEAST_SIGNAL * total and missed_signal < _MOST_UNEXPLAINED * signal:
+        if signal > _LEAST_SIGNAL * total and missed_signal < most_unexplained * signal:
             return True
     return False
 

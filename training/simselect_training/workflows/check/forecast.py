@@ -18,8 +18,9 @@ from simselect_training.workflows.check.checkup import Forecast
 from simselect_training.workflows.check.rivals import HOPEFUL, LIKELY, WARY, Reading, estimate_rivals
 from simselect_training.workflows.check.trial import Trial
 
-# All that `auto` takes to reach a target, over what `certify` takes for a good policy. `benchmarks.forecast` tests it.
-TOTAL_OVER_AUDIT = 1.6
+# All that `auto` takes to reach a target, over what `certify` takes for a good policy. It is in the middle of what
+# the examples in `benchmarks.forecast` show, 1.5 to 3.
+TOTAL_OVER_AUDIT = 2.1
 
 _ERROR = 0.05  # one less the default confidence of `train`
 _RCS_FIRST_STAGE = 10  # the default n0 of rcs

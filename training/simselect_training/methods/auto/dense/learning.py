@@ -65,7 +65,7 @@ class DenseLearner:
 
     @property
     def first_stage(self) -> int:
-        for_features = min(len(self._study.population.features), _MOST_FIRST_ROWS)
+        for_features = min(len(self._study.population.common_features), _MOST_FIRST_ROWS)
         return max(self.size + self._n_decisions * _FIRST_ROWS, self._n_decisions * for_features)
 
     @property
@@ -110,15 +110,15 @@ class DenseLearner:
         weights = np.minimum(counts.max(axis=1), _HEAVIEST_AUDIT_ROW * usual)
         known = np.minimum(counts / weights[:, None], 1)
         outputs = estimates + known * (means - estimates)
-        self._audited.append(Data(self._study.population.features(rows), outputs, weights))
+        self._audited.append(Data(self._study.population.common_features(rows), outputs, weights))
         self._learned = self._learn()
 
     def scores(self, rows: Floats) -> Floats:
-        parts = np.array_split(self._study.population.features(rows), 1 + len(rows) // _ROWS_AT_ONCE)
+        parts = np.array_split(self._study.population.common_features(rows), 1 + len(rows) // _ROWS_AT_ONCE)
         return np.concatenate([self._last().rule.scores(part) for part in parts])
 
     def fit(self) -> Fit:
-        policy = Policy(self._study.population.features, self._last().rule)
+        policy = Policy(self._study.population.common_features, self._last().rule)
         objective = self._study.problem.terms.objective
         return Fit(policy, self.points, findings={"families": self.shares}, estimated=(objective,))
 
@@ -132,7 +132,7 @@ class DenseLearner:
         study.simulator.progress.begin("Fitting", 1)
         self._stages += 1
         own = Data(
-            study.population.features(np.array([point.row for point in self.points])),
+            study.population.common_features(np.array([point.row for point in self.points])),
             np.array([point.first(point.counts[0]).mean(axis=1) for point in self.points]),
             np.array([point.counts[0] for point in self.points], dtype=float),
         )
@@ -154,7 +154,7 @@ class DenseLearner:
             return population.pooled_rows(len(self.points) + n)[len(self.points) :]
         start = _POOL * len(self.points)
         pool = population.pooled_rows(start + _POOL * n)[start:]
-        radius = 1 + (population.features(pool) ** 2).sum(axis=1)
+        radius = 1 + (population.common_features(pool) ** 2).sum(axis=1)
         chance = self._study.rng(f"auto rows {self._stages}").exponential(size=len(pool))
         outer = np.argsort(chance / radius**2, kind="stable")[: n // 2]
         scores = np.sort(self.scores(pool), axis=1)

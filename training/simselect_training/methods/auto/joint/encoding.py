@@ -44,7 +44,7 @@ class Encoding:
         used = _strongest_features(observed)
         n_kinds = len(used) + settings.shape[1]
         kinds = np.concatenate([np.arange(n_kinds), np.full(names.shape[1], n_kinds)])
-        draws = study.population.features(study.population.reference[:_ROWS_FOR_CENTRES])
+        draws = study.population.common_features(study.population.reference[:_ROWS_FOR_CENTRES])
         return cls(used, np.hstack([settings, names]), kinds, settings, Basis.spread_over(draws[:, used], n_decisions))
 
     def inputs(self, observed: Observed) -> Floats:

@@ -18,6 +18,7 @@ from simselect_training.methods.auto.joint.contenders import (
 from simselect_training.methods.auto.joint.encoding import Encoding, tell_apart
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
+from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
 from simselect_training.methods.auto.joint.surfaces import Surface
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
@@ -60,7 +61,10 @@ class JointLearner:
         self._earlier = list(earlier)
         self._points: list[Point] = []
         self._surfaces: list[Surface] = []
-        self._observed: Observed  # the first runs set it
+        self._as_run: Observed  # the first runs set it,
+        self._observed: Observed  # and the same with any penalties softened
+        self._penalties = Penalties(study.problem, earlier)
+        self._is_softened = False
         self._stages = 0
         self._rows_drawn = 0
         self._points_begun = 0
@@ -120,10 +124,10 @@ class JointLearner:
         self._study.simulator.progress.begin("Fitting", 1)
         simulated = [point for point in points if any(point.counts)]
         new = Observed.at(self._study, simulated, self._study.rng("auto groups"))
-        if self._surfaces:
-            self._observed = self._observed.followed_by(new)
-        else:
-            self._observed = new
+        self._as_run = self._as_run.followed_by(new) if self._surfaces else new
+        self._penalties.watch(simulated)
+        self._soften_penalties()
+        if not self._surfaces:
             self._start_surfaces()
         weights = relevance(self._problem, self._surfaces, self._observed)
         for surface, column in zip(self._surfaces, weights.T):
@@ -132,7 +136,7 @@ class JointLearner:
 
     def scores(self, rows: Floats) -> Floats:
         network = as_network(self._surfaces, self._observed, self._problem.sign)
-        return estimated_scores(network, self._study.population.features(rows))
+        return estimated_scores(network, self._study.population.common_features(rows))
 
     def fit(self) -> Fit:
         """It estimates the outputs that steer the choice, and a few others."""
@@ -147,9 +151,26 @@ class JointLearner:
                 rng = self._study.rng(f"auto {name}")
                 surfaces.append(Surface(name, tolerance, surfaces[0].encoding, 1, rng))
                 surfaces[-1].fit(observed, weights.mean(axis=1))
-        policy = Policy(self._study.population.features, as_network(surfaces, observed, self._problem.sign))
+        policy = Policy(self._study.population.common_features, as_network(surfaces, observed, self._problem.sign))
         names = tuple(surface.name for surface in surfaces)
-        return Fit(policy, self._earlier + self._points, findings={"families": {"network": 1.0}}, estimated=names)
+        notes = [NOTE] if self._is_softened else []
+        findings = {"families": {"network": 1.0}}
+        return Fit(policy, self._earlier + self._points, findings=findings, estimated=names, notes=notes)
+
+    def _soften_penalties(self) -> None:
+        """When they are first seen, the surfaces so far are dropped: they were fitted on the penalties' scale."""
+        kept = self._penalties.kept_size(self._as_run)
+        if math.isinf(kept):
+            self._observed = self._as_run
+            return
+        if self._is_softened:
+            rows = self._as_run.rows
+            expected = np.where(self._problem.allowed_at(rows), self.scores(rows), -np.inf).max(axis=1)
+        else:
+            self._is_softened = True
+            self._surfaces = []
+            expected = None
+        self._observed = self._penalties.softened(self._as_run, kept, expected)
 
     def _start_surfaces(self) -> None:
         """Under limits a noise-free objective needs no comparisons, so later rows then get one decision."""
@@ -182,7 +203,7 @@ class JointLearner:
         """Rows, with close calls first, and each decision's replications there."""
         repeats = math.ceil(size / (self._most_rows * self._group))
         rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / self._group))
-        features = self._study.population.features(rows)
+        features = self._study.population.common_features(rows)
         rng = self._study.rng(f"auto {self._stages}")
         known = (self._problem, self._surfaces, self._observed, features, allowed)
         if self._has_few_contexts:

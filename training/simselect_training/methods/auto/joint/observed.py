@@ -38,7 +38,7 @@ class Observed:
             by_group = [_paired_means(study, point, name, decisions) for point, decisions in zip(points, members)]
             means[name] = np.concatenate(by_group)
         replications = [point.counts[j] for point, decisions in zip(points, members) for j in decisions]
-        features = study.population.features(rows)[groups]
+        features = study.population.common_features(rows)[groups]
         return cls(rows, features, groups, np.concatenate(members), np.array(replications), means)
 
     @property

@@ -41,7 +41,8 @@ class Alignment:
         self._numeric = set(numeric)
         self._note = note
         self._head = [cells for _, cells in head if not isinstance(cells, SeveralLines)]
-        self._shortest = min(map(len, self._head), default=width)
+        first_line = self._lines(self._header)[0]  # all of the header, unless it has swallowed the rows
+        self._shortest = min(map(len, self._head), default=first_line.count(delimiter) + 1)
         self._last_named = max((j for j, name in enumerate(self._header) if name.strip()), default=0)
         self._usual_length = max(len(self._header), self._shortest)  # each row may end with a delimiter
 
@@ -51,7 +52,7 @@ class Alignment:
             first, *others = self._lines(self._header)
             if self._is_as_long_as_a_row(first) and any(map(self._looks_like_a_row, others)):
                 raise self._swallowed(self._header_number, 1 + len(others))
-        if self._delimiter == "," and self._shortest > len(self._header) and self._has_split_thousands():
+        if self._delimiter == "," and self._head and self._shortest > len(self._header) and self._has_split_thousands():
             self._note(
                 "long",
                 "The rows have more cells than the header. If a number such as 1,200 has been split in two, "

@@ -26,6 +26,7 @@ def find_header(layouts: list[Layout], names: list[str]) -> tuple[Layout, Row, l
         raise next(iter(failures.values()), TableError("The table is empty."))
     if not names:
         found = [own for own in found if not _is_notes(own)] or found
+        found = [own for own in found if not any(_is_row_of(other, own) for other in found)]
     best = max(found, key=lambda own: own.score)
     _, cells = best.header
     is_unsplit = len(cells) == 1 and best.score < 1
@@ -56,6 +57,15 @@ def _candidates(layouts: list[Layout], names: list[str]) -> tuple[list[_Candidat
             score, position = _by_names(head, names) if names else _by_shape(head)
             found.append(_Candidate(score, layout, head[position], head[position + 1 :]))
     return found, failures
+
+
+def _is_row_of(table: _Candidate, candidate: _Candidate) -> bool:
+    """Whether a candidate's header is one of `table`'s rows, split wrongly, as 1,5;2,5 is at its commas."""
+    number, cells = candidate.header
+    delimiter = table.layout.delimiter
+    if delimiter is None or table.score < 1 or table.header[0] >= number:
+        return False
+    return any(delimiter in cell for cell in cells)
 
 
 def _is_notes(candidate: _Candidate) -> bool:

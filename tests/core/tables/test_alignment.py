@@ -104,6 +104,7 @@ def test_a_cell_too_few_or_too_many_never_shifts_a_value_unannounced(are_numbers
         ('x,y,note\n1,2,"\n3,4,"\n', "Row 2: quotation marks join 2 lines"),
         ('x,y,note\n1,2,"a\nand,"b"\n', "Row 2: a quotation mark is only closed"),
         ('x,y,"note\n1,2,a"\n3,4,b\n', "Row 1: quotation marks join"),
+        ('x,y,"note\n1,2,a\n3",4,b\n', "Row 1: quotation marks join"),
         ("x;y;z\n1;2;3\n4;5\n", "Row 3 has only 2 of the header's 3 cells"),
         ("x,y,note\n7,2,\n1,300,2,\n", "Row 3 has 4 cells"),
     ],

@@ -159,6 +159,7 @@ def test_a_row_that_is_no_header_is_not_taken_for_one(from_text, text, words):
         ("Survey,May\nx,y,z\n1,2,3\n4,5,6\n", ("x", "y", "z")),
         ("Survey,May\n\nx,y\n1,2\n4,5\n", ("x", "y")),
         ("side,2023,2024\neast,5,6\nwest,7,8\n", ("side", "2023", "2024")),
+        ("x;y\n1,5;2,5\n3,5;4,5\n5,5;6,5\n7,5;8,5\n", ("x", "y")),
         ("shop name\nShop 1\nShop 2\n", ("shop name",)),
         ("size,side\n" + WORD_ROWS, ("size", "side")),
     ],

@@ -9,6 +9,7 @@ from typing import Any
 
 from simselect_core.atomic import replacing
 from simselect_core.errors import OptionError
+from simselect_core.printable import printable
 
 
 def is_workbook(path: Path | None) -> bool:
@@ -41,4 +42,7 @@ def write_table(parts: Iterable[Iterable[Sequence[Any]]], path: Path | None, tit
             write_workbook(itertools.chain.from_iterable(parts), file, title)
             return
         for part in parts:
-            file.write(csv_text(part).encode(errors="replace"))
+            text = csv_text(part)
+            if file.isatty():
+                text = printable(text.replace("\r\n", "\n"))
+            file.write(text.encode(errors="replace"))

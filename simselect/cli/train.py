@@ -1,5 +1,6 @@
 """`simselect train`: train a model, by simulating or from a table of results."""
 
+import logging
 import re
 import shlex
 import time
@@ -78,7 +79,7 @@ def train(
             from simselect_training.workflows.runs.train import train_from_results
 
             _refuse_simulation_options(options)
-            model = train_from_results(problem, results, hints, alpha)
+            model = train_from_results(problem, results, hints, alpha, seed or None)
         else:
             if _names_a_file(options.get("design")):
                 options["design"] = _read_design(options["design"], problem, hints)
@@ -148,4 +149,6 @@ def _read_design(path: str, problem: "Problem", hints: "Hints") -> list[dict[str
 
     table = TableReader(path, problem.schema.covariates, hints)
     encoded = table.encode(list(table.rows()))
+    for note in table.notes:
+        logging.getLogger("simselect").warning(note)
     return [problem.schema.decode(row) for row in encoded]

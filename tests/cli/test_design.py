@@ -30,3 +30,11 @@ def test_more_runs_than_a_sheet_holds_are_refused_unwritten(tmp_path):
     with pytest.raises(simselect.TableError, match="sheet holds 1,048,575"):
         design("example:inventory", tmp_path / "runs.xlsx", replications=20_000)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_seed_that_the_results_overrule_is_mentioned(tmp_path):
+    design("example:inventory", tmp_path / "runs.csv", replications=2)
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    runs.assign(output=runs.seed % 7).to_csv(tmp_path / "runs.csv", index=False)
+    trained = cli("train", "example:inventory", "--results", "runs.csv", "--seed", 3, cwd=tmp_path)
+    assert "--seed 3 has no effect" in trained.stderr

@@ -90,9 +90,7 @@ class Column:
         return [found[mark]] if mark else numbers
 
     def _truth_as_number(self, cell: Any) -> float:
-        covariate = self._covariate
-        is_indicator = covariate.kind == "integer" and (covariate.low, covariate.high) == (0, 1)
-        if is_indicator and (value := truth(cell)) is not None:
+        if self._covariate.is_binary and (value := truth(cell)) is not None:
             return float(value)
         if is_missing_number(cell):
             raise CellError(f"{shown(cell)} is not a finite number: the value is missing. Fill it in.")

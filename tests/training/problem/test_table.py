@@ -1,4 +1,5 @@
 import csv
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -201,3 +202,8 @@ def test_a_frames_dates_and_a_lazy_frame_get_a_remedy():
         simselect.Table(pd.DataFrame({"day": pd.date_range("2025-01-01", periods=3)}))
     with pytest.raises(simselect.TableError, match=r"collect\(\)"):
         simselect.Table(LazyFrame())
+
+
+def test_decimals_in_a_frame_are_numbers():
+    table = simselect.Table(pd.DataFrame({"price": [Decimal("1.25"), Decimal("2.50")]}))
+    assert table.rows[:, 0].tolist() == [1.25, 2.5]

@@ -3,6 +3,7 @@
 import datetime
 import logging
 from collections import defaultdict
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -48,7 +49,7 @@ def columns_of_frame(frame: Any, names: list[str] | None, categorical: set[str])
 
 
 def _column(name: str, series: Any, declared: bool) -> Column:
-    values = as_list(series)
+    values = [float(value) if isinstance(value, Decimal) else value for value in as_list(series)]
     fault = partial(_fault, name)
     for row, value in enumerate(values):
         if not (isinstance(value, str | bool) or is_number(value)):

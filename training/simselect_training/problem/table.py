@@ -78,6 +78,8 @@ class Table(Distribution):
             read = columns_of_file(source, names, declared, Hints(encoding, decimal, sheet))
         elif lazy := next((step for step in ("collect", "compute") if hasattr(type(source), step)), None):
             raise TableError(f"Table needs the rows themselves, not a lazy {type(source).__name__}. Call its {lazy}().")
+        elif hasattr(type(source), "column_names"):
+            raise TableError("Table takes a DataFrame, not an Arrow table. Call its to_pandas().")
         elif hasattr(source, "columns"):
             read = columns_of_frame(source, names, declared)
         else:

@@ -52,7 +52,7 @@ def train_from_results(
     population = plan.population(problem)
     rows = population.fit_rows(plan.points)
     independent_features = population.metric_apart_from(plan.points)
-    features = independent_features or population.features
+    features = (independent_features or population.features).met_in(rows)
 
     means = outputs.mean(axis=2)
     database = Neighbours(features(rows), means.argmax(axis=1))

@@ -29,7 +29,7 @@ function request()
 end
 function done(summary, latency)
   local e = summary.errors
-  print("figures", summary.requests, summary.duration, latency:percentile(50), latency:percentile(99),
+  print("figures", summary.requests, summary.duration, latency:percentile(50), latency:percentile(99), latency.max,
         e.connect + e.read + e.write + e.status + e.timeout)
 end
 """
@@ -41,6 +41,7 @@ class Load:
     rate: float
     p50_ms: float
     p99_ms: float
+    longest_ms: float
     failed: int
 
 
@@ -54,14 +55,19 @@ class Server:
         """The resident memory of the largest process."""
         return max(p.memory_info().rss for p in [self.process, *self.process.children()]) / 2**20
 
+    def peak_megabytes(self) -> float:
+        """The most that the first process has ever had resident (Linux)."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+
     def load(self, bodies: list[Any], seconds: int, connections: int) -> Load:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "post.lua").write_text(_SCRIPT)
             Path(folder, "bodies").write_text("\n".join(map(json.dumps, bodies)))
             command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", "post.lua", f"{self.url}/select"]
             figures = re.search("figures(.*)", subprocess.check_output(command, cwd=folder, text=True))[1]
-        requests, duration, p50, p99, failed = map(float, figures.split())
-        return Load(int(requests), 1e6 * requests / duration, p50 / 1000, p99 / 1000, int(failed))
+        requests, duration, p50, p99, longest, failed = map(float, figures.split())
+        return Load(int(requests), 1e6 * requests / duration, p50 / 1000, p99 / 1000, longest / 1000, int(failed))
 
 
 def ours(path: Path, *flags: str) -> Any:

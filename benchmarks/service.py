@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import itertools
 import json
 import statistics
 import tempfile
@@ -15,6 +16,7 @@ import httpx
 import numpy as np
 
 import simselect
+from benchmarks.hard_bodies import hard_bodies
 from benchmarks.harness import header, row, run_parts, verdict
 from benchmarks.load import baseline, ours
 from simselect_core.policies.neighbours import Neighbours
@@ -22,6 +24,8 @@ from simselect_service.drift import DriftWindow
 
 load = simselect.examples.load
 FOLDER = tempfile.TemporaryDirectory()
+LONGEST_WAIT_MS = 200  # that any body may cause other requests
+MOST_MEGABYTES = 150
 
 
 def saved(model: simselect.Model) -> Path:
@@ -88,7 +92,7 @@ def latency(_: argparse.Namespace) -> None:
             client.post(f"{server.url}/select/batch", content=content).raise_for_status()
             rate = len(rows) / (time.perf_counter() - start)
         medians.append(single.p50_ms)
-        small = verdict(megabytes < 150 and not single.failed, f"memory of {name}")
+        small = verdict(megabytes < MOST_MEGABYTES and not single.failed, f"memory of {name}")
         row(
             name,
             f"{single.p50_ms:.3f}",
@@ -144,17 +148,56 @@ def stall(_: argparse.Namespace) -> None:
     row(f"{batch:.0f}", f"{result.p50_ms:.2f}", f"{result.p99_ms:.2f}", verdict(result.p99_ms < batch / 10, "stall"))
 
 
+def hard(arguments: argparse.Namespace) -> None:
+    """Each costly body goes to a fresh server, while another connection asks for `/healthz` again and again."""
+    model = simselect.train(load("inventory"))
+    header("body", "status", "seconds", "longest wait of others, ms", "peak MB", "")
+    for name, post in hard_bodies(model).items():
+        if arguments.only and not any(word in name for word in arguments.only):
+            continue
+        waits = []
+        with (
+            ours(saved(model)) as server,
+            ThreadPoolExecutor(1) as pool,
+            httpx.Client(trust_env=False, timeout=120) as client,
+        ):
+            start = time.perf_counter()
+            sent = pool.submit(post.send, client, server.url)
+            while not sent.done() or not waits:
+                waits.append(client.get(f"{server.url}/healthz").raise_for_status().elapsed.total_seconds())
+                time.sleep(0.005)  # so that the asking does not itself slow the answer
+            sent.result()
+            seconds, longest, megabytes = time.perf_counter() - start, 1000 * max(waits), server.peak_megabytes()
+        outcome = verdict(longest < LONGEST_WAIT_MS and megabytes < MOST_MEGABYTES, name)
+        row(name, post.status, f"{seconds:.1f}", f"{longest:.0f}", f"{megabytes:.0f}", outcome)
+
+
 def soak(arguments: argparse.Namespace) -> None:
     """Two workers under load, while the file is replaced by good, half-written and corrupt ones in turn."""
+    titles = "requests", "failed", "longest wait, ms", "good and bad swaps, each", "slowest swap, s"
+    header("costly bodies", *titles, "most MB in each half", "")
+    for with_bodies in (False, True):
+        _soak(arguments.runs or 120, with_bodies)
+
+
+def _soak(seconds: int, with_bodies: bool) -> None:
     models = [simselect.train(load("inventory"), seed=seed) for seed in range(2)]
     files, path = [saved(model).read_bytes() for model in models], Path(FOLDER.name, "soak", "inventory.simselect")
     models[0].save(path)
+    posts = list(hard_bodies(models[0]).values()) if with_bodies else []
     delays, megabytes, swaps = [], [], 0
     with (
         ours(path.parent, "--workers", "2") as server,
-        ThreadPoolExecutor(1) as pool,
-        httpx.Client(trust_env=False) as client,
+        ThreadPoolExecutor(2) as pool,
+        httpx.Client(trust_env=False, timeout=120) as client,
     ):
+
+        def post_hard_bodies() -> int:
+            n_posted = 0
+            for post in itertools.takewhile(lambda _: not running.done(), itertools.cycle(posts)):
+                post.send(client, server.url)
+                n_posted += 1
+            return n_posted
 
         def versions() -> set[str]:
             replies = [
@@ -163,7 +206,8 @@ def soak(arguments: argparse.Namespace) -> None:
             ]
             return {reply.raise_for_status().json()["model"]["version"] for reply in replies}
 
-        running = pool.submit(server.load, bodies(models[0]), arguments.runs or 120, 16)
+        running = pool.submit(server.load, bodies(models[0]), seconds, 16)
+        posting = pool.submit(post_hard_bodies)
         while not running.done():
             good, swaps = files[swaps % 2], swaps + 1
             path.write_bytes(good[: len(good) // 2] if swaps % 3 else good[:5000] + bytes(50) + good[5050:])
@@ -176,10 +220,13 @@ def soak(arguments: argparse.Namespace) -> None:
             delays.append(time.perf_counter() - start)
             megabytes.append(server.megabytes())
             time.sleep(1)
-    result, early = running.result(), megabytes[len(megabytes) // 4]
-    header("requests", "failed", "good and bad swaps, each", "slowest swap, s", "MB at a quarter", "MB at the end", "")
-    met = verdict(not result.failed and max(delays) < 5 and megabytes[-1] < 1.03 * early, "soak")
-    row(f"{result.requests:,}", result.failed, swaps, f"{max(delays):.1f}", f"{early:.1f}", f"{megabytes[-1]:.1f}", met)
+    result = running.result()
+    first_half, second_half = (max(half) for half in np.array_split(megabytes, 2))
+    is_quick = result.longest_ms < LONGEST_WAIT_MS and max(delays) < 5
+    is_steady = second_half < (MOST_MEGABYTES if with_bodies else 1.03 * first_half)
+    met = verdict(not result.failed and is_quick and is_steady and first_half < MOST_MEGABYTES, "soak")
+    load_figures = f"{result.requests:,}", result.failed, f"{result.longest_ms:.0f}"
+    row(posting.result(), *load_figures, swaps, f"{max(delays):.1f}", f"{first_half:.1f}, {second_half:.1f}", met)
 
 
 def drift(arguments: argparse.Namespace) -> None:
@@ -210,5 +257,5 @@ def drift(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = (throughput, latency, limits, stall, soak, drift)
+    parts = (throughput, latency, limits, stall, hard, soak, drift)
     run_parts(__doc__, {part.__name__: part for part in parts})

@@ -1,32 +1,42 @@
 """The FastAPI application: every route, and the watch on the model files."""
 
 import asyncio
+import json
 import logging
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from importlib import metadata
 from typing import Annotated, Any
 
 from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exception_handlers import http_exception_handler
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
 
 from simselect_core.tables.reader import Hints
 from simselect_service import openapi, page
 from simselect_service.answers import Answers
+from simselect_service.charsets import declared_encoding
 from simselect_service.decision_log import DecisionLog
 from simselect_service.gate import Gate
+from simselect_service.inference.routes import add_inference_routes, check_ready
 from simselect_service.metrics import Metrics
-from simselect_service.refusals import Refusal
+from simselect_service.proxy import behind_proxy
+from simselect_service.refusals import Refusal, is_inference_path
 from simselect_service.served import Served
 from simselect_service.settings import Settings
 from simselect_service.store import Store
+from simselect_service.turns import SWITCH_SECONDS
 
 JSON = "application/json"
 _TABLE_TYPES = ("csv", "tab-separated-values", "spreadsheetml", "ms-excel")
+_GZIP_SIGNATURE = b"\x1f\x8b"
 log = logging.getLogger("simselect")
 
 
-def create_app(settings: Settings, store: Store) -> Gate:
+def create_app(settings: Settings, store: Store) -> ASGIApp:
     """The whole ASGI application for the models in `store`: FastAPI's routes behind the gate."""
     metrics = Metrics(store)
     metrics.load_failures.inc(len(store.faults))
@@ -35,6 +45,7 @@ def create_app(settings: Settings, store: Store) -> Gate:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        sys.setswitchinterval(SWITCH_SECONDS)
         watcher = asyncio.create_task(_watch(settings.poll_seconds, store, metrics, decision_log))
         yield
         watcher.cancel()
@@ -52,10 +63,8 @@ def create_app(settings: Settings, store: Store) -> Gate:
     )
     _add_model_routes(app, store, answers)
     _add_service_routes(app, store, metrics)
-
-    @app.exception_handler(Refusal)
-    async def refuse(_: Request, refusal: Refusal) -> Response:
-        return Response(refusal.body(), refusal.status, media_type=JSON)
+    add_inference_routes(app, store, answers)
+    _add_error_replies(app, settings.root_path)
 
     def schema() -> dict[str, Any]:
         default = None
@@ -64,7 +73,7 @@ def create_app(settings: Settings, store: Store) -> Gate:
         return openapi.document(app, store.models, default, keyed=settings.api_key is not None)
 
     app.openapi = schema  # type: ignore[method-assign]
-    return Gate(app, settings, store, answers, metrics)
+    return behind_proxy(Gate(app, settings, store, answers, metrics), settings)
 
 
 async def _watch(poll_seconds: float, store: Store, metrics: Metrics, decision_log: DecisionLog | None) -> None:
@@ -78,6 +87,21 @@ async def _watch(poll_seconds: float, store: Store, metrics: Metrics, decision_l
             log.exception("Looking for changed models failed, and will be tried again.")
         if decision_log is not None:
             decision_log.follow_rotation()
+
+
+def _add_error_replies(app: FastAPI, root_path: str) -> None:
+    @app.exception_handler(Refusal)
+    async def refuse(request: Request, refusal: Refusal) -> Response:
+        status, body = refusal.reply(request.scope["path"].removeprefix(root_path))
+        return Response(body, status, media_type=JSON)
+
+    @app.exception_handler(HTTPException)
+    async def refuse_route(request: Request, error: HTTPException) -> Response:
+        if not is_inference_path(request.scope["path"].removeprefix(root_path)):
+            return await http_exception_handler(request, error)
+        response = await refuse(request, Refusal(error.status_code, error.detail))
+        response.headers.update(error.headers or {})
+        return response
 
 
 def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
@@ -98,7 +122,7 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
         async def select(request: Request, served: Annotated[Served, Depends(finder)]) -> Response:
             """The decision for one row of covariates."""
             body = await request.body()
-            reply = answers.select(served, body, request.state.request_id)
+            reply = await answers.select(served, body, _content_type(request), request.state.request_id)
             return Response(reply, media_type=JSON)
 
         async def select_batch(
@@ -111,14 +135,17 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
             """A decision for each row, in order. A CSV, TSV or xlsx table gets CSV back; the parameters are for it."""
             body = await request.body()
             request_id = request.state.request_id
-            if not _is_table(request):
-                reply = await answers.select_batch(served, body, request_id)
+            content_type = _content_type(request)
+            if body.startswith(_GZIP_SIGNATURE):
+                raise Refusal(415, "The body is compressed. Say so, with the header `Content-Encoding: gzip`.")
+            if not any(kind in content_type for kind in _TABLE_TYPES):
+                reply = await answers.select_batch(served, body, content_type, request_id)
                 return Response(reply, media_type=JSON)
-            hints = Hints(encoding or None, decimal or None, sheet or None)
+            hints = Hints(encoding or declared_encoding(content_type, body), decimal or None, sheet or None)
             table = await answers.select_table(served, body, hints, request_id)
-            return Response(table, media_type="text/csv", headers=_table_headers(served))
+            return Response(table.csv, media_type="text/csv", headers=_table_headers(served, table.notes))
 
-        refusals = openapi.refusals(404, 413, 422, 503)
+        refusals = openapi.refusals(404, 413, 415, 422, 503)
         descriptions = openapi.refusals(404, 503) | {200: {"model": openapi.Description}}
         app.get(prefix or "/model", responses=descriptions)(describe)
         app.post(f"{prefix}/select", response_model=openapi.Selection, responses=refusals)(select)
@@ -126,13 +153,12 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
         app.post(f"{prefix}/select/batch", response_model=openapi.BatchSelection, responses=or_csv)(select_batch)
 
 
-def _is_table(request: Request) -> bool:
-    content_type = request.headers.get("content-type", "").lower()
-    return any(kind in content_type for kind in _TABLE_TYPES)
+def _content_type(request: Request) -> str:
+    return request.headers.get("content-type", "").lower()
 
 
-def _table_headers(served: Served) -> dict[str, str]:
-    """A CSV reply has no place for the version and the certificate, so they go in headers."""
+def _table_headers(served: Served, notes: list[str]) -> dict[str, str]:
+    """A CSV reply has no place for the version, the certificate and the reader's `notes`, so they go in headers."""
     certificate = served.model.certificate
     headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(certificate.gap_bound)}
     if certificate.kind == "gain" and certificate.gain is not None:
@@ -141,6 +167,8 @@ def _table_headers(served: Served) -> dict[str, str]:
         headers["X-Rarest-Event"] = str(certificate.rarest_event)
     if certificate.warnings:
         headers["X-Certificate-Warnings"] = str(len(certificate.warnings))
+    if notes:
+        headers["X-Table-Warnings"] = json.dumps(notes)
     return headers
 
 
@@ -151,16 +179,17 @@ def _add_service_routes(app: FastAPI, store: Store, metrics: Metrics) -> None:
         listing = [served.identity | {"certificate": served.certificate} for served in store.models.values()]
         return {"models": listing, "default": store.default, "failed": [path.name for path in store.faults]}
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
     async def healthz() -> dict[str, str]:
         """The process is alive."""
         return {"status": "alive"}
 
+    @app.head("/readyz", include_in_schema=False)
     @app.get("/readyz", responses=openapi.refusals(503))
     async def readyz() -> dict[str, str]:
         """A model is loaded: the default one, if a default is set."""
-        if store.default or not store.models:
-            store.find(None)
+        check_ready(store)
         return {"status": "ready"}
 
     @app.get("/metrics", response_class=Response)

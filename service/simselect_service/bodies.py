@@ -1,4 +1,4 @@
-"""Reading JSON request bodies."""
+"""Reading the JSON bodies of `/select` and `/select/batch`."""
 
 import json
 import re
@@ -9,27 +9,18 @@ import orjson
 
 from simselect_core.errors import shown
 from simselect_core.schema import LONGEST_ECHOED_NAME
+from simselect_service.charsets import declared_encoding
+from simselect_service.json_cursor import MAX_NESTING, JsonCursor, lenient, not_json, too_deep
 from simselect_service.refusals import Refusal
+from simselect_service.turns import SMALL_BODY
 
-MAX_NESTING = 16  # a valid body has three levels; this is well above that, and far below Python's recursion limit
-_SMALL_BODY = 2**16  # bytes; a rule of thumb for what parses too quickly to hold other requests up
-_LONGEST_INTEGER = 19  # characters, the digits of a 64-bit integer; Python is slow on huge ones, or refuses them
-_ROWS_OPEN = re.compile(r'\s*\{\s*"rows"\s*:\s*\[\s*(?=[\[{])', re.ASCII)
-_AFTER_ROW = re.compile(r"\s*(?:,\s*|(?P<end>\]\s*\}\s*\Z))", re.ASCII)
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def _integer(text: str) -> int | float:
-    return int(text) if len(text) <= _LONGEST_INTEGER else float(text)
-
-
-_lenient = json.JSONDecoder(parse_int=_integer)
-
-
-def selection(body: bytes) -> tuple[Any, int | None]:
+def selection(body: bytes, content_type: str) -> tuple[Any, int | None]:
     """The covariates in {"covariates": ...}, and how many "alternatives" it asks for, if any."""
-    content = _fields(body, "covariates", optional="alternatives")
+    content = _fields(body, content_type, "covariates", optional="alternatives")
     if "alternatives" not in content:
         return content["covariates"], None
     top = content["alternatives"]
@@ -38,67 +29,81 @@ def selection(body: bytes) -> tuple[Any, int | None]:
     return content["covariates"], top
 
 
-def _fields(body: bytes, name: str, optional: str | None = None) -> dict[str, Any]:
+def batch_rows(body: bytes, content_type: str) -> Iterator[Any]:
+    """The rows of {"rows": [...]}. A large body is parsed row by row, and never whole."""
+    if len(body) > SMALL_BODY:
+        yield from _rows_one_by_one(JsonCursor(body, declared_encoding(content_type, body)))
+        return
+    rows = _fields(body, content_type, "rows")["rows"]
+    if not isinstance(rows, list):
+        raise _not_a_list(shown(rows))
+    yield from rows
+
+
+def _fields(body: bytes, content_type: str, name: str, optional: str | None = None) -> dict[str, Any]:
     """A body that is an object with the field `name`, and no other but the `optional` one."""
     try:
         content = orjson.loads(body)
     except orjson.JSONDecodeError:
-        content = _parse_leniently(body)
+        content = _parse_leniently(body, content_type)
     if type(content) is not dict or name not in content:
-        raise Refusal(422, f'The body must be a JSON object with the field "{name}", not {shown(content)}.', name)
+        raise _lacks(name, shown(content))
     for key in content:
         if key not in (name, optional):
-            known = f'"{name}"' if optional is None else f'"{name}" and "{optional}"'
-            message = f"The body has an unknown field {shown(key)}; it takes only {known}."
-            raise Refusal(422, message, key[:LONGEST_ECHOED_NAME])
+            raise _unknown_field(key, name, optional)
     return content
 
 
-def batch_rows(body: bytes) -> Iterator[Any]:
-    """The rows of {"rows": [...]}. A large body is parsed row by row, so that other requests get their turn."""
-    text = body.decode(errors="replace") if len(body) > _SMALL_BODY else ""
-    opening = _ROWS_OPEN.match(text)
-    if opening:
-        yield from _rows_one_by_one(text, opening.end())
-        return
-    rows = _fields(body, "rows")["rows"]
-    if not isinstance(rows, list):
-        raise Refusal(422, f'"rows" must be a list of rows, not {shown(rows)}.', "rows")
-    yield from rows
+def _rows_one_by_one(cursor: JsonCursor) -> Iterator[Any]:
+    if cursor.peek() != "{":
+        raise _lacks("rows", _beginning(cursor))
+    has_rows = False
+    for key in cursor.members():
+        if key != "rows":
+            raise _unknown_field(key, "rows")
+        if has_rows:
+            raise Refusal(422, 'The body has the field "rows" twice.', "rows")
+        if cursor.peek() != "[":
+            raise _not_a_list(_beginning(cursor))
+        has_rows = True
+        for _ in cursor.items():
+            yield cursor.value()
+    cursor.finish()
+    if not has_rows:
+        raise _lacks("rows", "{}")
 
 
-def _rows_one_by_one(text: str, position: int) -> Iterator[Any]:
-    """The rows from the one that starts at `position` to the end of the body."""
-    while True:
-        try:
-            row, position = _lenient.raw_decode(text, position)
-        except (ValueError, RecursionError) as error:
-            raise _not_json(error) from None
-        yield row
-        after = _AFTER_ROW.match(text, position)
-        if not after:
-            raise Refusal(422, f'The body must be {{"rows": [...]}} and no more; see character {position}.')
-        if after["end"]:
-            return
-        position = after.end()
-
-
-def _parse_leniently(body: bytes) -> Any:
-    """Accept NaN and 1e999 for now, so that the refusal can name the covariate that holds them."""
-    outside_strings = _STRINGS.sub(b"", body[:_SMALL_BODY])
+def _parse_leniently(body: bytes, content_type: str) -> Any:
+    """Accept other encodings than UTF-8, and numbers that are not finite."""
+    outside_strings = _STRINGS.sub(b"", body[:SMALL_BODY])
     brackets = outside_strings.translate(None, _NOT_BRACKETS)
     depth = 0
     for bracket in brackets:
         depth += 1 if bracket in b"[{" else -1
         if depth > MAX_NESTING:
-            raise _not_json(RecursionError())
+            raise too_deep()
     try:
-        return _lenient.decode(body.decode(json.detect_encoding(body)))
-    except (ValueError, RecursionError) as error:
-        raise _not_json(error) from None
+        return lenient.decode(body.decode(declared_encoding(content_type, body) or json.detect_encoding(body)))
+    except RecursionError:
+        raise too_deep() from None
+    except ValueError as error:
+        raise not_json(error) from None
 
 
-def _not_json(error: Exception) -> Refusal:
-    if isinstance(error, RecursionError):
-        return Refusal(422, f"The body is nested more than {MAX_NESTING} levels deep.")
-    return Refusal(422, f"The body is not valid JSON: {error}.")
+def _beginning(cursor: JsonCursor) -> str:
+    character = cursor.peek()
+    return f"something that begins with {character!r}" if character else "blank"
+
+
+def _lacks(name: str, instead: str) -> Refusal:
+    return Refusal(422, f'The body must be a JSON object with the field "{name}", not {instead}.', name)
+
+
+def _not_a_list(instead: str) -> Refusal:
+    return Refusal(422, f'"rows" must be a list of rows, not {instead}.', "rows")
+
+
+def _unknown_field(key: str, name: str, optional: str | None = None) -> Refusal:
+    known = f'"{name}"' if optional is None else f'"{name}" and "{optional}"'
+    message = f"The body has an unknown field {shown(key)}; it takes only {known}."
+    return Refusal(422, message, key[:LONGEST_ECHOED_NAME])

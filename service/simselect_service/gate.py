@@ -1,4 +1,4 @@
-"""What every request passes through: the API key, the body limit, a request id, and the request metrics.
+"""What every request passes through: the API key, the body's limit and compression, a request id, and metrics.
 
 `POST /select` is answered here too, since FastAPI's routing and dependency handling cost several times the answer.
 Every other request goes on to the FastAPI application.
@@ -13,7 +13,7 @@ from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from simselect_service import page
+from simselect_service import compression, page
 from simselect_service.answers import Answers
 from simselect_service.metrics import Metrics
 from simselect_service.refusals import Refusal
@@ -23,7 +23,7 @@ from simselect_service.store import Store
 MAX_SINGLE_BYTES = 2**20  # for anything but a batch; a round limit that holds a row of many thousand covariates
 _LONGEST_REQUEST_ID = 128  # bytes; room for a UUID or a trace id, while a client cannot bloat the log
 _ID_PREFIX_BYTES = 6  # random, so that workers and restarts do not make up the same request ids
-_OPEN_PATHS = ("/healthz", "/readyz")
+_OPEN_PATHS = ("/healthz", "/readyz", "/v2/health/live", "/v2/health/ready", "")  # the last only redirects to "/"
 _NAMED_SELECT = re.compile(r"/models/([^/]+)/select")
 _JSON = (b"content-type", b"application/json")
 _CLIENT_LEFT = 499  # nginx's status for it; seen only in the metrics
@@ -31,7 +31,7 @@ _NEEDS_KEY = "This service needs its API key, as `Authorization: Bearer KEY` or 
 
 
 class Gate:
-    """The outermost ASGI application. `app` gets every admitted request that is not a single selection."""
+    """An ASGI application. `app` gets every admitted request that is not a single selection."""
 
     def __init__(self, app: ASGIApp, settings: Settings, store: Store, answers: Answers, metrics: Metrics) -> None:
         self.app = app
@@ -42,6 +42,7 @@ class Gate:
         if settings.api_key:
             key = settings.api_key.get_secret_value().strip()
             self._key_digest = hashlib.sha256(key.encode()).digest()
+        self._root_path = settings.root_path
         self._batch_limit = settings.max_body_bytes
         self._single_limit = min(settings.max_body_bytes, MAX_SINGLE_BYTES)
         self._id_prefix = secrets.token_hex(_ID_PREFIX_BYTES)
@@ -52,7 +53,7 @@ class Gate:
             await self.app(scope, receive, send)
             return
         start = perf_counter()
-        path = scope["path"]
+        path = scope["path"].removeprefix(self._root_path)
         headers = dict(scope["headers"])
         request_id = headers.get(b"x-request-id", b"")[:_LONGEST_REQUEST_ID].decode("latin-1")
         if not request_id:
@@ -67,11 +68,14 @@ class Gate:
                 route = "/models/{name}/select" if named else path
             if self._key_digest and path not in _OPEN_PATHS and not self._admits(headers):
                 raise Refusal(401, _NEEDS_KEY)
-            limit = self._batch_limit if path.endswith("/batch") else self._single_limit
+            limit = self._batch_limit if path.endswith(("/batch", "/infer")) else self._single_limit
             body = await _read_body(receive, headers, limit)
+            if b"content-encoding" in headers:
+                body = await compression.unpacked(body, headers[b"content-encoding"].decode("latin-1"), limit)
             if selecting:
                 served = self._store.find(named[1] if named else None)
-                reply = self._answers.select(served, body, request_id)
+                content_type = headers.get(b"content-type", b"").decode("latin-1")
+                reply = await self._answers.select(served, body, content_type, request_id)
                 status = 200
                 await _respond(send, status, [_JSON, id_header], reply)
             else:
@@ -79,8 +83,7 @@ class Gate:
                 status = await self._pass_on(scope, body, send, id_header)
                 route = getattr(scope.get("route"), "path", route)
         except Refusal as refusal:
-            status = refusal.status
-            await _refuse(send, refusal, path, id_header)
+            status = await _refuse(send, refusal, path, id_header)
         finally:
             self._metrics.count_request(route, status, perf_counter() - start)
 
@@ -126,17 +129,20 @@ async def _read_body(receive: Receive, headers: dict[bytes, bytes], limit: int) 
     raise Refusal(413, f"The body is over this route's limit of {limit:,} bytes.")
 
 
-async def _refuse(send: Send, refusal: Refusal, path: str, id_header: tuple[bytes, bytes]) -> None:
-    needs_key = refusal.status == 401
+async def _refuse(send: Send, refusal: Refusal, path: str, id_header: tuple[bytes, bytes]) -> int:
+    """Returns the reply's status."""
+    status, body = refusal.reply(path)
+    headers = [_JSON, id_header]
+    needs_key = status == 401
     if needs_key and path == "/":  # a browser cannot send the key until it has the page, which holds no data
         headers = [*page.RAW_HEADERS, id_header]
         body = page.HTML
-    else:
-        headers = [_JSON, id_header]
-        body = refusal.body()
     if needs_key:
         headers.append((b"www-authenticate", b"Bearer"))
-    await _respond(send, refusal.status, headers, body)
+    if status == 415:
+        headers.append((b"accept-encoding", compression.ACCEPTED))
+    await _respond(send, status, headers, body)
+    return status
 
 
 async def _respond(send: Send, status: int, headers: list[tuple[bytes, bytes]], body: bytes) -> None:

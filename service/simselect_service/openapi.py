@@ -128,6 +128,7 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
         401: "The API key is missing or wrong",
         404: "No such model, or several and no default",
         413: "The body or the batch is over its limit",
+        415: "The body is compressed in a way that is not taken",
         422: "A covariate is missing, unknown or not a value that it can take; or no decision is allowed",
         503: "No model is loaded",
     }

@@ -1,4 +1,4 @@
-"""Requests that the service turns down, in FastAPI's own error shapes."""
+"""Requests that the service turns down, in FastAPI's error shapes or the Open Inference Protocol's."""
 
 import json
 
@@ -20,9 +20,17 @@ class Refusal(Exception):
             location += (error.covariate,)
         return cls(422, prefix + str(error), *location)
 
-    def body(self) -> bytes:
-        """The offending value is never echoed as JSON: NaN has no JSON form."""
-        if self.status != 422:
-            return json.dumps({"detail": str(self)}).encode()
-        fault = {"loc": ["body", *self.location], "msg": str(self), "type": "value_error"}
-        return json.dumps({"detail": [fault]}).encode()
+    def reply(self, path: str) -> tuple[int, bytes]:
+        """The status and the body, for the route at `path`. No value is echoed as JSON, since NaN has no JSON form."""
+        if is_inference_path(path):
+            status = 400 if self.status == 422 else self.status
+            return status, json.dumps({"error": str(self)}).encode()
+        detail: object = str(self)
+        if self.status == 422:
+            detail = [{"loc": ["body", *self.location], "msg": str(self), "type": "value_error"}]
+        return self.status, json.dumps({"detail": detail}).encode()
+
+
+def is_inference_path(path: str) -> bool:
+    """Whether `path` belongs to the Open Inference Protocol."""
+    return f"{path}/".startswith("/v2/")

@@ -8,14 +8,6 @@ import simselect
 from tests.support import ROW, serving
 
 
-@pytest.fixture(scope="module")
-def service(shop_model, tmp_path_factory):
-    path = tmp_path_factory.mktemp("routes") / "model.simselect"
-    shop_model.save(path)
-    with serving(path) as client:
-        yield client
-
-
 @pytest.mark.parametrize("covariates", [ROW, list(ROW.values())])
 def test_select_answers_with_the_decision_and_certificate(service, shop_model, covariates):
     summary = {

@@ -1,0 +1,67 @@
+"""Doing long work so that other requests are answered meanwhile.
+
+Work on a small body stays in the event loop, in short turns. Work on a large one may have a step that is long, such as
+a search through the whole body, so its turns are taken in a thread, which Python interrupts.
+"""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+SMALL_BODY = 2**16  # bytes; a rule of thumb for what parses too quickly to hold other requests up
+# How long a thread may keep the event loop from running. A request waits a few times this; Python's default is 5 ms.
+SWITCH_SECONDS = 0.001
+_TURN_SECONDS = 0.002  # about the longest that a turn keeps a single request waiting; a rule of thumb
+_THREAD_TURN_SECONDS = 0.02  # long beside the hand-over, and short enough that large bodies share the threads
+_FIRST_TURN_ITEMS = 16  # small, since nothing is yet known of what an item costs
+_LEAST_TURN_ITEMS = 8  # so that work advances even when every turn runs over
+_TURN_GROWTH = 2  # after a quick turn; doubling reaches the right size in a few turns
+_TURN_SHRINKAGE = 0.75  # after a slow turn; gentler than the growth, since the delay may have had another cause
+
+
+@dataclass(frozen=True)
+class Turns:
+    """Where one request's work is done."""
+
+    in_thread: bool
+
+    @classmethod
+    def for_body(cls, body: bytes) -> "Turns":
+        """The place for work on a JSON or binary body."""
+        return cls(in_thread=len(body) > SMALL_BODY)
+
+    async def call(
+        self, step: Callable[Arguments, Result], *arguments: Arguments.args, **named: Arguments.kwargs
+    ) -> Result:
+        """The result of one step."""
+        if self.in_thread:
+            return await asyncio.to_thread(step, *arguments, **named)
+        return step(*arguments, **named)
+
+    async def each_part(self, items: Iterable[Item], work: Callable[[list[Item]], object]) -> None:
+        """Do `work` on consecutive parts of the items, each sized to take about one turn."""
+        remaining = iter(items)
+        allowed = _THREAD_TURN_SECONDS if self.in_thread else _TURN_SECONDS
+
+        def turn(size: int) -> int:
+            """The size for the next turn, or 0 after the last."""
+            start = time.perf_counter()
+            part = list(itertools.islice(remaining, size))
+            if part:
+                work(part)
+            if len(part) < size:
+                return 0
+            if time.perf_counter() - start < allowed:
+                return size * _TURN_GROWTH
+            return max(_LEAST_TURN_ITEMS, int(_TURN_SHRINKAGE * size))
+
+        size = _FIRST_TURN_ITEMS
+        while size := await self.call(turn, size):
+            await asyncio.sleep(0)

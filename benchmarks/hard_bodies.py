@@ -3,6 +3,8 @@
 import gzip
 import io
 import json
+import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import httpx
@@ -54,12 +56,26 @@ def _tables(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:
         "CSV, one line of 15 MB": (head + _repeated("1,"), 422),
     }
     posts = {name: Post("/select/batch", text.encode(), status, CSV) for name, (text, status) in texts.items()}
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet()
-    for cells in [model.schema.names, *rows.tolist()]:
-        sheet.append(cells)
-    book.save(file := io.BytesIO())
-    return posts | {"xlsx, 100,000 rows": Post("/select/batch", file.getvalue(), 200, XLSX)}
+    full = _workbook([model.schema.names, *rows.tolist()], n_blank=0)
+    blank = _workbook([model.schema.names, rows[0].tolist()], n_blank=260_000)
+    return posts | {
+        "xlsx, 100,000 rows": Post("/select/batch", full, 200, XLSX),
+        "xlsx, 260,000 blank rows": Post("/select/batch", blank, 200, XLSX),
+    }
+
+
+def _workbook(rows: list[Sequence[object]], n_blank: int) -> bytes:
+    """Every row has the formatting that LibreOffice gives it."""
+    book = openpyxl.Workbook()
+    for cells in rows:
+        book.active.append(cells)
+    book.save(plain := io.BytesIO())
+    formatted = b'<row customFormat="false" ht="12.8" hidden="false" customHeight="false" collapsed="false" '
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as target:
+        for name in source.namelist():
+            part = source.read(name).replace(b"</sheetData>", b"<row />" * n_blank + b"</sheetData>")
+            target.writestr(name, part.replace(b"<row ", formatted))
+    return file.getvalue()
 
 
 def _batches(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:

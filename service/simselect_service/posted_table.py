@@ -1,6 +1,8 @@
 """A posted table, answered as CSV."""
 
-from collections.abc import Iterable
+import pickle
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +18,6 @@ from simselect_service.settings import Settings
 from simselect_service.turns import Turns
 
 _WORKBOOK_EXPANSION = 4  # a workbook may unpack to this many times the body limit; a rule of thumb
-# A table within both is held in memory, in up to about 40 MB, since reading a workbook twice would double its time.
-_MOST_KEPT_CELLS = 250_000
-_MOST_KEPT_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,9 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
         most_unpacked = _WORKBOOK_EXPANSION * settings.max_body_bytes
         table = await turns.call(TableReader, body, model.schema.covariates, hints, most_unpacked)
         most_when_padded = settings.max_body_bytes // len(table.header)  # short rows are filled up with empty cells
-        most_rows = min(settings.most_rows(len(model.schema)), most_when_padded)
-        most_kept = _MOST_KEPT_CELLS // len(table.header) if len(body) < _MOST_KEPT_BYTES else 0
-        n_rows, all_rows = await _count_rows(table, most_rows, most_kept, turns)
-        batch = Batch.undecided(np.empty((n_rows, len(model.schema))))
+        held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
+        await turns.each_part(table.rows(), held.add)
+        batch = Batch.undecided(np.empty((held.count, len(model.schema))))
         lines = [header_line(model, table).encode(errors="replace")]
         n_answered = 0
 
@@ -53,25 +51,26 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
             lines.append(answered_lines(model, rows, decided, batch.inside[part]).encode(errors="replace"))
             n_answered += len(rows)
 
-        await turns.each_part(all_rows, answer)
+        await turns.each_part(held.take(), answer)
     except (TableError, CovariateError) as error:
         raise Refusal(422, str(error)) from None
     return AnsweredTable(batch, b"".join(lines), table.notes)
 
 
-async def _count_rows(table: TableReader, most: int, most_kept: int, turns: Turns) -> tuple[int, Iterable[Row]]:
-    """How many rows there are, and the rows: as kept from counting if they are no more than `most_kept`."""
-    kept: list[Row] = []
-    n_rows = 0
+class _HeldRows:
+    """Up to `most` rows that wait to be decided. They are pickled, since Python's cells take ten times the memory."""
 
-    def count(rows: list[Row]) -> None:
-        nonlocal n_rows
-        n_rows += len(rows)
-        if n_rows > most:
-            raise too_many_rows(most)
-        kept.extend(rows)
-        if n_rows > most_kept:
-            kept.clear()
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._parts: deque[bytes] = deque()
+        self.count = 0
 
-    await turns.each_part(table.rows(), count)
-    return n_rows, table.rows() if n_rows > most_kept else kept
+    def add(self, rows: list[Row]) -> None:
+        self.count += len(rows)
+        if self.count > self._most:
+            raise too_many_rows(self._most)
+        self._parts.append(pickle.dumps(rows))
+
+    def take(self) -> Iterator[Row]:
+        while self._parts:
+            yield from pickle.loads(self._parts.popleft())

@@ -1,6 +1,7 @@
 """From an xlsx workbook to rows of cells."""
 
 import datetime
+import inspect
 import io
 import sys
 import warnings
@@ -48,7 +49,7 @@ class _Workbook:
         n_characters = 0  # a shared text takes its room once in the file, but in every row that is written out
         formula_rows = self._formula_rows(title)
         with _readable():
-            for number, row in enumerate(self._values[title].iter_rows(values_only=not self._has_formulas), 1):
+            for number, row in enumerate(_rows_of(self._values[title], values_only=not self._has_formulas), 1):
                 n_cells += len(row)
                 check_sheet(number, n_cells)
                 if len(row) > MOST_COLUMNS:
@@ -67,7 +68,7 @@ class _Workbook:
 
     def _formula_rows(self, title: str) -> Iterator[tuple[int, Sequence[Any]]]:
         """The sheet again, with formulas in place of values. It is read only as far as blank rows call for."""
-        yield from enumerate(self._formulas[title].iter_rows(), 1)
+        yield from enumerate(_rows_of(self._formulas[title], values_only=False), 1)
 
     @cached_property
     def _formulas(self) -> dict[str, Any]:
@@ -84,6 +85,21 @@ def _sheets(packed: bytes, data_only: bool) -> dict[str, Any]:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs write wrong ones
     return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def _rows_of(sheet: Any, values_only: bool) -> Iterator[Sequence[Any]]:
+    """openpyxl's parser keeps every row's height and style, which LibreOffice writes for each: 700 MB for a full sheet.
+
+    It has no switch for that, so they are cleared as they come. Should it change, only memory is lost.
+    """
+    rows = sheet.iter_rows(values_only=values_only)
+    formats = None
+    for row in rows:
+        if formats is None:
+            parser = inspect.getgeneratorlocals(rows).get("parser") if inspect.isgenerator(rows) else None
+            formats = getattr(parser, "row_dimensions", {})
+        formats.clear()
+        yield row
 
 
 def _has_no_stored_value(cell: Any) -> bool:

@@ -14,6 +14,8 @@ MOST_TEXT_BYTES = 2**27  # of the shared texts, which are all held in memory; tw
 MOST_TEXTS = 2**21  # likewise
 MOST_SETUP_BYTES = 2**24  # of the styles, or another part that is read whole; a usual one has a few kilobytes
 
+# openpyxl holds up to about this for each row, blank or not, and for each text. It counts against `max_bytes`.
+_BYTES_HELD_FOR_EACH = 256
 _MOST_ROW_TAGS = 2**19  # XML tags with no row among them; several times what the widest row takes
 _MOST_ROW_BYTES = 2**25  # likewise
 _BLOCK_BYTES = 2**18  # a round size that bounds memory
@@ -33,10 +35,10 @@ def check_size(archive: zipfile.ZipFile, max_bytes: float) -> bool:
             prefix, name = root.groups(b"") if root else (b"", b"")
             part.seek(0)
             if name == b"worksheet":
-                has_formulas |= _check_sheet(part, prefix)
+                has_formulas |= _check_sheet(part, prefix, max_bytes)
             elif name == b"sst":
                 _check(member.file_size, MOST_TEXT_BYTES, "bytes of text")
-                _check_texts(part, prefix)
+                _check_texts(part, prefix, max_bytes)
             elif name in _SETUP_ROOTS:
                 _check(member.file_size, MOST_SETUP_BYTES, "bytes of styles or settings")
     return has_formulas
@@ -57,21 +59,23 @@ def check_sheet(n_rows: int, n_cells: int) -> None:
     _check(n_cells, MOST_SHEET_CELLS, "cells in a sheet")
 
 
-def _check_sheet(part: IO[bytes], prefix: bytes) -> bool:
+def _check_sheet(part: IO[bytes], prefix: bytes, max_bytes: float) -> bool:
+    most_rows = int(min(MOST_SHEET_ROWS, max_bytes / _BYTES_HELD_FOR_EACH))
     has_formulas = False
     formula = b"<" + prefix + b"f"
     last_bytes = b""
     for block, n_rows in _counted_blocks(part, b"<" + prefix + b"row"):
-        check_sheet(n_rows - 1, 0)  # one may be the list of rowBreaks
+        _check(n_rows - 1, most_rows, "rows in a sheet")  # one may be the list of rowBreaks
         joined = last_bytes + block
         has_formulas |= formula + b">" in joined or formula + b" " in joined
         last_bytes = block[-len(formula) :]
     return has_formulas
 
 
-def _check_texts(part: IO[bytes], prefix: bytes) -> None:
+def _check_texts(part: IO[bytes], prefix: bytes, max_bytes: float) -> None:
+    most_texts = int(min(MOST_TEXTS, max_bytes / _BYTES_HELD_FOR_EACH))
     for _, n_texts in _counted_blocks(part, b"<" + prefix + b"si"):
-        _check(n_texts, MOST_TEXTS, "different texts")
+        _check(n_texts, most_texts, "different texts")
 
 
 def _counted_blocks(part: IO[bytes], tag: bytes) -> Iterator[tuple[bytes, int]]:

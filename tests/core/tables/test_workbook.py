@@ -63,3 +63,10 @@ def test_the_unpacked_size_is_limited_whether_or_not_the_caller_sets_a_limit(mon
     monkeypatch.setattr(workbook_size, "MOST_WORKBOOK_BYTES", 1000)
     with pytest.raises(simselect.TableError, match="over the limit of 1,000"):
         TableReader(PLAIN, XY)
+
+
+def test_a_callers_limit_also_bounds_the_rows_that_the_library_holds_in_memory():
+    table = workbook(runs=[["x", "y"], *[[1, 2]] * 300])
+    assert len(list(TableReader(table, XY, max_bytes=200_000).rows())) == 300
+    with pytest.raises(simselect.TableError, match="more than 234 rows in a sheet"):
+        TableReader(table, XY, max_bytes=60_000)

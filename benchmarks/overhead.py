@@ -2,8 +2,13 @@
 
 import argparse
 import statistics
+import subprocess
+import sys
 import tempfile
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,6 +16,22 @@ from scipy import stats
 
 import simselect
 from benchmarks.harness import header, row, run_parts, verdict
+
+CLUSTER_WORKERS = 8
+QUEUE_SECONDS = 1.0  # after which all workers but the first join
+SLEEP_SECONDS = 0.01
+# It loads its libraries, says so, and joins when it reads a line. So only the queue is timed, and not the imports.
+QUEUED_WORKER = """
+import asyncio, logging, sys
+import distributed, scipy.stats, simselect_training.workflows.train
+logging.disable(logging.WARNING)
+async def work():
+    async with distributed.Worker(sys.argv[1], nthreads=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as worker:
+        await worker.finished()
+print(flush=True)
+input()
+asyncio.run(work())
+"""
 
 
 class Busy:
@@ -91,5 +112,54 @@ def dask(arguments: argparse.Namespace) -> None:
     report("one local process over two Dask workers, 1 ms simulator", ratios, "≥ 1.6", statistics.median(ratios) >= 1.6)
 
 
+def sleeping(x: dict[str, float], decision: int, rng: np.random.Generator) -> float:
+    time.sleep(SLEEP_SECONDS)
+    return decision * x["u"] + rng.normal()
+
+
+@contextmanager
+def queued_workers(address: str) -> Iterator[list[Any]]:
+    """Processes that are ready to `admit`."""
+    with ExitStack() as stack:
+        command = [sys.executable, "-c", QUEUED_WORKER, address]
+        processes = []
+        for _ in range(CLUSTER_WORKERS):
+            process = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+            stack.callback(process.kill)
+            processes.append(process)
+        for process in processes:
+            process.stdout.readline()
+        yield processes
+
+
+def admit(processes: list[Any]) -> None:
+    for process in processes:
+        process.stdin.write(b"\n")
+        process.stdin.flush()
+
+
+def growing(arguments: argparse.Namespace) -> None:
+    """Nearly all of the run is one step, which begins on one worker. The simulator sleeps, so two cores are enough."""
+    from distributed import Client, LocalCluster
+
+    problem = simselect.Problem("sleeping", {"u": stats.norm()}, [0, 1], sleeping, delta=1)
+    options = {"method": "regression", "family": "linear", "budget": 8000, "certificate": "none"}
+    simselect.train(busy_problem(0, delta=1), **options)
+    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    ratios = []
+    for seed in range(arguments.runs or 2):
+        with LocalCluster(**settings) as cluster, queued_workers(cluster.scheduler_address) as processes:
+            admit(processes[:1])
+            with Client(cluster) as client:
+                client.wait_for_workers(1)
+                threading.Timer(QUEUE_SECONDS, admit, [processes[1:]]).start()
+                late, grown = timed(problem, seed=seed, scheduler=client, **options)
+                full, whole = timed(problem, seed=seed, scheduler=client, **options)
+        assert grown.version == whole.version
+        ratios.append(late / full)
+    what = f"a cluster that grows from 1 to {CLUSTER_WORKERS} workers after {QUEUE_SECONDS:g} s over a full one"
+    report(f"{what}, which takes {full:.0f} s", ratios, "≤ 1.3", statistics.median(ratios) <= 1.3)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"layer": layer, "workers": workers, "checkpoint": checkpoint, "dask": dask})
+    run_parts(__doc__, {"layer": layer, "workers": workers, "checkpoint": checkpoint, "dask": dask, "growing": growing})

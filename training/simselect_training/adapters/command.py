@@ -35,12 +35,12 @@ class Command:
     The second is for a problem with an `objective`, and may say "outputs" in place of "output".
 
     If it exits, hangs or writes anything else, it is restarted and asked again with the same seed. A replication is
-    never dropped or given a new seed: that would bias the means.
+    never dropped or given a new seed: that would bias the means. Whatever the program starts is ended with it.
 
     Parameters
     ----------
     argv : sequence of str or path
-        The program and its arguments.
+        The program and its arguments. A program with none may be given alone; a string is never split into words.
     timeout : float, default 600
         The seconds to wait for each reply.
     retries : int, default 2
@@ -53,7 +53,7 @@ class Command:
     Raises
     ------
     ProblemError
-        If `argv` is empty, or one string and not a list.
+        If `argv` is empty, or is a whole command line in one string.
     OptionError
         If `timeout` is not positive, or `retries` is not a whole number of zero or more.
 
@@ -64,14 +64,16 @@ class Command:
 
     def __init__(
         self,
-        argv: Sequence[str | os.PathLike[str]],
+        argv: Sequence[str | os.PathLike[str]] | str | os.PathLike[str],
         *,
         timeout: float = 600,
         retries: int = 2,
         cwd: str | os.PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
     ) -> None:
-        if isinstance(argv, str | bytes) or not isinstance(argv, Sequence) or not argv:
+        if isinstance(argv, str | os.PathLike):
+            argv = [_lone_program(argv, cwd)]
+        if isinstance(argv, bytes) or not isinstance(argv, Sequence) or not argv:
             raise ProblemError(
                 f'Command takes a list such as ["python", "sim.py"], since no shell is used; not {shown(argv)}.'
             )
@@ -121,6 +123,10 @@ class Command:
                 if attempt < self.retries:
                     log.warning("%s; trying the same seed again.%s", fault, stderr)
                 continue
+            except BaseException:  # Ctrl-C, say; the reply that is due must not be taken for the next call's
+                self._process.kill()
+                self._process = None
+                raise
             if reply.get("error") or "output" not in reply:
                 stderr = self.end_process()
                 raise SimulatorError(f"{self.argv[0]} reported, on seed {seed}: {reply['error']}{stderr}")
@@ -152,3 +158,15 @@ class Command:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_process": None}
+
+
+def _lone_program(program: str | os.PathLike[str], cwd: str | os.PathLike[str] | None) -> str:
+    """`program` as it is, unless it seems to have arguments: where its words end would depend on the shell."""
+    text = os.fspath(program)
+    is_one_word = len(text.split()) == 1
+    is_file = os.path.isfile(Path(cwd or "", text))  # noqa: PTH113 never raises, however long the text
+    if is_one_word or is_file or not isinstance(program, str):
+        return text
+    raise ProblemError(
+        f'Command takes a list such as ["python", "sim.py"], since no shell is used; and there is no file "{text}".'
+    )

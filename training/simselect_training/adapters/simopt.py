@@ -124,7 +124,7 @@ def _model_class(model: Any) -> Any:
     try:
         from simopt.base import Model
     except ImportError:
-        raise ProblemError("from_simopt needs simselect's simopt extra: pip install '.[simopt]'.") from None
+        raise ProblemError('from_simopt needs simselect\'s simopt extra: pip install ".[simopt]".') from None
     if isinstance(model, str):
         from simopt.directory import model_directory
 

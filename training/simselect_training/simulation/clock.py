@@ -4,7 +4,9 @@ import time
 
 _UNITS = (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1))
 
-now = time.monotonic  # read as `clock.now()`, so that a test can put another in its place
+# Read as `clock.now()`, so that a test can put another in its place. On Windows, `time.monotonic` may tick only every
+# 16 ms, which is longer than many a replication.
+now = time.perf_counter
 
 
 def duration(seconds: float) -> str:

@@ -1,54 +1,104 @@
-"""Workers on a Dask cluster."""
+"""Workers on a Dask cluster, which may grow, shrink, vanish and return."""
 
+import asyncio
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, cast
+from concurrent import futures
+from typing import Any
 
-from simselect_core.errors import OptionError, shown
-from simselect_training.simulation import shipping
+from simselect_training.simulation import clock
+from simselect_training.simulation.absence import Absence
+from simselect_training.simulation.connection import SILENT_SECONDS, Connection
 from simselect_training.simulation.deadline import Deadline
+from simselect_training.simulation.demand import placeholders_for
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.sampler import Job
-from simselect_training.simulation.workers import Pool, Reply
+from simselect_training.simulation.workers import Backlog, Lost, Pool, Reply
 
-_CONNECT_SECONDS = 10  # a rule of thumb: enough for a busy scheduler, yet a wrong address is soon reported
+_NO_WORKERS_YET = "The Dask scheduler has no workers yet"
+_NO_WORKERS_LEFT = "The Dask scheduler has no workers left"
+_ADVICE = {
+    _NO_WORKERS_YET: "Waiting for one.",
+    _NO_WORKERS_LEFT: "Waiting for one. If they were not meant to end, see their logs: the simulator may crash them.",
+}
 
 
 class DaskPool(Pool):
-    """`scheduler` is an address, or a client that stays the caller's to close. Dask reruns a lost worker's jobs."""
+    """`scheduler` is an address, or a client that stays the caller's to close."""
+
+    may_grow = True
 
     def __init__(self, engine: Engine, deadline: Deadline, scheduler: Any, progress: Progress) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise OptionError("scheduler needs simselect's dask extra: pip install '.[dask]'.") from None
-        if not isinstance(scheduler, str | Client):
-            raise OptionError(f"scheduler must be an address or a dask.distributed.Client, not {shown(scheduler)}.")
         super().__init__(engine, deadline)
-        self._owns_client = isinstance(scheduler, str)
-        self._client = cast(Any, scheduler)
-        try:
-            if self._owns_client:
-                self._client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise OptionError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        self._executor = self._client.get_executor(pure=False)
-        if not self._client.nthreads():
-            progress.say("The Dask scheduler has no workers yet; waiting for one.")
+        self._connection = Connection(scheduler)
+        self._client = self._connection.client
+        self._absence = Absence(progress)
+        self._replied_at: float | None = None
 
     def size(self) -> int:
-        return max(1, len(self._client.nthreads()))
+        connection = self._connection
+        if self._client is not connection.client:
+            self._client = connection.client
+            return 0  # for this once, so that what went through the old client is sent again
+        return connection.n_workers if connection.is_up else 0
 
     def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
-        return self._executor.submit(function, shipment, task, _Parcel(jobs))
+        client = self._client
+        try:
+            remote = client.submit(function, shipment, task, _Parcel(jobs), pure=False)
+            return asyncio.run_coroutine_threadsafe(self._fetch(remote), client.loop.asyncio_loop)
+        except Exception:
+            if client.status == "running":
+                raise
+        lost: Reply = futures.Future()
+        lost.set_exception(Lost(death=None))
+        return lost
+
+    def attend(self, backlog: Backlog, size: int) -> None:
+        connection = self._connection
+        connection.placeholders = placeholders_for(backlog, size)
+        if not backlog.unsent and not backlog.sent:
+            return
+        if not connection.is_up or self._is_silent:
+            self._absence.note(f"The Dask scheduler at {connection.address} does not answer", "Waiting for it.")
+        elif size:
+            self._absence.end(size)
+        else:
+            cause = _NO_WORKERS_YET if self._replied_at is None else _NO_WORKERS_LEFT
+            self._absence.note(cause, _ADVICE[cause])
+
+    def withdraw(self, reply: Reply) -> None:
+        reply.cancel()
+
+    @property
+    def obstacle(self) -> str:
+        return f"{self._absence.cause}." if self._absence.cause else ""
 
     def close(self) -> None:
-        with suppress(Exception):  # the scheduler may be gone, and that must not hide the run's own outcome
-            self._executor.shutdown(wait=False)
-            self._client.run(shipping.release, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
-        if self._owns_client:
-            self._client.close()
+        self._connection.close()
+
+    @property
+    def _is_silent(self) -> bool:
+        has_replied_lately = self._replied_at is not None and clock.now() - self._replied_at < SILENT_SECONDS
+        return self._connection.is_silent and not has_replied_lately
+
+    async def _fetch(self, remote: Any) -> tuple[list[Job], float]:
+        """In the client's thread: the result of the task `remote`, which Dask drops if this is cancelled."""
+        from distributed import KilledWorker
+
+        try:
+            await remote.exception()  # only to wait: Dask logs a traceback if a gather is cancelled while it waits
+            result = await remote.client.gather(remote, asynchronous=True)
+        except KilledWorker as error:
+            raise Lost(death=error) from None
+        except (OSError, futures.CancelledError):
+            if remote.status == "error":  # it is the task's own
+                raise
+            raise Lost(death=None) from None
+        finally:
+            remote.release()
+        self._replied_at = clock.now()
+        return result
 
 
 class _Parcel(list[Job]):

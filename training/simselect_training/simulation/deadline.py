@@ -106,6 +106,10 @@ class Deadline:
         """The error for work that does not fit. `detail` is a further sentence."""
         return OutOfTime(f"max_seconds={self.seconds:,.10g} is too short. {detail}".strip())
 
+    def too_long(self, replications: int, subject: str) -> OutOfTime:
+        """The error for work that is refused beforehand. `subject` begins a sentence, such as "An audit"."""
+        return self.passed(f"{subject} needs {replications:,} replications, which take {self.time_for(replications)}.")
+
     @contextmanager
     def _stopping_at(self, stop: Callable[[], float]) -> Iterator[None]:
         self._stops.append(stop)

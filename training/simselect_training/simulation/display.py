@@ -23,8 +23,8 @@ def showing(wanted: bool | None) -> Iterator[Progress]:
     Within another such block it is that block's, so that a run of several studies is shown as one.
     """
     if wanted is None:
-        wanted = sys.stderr.isatty()
-    if not wanted:
+        wanted = sys.stderr is not None and sys.stderr.isatty()
+    if not wanted or sys.stderr is None:  # pythonw.exe has no standard error
         yield Progress()
         return
     if (outer := _on_show.get()) is not None:

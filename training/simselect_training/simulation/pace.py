@@ -17,7 +17,7 @@ class Pace:
     Attributes
     ----------
     workers : int
-        How many replications can be made at once.
+        How many replications can be made at once. While there are no workers, it is as it last was.
     """
 
     def __init__(self, memory: float) -> None:
@@ -66,6 +66,10 @@ class Pace:
         self._replications = kept * self._replications + simulated
         self._simulating = kept * self._simulating + seconds
         self._timed += simulated
+
+    def overlook(self, seconds: float) -> None:
+        """Leave out time that was spent without workers, which says nothing of the pace once there are some."""
+        self._recorded_at += seconds
 
     def forget_delays(self) -> None:
         """Forget the idle time so far, after work that is unlike the rest, such as probes on a single worker."""

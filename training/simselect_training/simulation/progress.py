@@ -37,6 +37,7 @@ class Progress:
         self._bound = math.inf
         self._expected_total = 0.0
         self._afterwards = 0.0
+        self._is_waiting = False
         self.begin(self._label, 0)
 
     def begin(self, label: str, steps: int, replications: float | None = None) -> None:
@@ -67,6 +68,10 @@ class Progress:
         """Record the bound on the gap as it stands; infinity for none."""
         self._bound = bound
 
+    def show_waiting(self, is_waiting: bool) -> None:
+        """Record whether the run has no workers, and so no forecast."""
+        self._is_waiting = is_waiting
+
     def say(self, notice: str) -> None:
         """Print a line."""
         if self._write is not None:
@@ -83,6 +88,8 @@ class Progress:
         return f"{self._earlier + self._replications:,} replications in {elapsed}"
 
     def _time_left(self) -> str:
+        if self._is_waiting:
+            return "waiting for workers"
         deadline = self._deadline
         least = self._left_in_step() + self._afterwards
         expected = self._expected_total - self._replications

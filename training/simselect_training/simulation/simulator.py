@@ -1,35 +1,25 @@
-"""The simulator layer's front: hands out points, runs tasks on them, and counts every replication."""
+"""The simulator layer's front: what a method calls to get points, outputs at them, and what it may still spend."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
-from simselect_training.simulation import clock
 from simselect_training.simulation.checkpoint import Checkpoint
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.dispatch import Dispatcher
+from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress import Progress
-from simselect_training.simulation.replay import PROBE_PREFIX, Replayer
-from simselect_training.simulation.sampler import Halt, Job, Sampler
-from simselect_training.simulation.stock import Stock
+from simselect_training.simulation.replay import Replayer
+from simselect_training.simulation.sampler import Job
 from simselect_training.simulation.workers import Workers
 
 _WORTH_SAYING = 10**6  # replications in one step; a rule of thumb for a wait that the user should hear of
 _MOST_AT_ONCE = 2 * 10**9  # replications in one step; outputs are held in memory, and these would take 16 GB
 Result = TypeVar("Result")
-Account = Literal["fit", "certify"]
-
-
-@dataclass(frozen=True)
-class _Cap:
-    replications: float
-    refusal: str
 
 
 class Simulator:
@@ -52,14 +42,10 @@ class Simulator:
 
     Attributes
     ----------
-    total : int
-        The replications asked for so far, including any that a checkpoint supplied.
     spent : dict of str to ndarray
-        The same by account, "fit" or "certify", and then by decision. "certify" also has the replays of a checkpoint's
+        `total` by account, "fit" or "certify", and then by decision. "certify" also has the replays of a checkpoint's
         outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one does. If the run goes on to
         use all of its outermost cap, a replay counts once only, as the stored replication that it repeats.
-    account : {"fit", "certify"}
-        The account that new replications are charged to.
     deadline : Deadline
         The run's time limit, which may be none. Work that it stops raises `OutOfTime`, a kind of `BudgetError`.
 
@@ -83,20 +69,27 @@ class Simulator:
         self.crn = crn
         self.progress = progress
         self.checkpoint = checkpoint
-        self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
-        self.total = 0
-        self.account: Account = "fit"
         self.deadline = workers.deadline
-        self._workers = workers
-        self._replayer = replayer
-        self._replays = np.zeros(n_decisions, np.int64)  # those in `spent`
-        self._cap = _Cap(math.inf, "")
-        self._outermost_cap = math.inf
-        self._open_caps = 0
+        self._ledger = Ledger(n_decisions)
+        self._dispatcher = Dispatcher(workers, self._ledger, progress, checkpoint, replayer)
+        self._stock = self._dispatcher.stock
         self._points: dict[tuple[str, int, bytes], Point] = {}
         self._fit_stages: set[str] = set()
-        self._stock = Stock(self._stored_outputs())
-        self._recorded_at = clock.now()
+        self.spent = self._ledger.spent
+
+    @property
+    def total(self) -> int:
+        """The replications asked for so far, including any that a checkpoint supplied."""
+        return self._ledger.total
+
+    @property
+    def account(self) -> Account:
+        """The account that new replications are charged to: "fit" or "certify". It may be set."""
+        return self._dispatcher.account
+
+    @account.setter
+    def account(self, account: Account) -> None:
+        self._dispatcher.account = account
 
     @property
     def remaining(self) -> float:
@@ -110,7 +103,7 @@ class Simulator:
     @property
     def remaining_under_cap(self) -> float:
         """As `remaining`, by the cap alone."""
-        return self._cap.replications - self.total
+        return self._ledger.cap.replications - self.total
 
     def remaining_for(self, stage: str) -> float:
         """As `remaining`, for work that is all in one stage, and so has no use for a checkpoint's other outputs.
@@ -164,7 +157,7 @@ class Simulator:
                 f"max_replications leaves {self.remaining_under_cap:,.0f} for {purpose} that needs {replications:,}."
             )
         if replications > self.remaining_for(stage):
-            raise self._too_long(replications, purpose.capitalize())
+            raise self.deadline.too_long(replications, purpose.capitalize())
 
     @contextmanager
     def within(self, share: float) -> Iterator[None]:
@@ -178,8 +171,7 @@ class Simulator:
         with self.capped(self.total + share * self.remaining_under_cap, ""), self.deadline.within(share):
             yield
 
-    @contextmanager
-    def capped(self, replications: float | None, refusal: str) -> Iterator[None]:
+    def capped(self, replications: float | None, refusal: str) -> AbstractContextManager[None]:
         """Limit `total` within a `with` block. A tighter cap that is already in force stays so.
 
         Parameters
@@ -189,17 +181,7 @@ class Simulator:
         refusal : str
             The first sentence of the BudgetError that work past the limit raises.
         """
-        outer = self._cap
-        if replications is not None and replications < outer.replications:
-            self._cap = _Cap(replications, refusal)
-        if not self._open_caps:
-            self._outermost_cap = self._cap.replications
-        self._open_caps += 1
-        try:
-            yield
-        finally:
-            self._open_caps -= 1
-            self._cap = outer
+        return self._ledger.capped(replications, refusal)
 
     def points(self, stage: str, rows: Floats, start: int = 0, *, independent: bool = False) -> list[Point]:
         """A point for each row, with its own random streams. Nothing is simulated yet.
@@ -269,19 +251,17 @@ class Simulator:
         made = np.array([point.counts for point in points]).reshape(wanted.shape)
         extra = np.maximum(0, wanted - made).sum(axis=1)
         if extra.sum() > self.remaining_under_cap:
-            raise BudgetError(f"{self._cap.refusal} The next step alone needs {extra.sum():,}, after {self.total:,}.")
+            raise self._over_cap(f"The next step alone needs {extra.sum():,}, after {self.total:,}.")
         size = extra.sum(dtype=float)
         if size > _MOST_AT_ONCE:
             raise BudgetError(f"The next step needs {size:.3g} replications. Is delta in the outputs' own units?")
         if self.deadline.is_set and size:
-            self._refuse_if_hopeless(points, wanted)
+            self._dispatcher.refuse_if_hopeless(points, wanted)
         if size >= _WORTH_SAYING:
             self.progress.say(f"The next step is {size:,.0f} replications.")
-        unfilled = np.flatnonzero(extra).tolist()
-        jobs = [Job(i, points[i], (wanted[i].tolist(),), allowance=math.inf, may_pause=True) for i in unfilled]
         if label is not None:
-            self.progress.begin(label, len(jobs), size)
-        self._perform(_fill, jobs, points, steps_per_job=0 if label is None else 1)
+            self.progress.begin(label, int(np.count_nonzero(extra)), size)
+        self._dispatcher.fill(points, wanted, steps_per_job=0 if label is None else 1)
 
     def take_stored(self, points: Sequence[Point]) -> None:
         """Use every output that the checkpoint has at some points, if the cap allows. That takes no time.
@@ -291,16 +271,7 @@ class Simulator:
         points : sequence of Point
             They hold the outputs afterwards.
         """
-        known = [[len(outputs) for outputs in point.known] for point in points]
-        jobs = [Job(i, point, (known[i],), math.inf) for i, point in enumerate(points) if known[i] != point.counts]
-        if sum(sum(known[job.position]) - sum(job.point.counts) for job in jobs) > self.remaining_under_cap:
-            return
-        self._replay(_fill, jobs)
-        for job in jobs:
-            counts_before = job.point.counts
-            job.point.counts = known[job.position]
-            self._record(job, job.point, counts_before)
-        self.progress.advance(self.total, steps=0)
+        self._dispatcher.take_stored(points)
 
     def run(
         self,
@@ -354,105 +325,17 @@ class Simulator:
             allowance = self.remaining / len(batch) if len(batch) > 1 else self.remaining_under_cap
             total_before = self.total
             jobs = [Job(i, points[i], arguments[i] if arguments else (), allowance, may_pause) for i in batch]
-            finished = self._perform(task, jobs, points, steps_per_job=1)
+            finished = self._dispatcher.perform(task, jobs, points, steps_per_job=1)
             if not finished and len(batch) == 1:
-                raise BudgetError(f"{self._cap.refusal} After {self.total:,}, {len(pending)} points are unfinished.")
+                raise self._over_cap(f"After {self.total:,}, {len(pending)} points are unfinished.")
             results |= finished
             pending = [i for i in pending if i not in finished]
             stalled = not finished and self.total == total_before
         return [results[i] for i in range(len(points))]
 
-    def _perform(
-        self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], steps_per_job: int
-    ) -> dict[int, Any]:
-        """Do the jobs, and return the result of each that finished, by its position in `points`."""
-        self._replay(task, jobs)
-        counted = {job.position: list(job.point.counts) for job in jobs}
-        results = {}
-        ran_out_of_time = False
-        with self._keeping_on_interrupt(jobs), closing(self._workers.perform(task, jobs)) as done:
-            for job in done:
-                point = points[job.position]
-                vars(point).update(vars(job.point))  # a worker sends back a copy
-                self._record(job, point, counted[job.position])
-                counted[job.position] = list(point.counts)
-                if job.error is not None:
-                    raise job.error
-                if job.finished:
-                    results[job.position] = job.result
-                ran_out_of_time |= job.halt is Halt.TIME
-                self.progress.advance(self.total, steps_per_job * job.finished)
-        if ran_out_of_time:
-            raise self.deadline.passed()
-        return results
-
-    def _record(self, job: Job, point: Point, counts_before: list[int]) -> None:
-        """Count and time the point's new replications, and keep them in the checkpoint."""
-        added = np.subtract(point.counts, counts_before)
-        n_added = int(added.sum())
-        self.spent[self.account] += added
-        self.total += n_added
-        supplied = max(0, n_added - job.simulated)
-        self.deadline.pace.record(job.simulated, job.seconds, supplied)
-        if self.deadline.is_set:
-            self._stock.take(point.stage, supplied)
-            self._recorded_at = clock.now()
-        if self.checkpoint is not None:
-            self._keep_replays_under_cap()
-            self.checkpoint.store(point)
-
-    def _stored_outputs(self) -> dict[str, int]:
-        """The checkpoint's outputs by stage, if a time limit needs them counted."""
-        if self.checkpoint is None or not self.deadline.is_set:
-            return {}
-        stored = self.checkpoint.stage_outputs(self.n_decisions)
-        return {stage: count for stage, count in stored.items() if not stage.startswith(PROBE_PREFIX)}
-
     def _remaining_in_time(self, stored: int) -> float:
         """Once the time is up even `stored` outputs are not offered, since using them takes computing."""
         return self.deadline.affordable + stored if self.deadline.seconds_left else 0
 
-    def _refuse_if_hopeless(self, points: Sequence[Point], wanted: Indices) -> None:
-        """Refuse a step that is more than `remaining` can have offered at any time since the last step."""
-        known = np.array([[len(outputs) for outputs in point.known] for point in points])
-        new = int(np.maximum(0, wanted - known).sum())
-        seconds = max(0.0, self.deadline.stop - self._recorded_at)
-        if new > seconds / self.deadline.pace.least_seconds + self._stock.ahead:
-            raise self._too_long(new, "The next step")
-
-    def _too_long(self, replications: int, subject: str) -> OutOfTime:
-        time_taken = self.deadline.time_for(replications)
-        return self.deadline.passed(f"{subject} needs {replications:,} replications, which take {time_taken}.")
-
-    def _replay(self, task: Callable[..., Any], jobs: list[Job]) -> None:
-        """Check a few of the stored outputs that the jobs are about to reuse, and count that."""
-        if self._replayer is None:
-            return
-        allowance = self._outermost_cap - self.total - self._replays.sum()
-        replays = self._replayer.check(task, jobs, self._outermost_cap, allowance)
-        self._replays += replays
-        self.spent["certify"] += replays
-
-    def _keep_replays_under_cap(self) -> None:
-        excess = self.total + self._replays.sum() - self._outermost_cap
-        if excess <= 0:
-            return
-        released = np.diff(np.minimum(self._replays.cumsum(), int(np.ceil(excess))), prepend=0)
-        self._replays -= released
-        self.spent["certify"] -= released
-
-    @contextmanager
-    def _keeping_on_interrupt(self, jobs: list[Job]) -> Iterator[None]:
-        """Ctrl-C keeps even a half-finished point, if it was being worked on in this process."""
-        try:
-            yield
-        except KeyboardInterrupt:
-            if self.checkpoint is not None:
-                for job in jobs:
-                    self.checkpoint.store(job.point)
-            raise
-
-
-def _fill(sampler: Sampler, counts: list[int]) -> None:
-    shortest_first = sorted(enumerate(counts), key=lambda order: order[1])  # so that the rest share its batch
-    sampler.extend(shortest_first)
+    def _over_cap(self, detail: str) -> BudgetError:
+        return BudgetError(f"{self._ledger.cap.refusal} {detail}")

@@ -1,18 +1,17 @@
 """Where jobs run: in this process, or spread over worker processes."""
 
-import os
-import signal
-import threading
 import time
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Generator
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from simselect_core.errors import Error, SimulatorError
-from simselect_training.simulation import shipping
+from simselect_training.simulation import clock, shipping
 from simselect_training.simulation.deadline import Deadline
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.sampler import NO_TIME_LIMIT, Halt, Job, TimeLimit
@@ -22,7 +21,10 @@ _PARCEL_SECONDS = 0.25  # long enough to hide the cost of sending, short enough 
 _PARCELS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
 _PARCEL_GROWTH = 4  # the most that one parcel's timing may multiply the size by, since a few quick jobs prove little
 _SHORTEST_SECONDS = 1e-6  # stands in for a time that the clock gave as zero
-_PARENT_CHECK_SECONDS = 0.25  # how long a worker may outlive a killed run
+_TURN_SECONDS = 0.125  # the longest wait for a reply: the workers may change, and on Windows Ctrl-C ends no wait
+# Dask gives a parcel up when four workers have died with it, as happens when many end together. One that is given up
+# this often, with no reply between, is taken to be what kills them.
+_MOST_DEATHS = 3
 _CRASHED = (
     "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
     "memory. Run with one worker to see which."
@@ -31,8 +33,26 @@ _CRASHED = (
 Reply = futures.Future[tuple[list[Job], float]]
 
 
+class Lost(Exception):
+    """What a reply holds if its parcel must be sent again. `death` is the error, if workers died with it."""
+
+    def __init__(self, death: Exception | None) -> None:
+        self.death = death
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """How many of a step's jobs are `unsent` and `sent`, and about how long one takes."""
+
+    unsent: int = 0
+    sent: int = 0
+    job_seconds: float = 0.0
+
+
 class Workers(ABC):
     """Somewhere to run jobs with `engine`, until `deadline`."""
+
+    may_grow = False  # whether more workers can arrive during a run
 
     def __init__(self, engine: Engine, deadline: Deadline) -> None:
         self.engine = engine
@@ -70,7 +90,7 @@ class InProcess(Workers):
 
 
 class Pool(Workers):
-    """Sends jobs to an executor in parcels, sized by how long earlier jobs took."""
+    """Sends jobs to an executor in parcels, sized by how long earlier jobs took and by the workers that there are."""
 
     def __init__(self, engine: Engine, deadline: Deadline) -> None:
         super().__init__(engine, deadline)
@@ -78,85 +98,130 @@ class Pool(Workers):
 
     @abstractmethod
     def size(self) -> int:
-        """How many parcels can be worked on at once."""
+        """How many parcels can be worked on at this moment. It is asked often. At 0, those sent are taken back."""
 
     @abstractmethod
     def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
         """Have a worker call `function` with the other arguments."""
 
+    def attend(self, backlog: Backlog, size: int) -> None:
+        """Take note of the work in hand, at each turn of a step and at its end."""
+
+    def withdraw(self, reply: Reply) -> None:
+        """Give up a parcel whose reply is not wanted."""
+
+    @property
+    def obstacle(self) -> str:
+        """A sentence on why no work is being done, if that is known."""
+        return ""
+
     def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
         packed_task = shipping.pack(task)
-        size = self.deadline.pace.workers = self.size()
-        waiting = deque(jobs)
-        running: set[Reply] = set()
-        parcel_size = 0
-        while waiting or running:
-            # A parcel that waited behind a slow one would start with an old idea of the time left.
-            are_quick = parcel_size > 0 and self.deadline.pace.call_seconds < _PARCEL_SECONDS
-            may_queue = are_quick or not self.deadline.is_set
-            most_running = _PARCELS_PER_WORKER * size if may_queue else size
-            try:
-                while waiting and len(running) < most_running and not self._is_time_up:
-                    even_share = len(waiting) // most_running  # so that the workers finish together
-                    count = max(1, min(parcel_size, even_share))
-                    running.add(self._send(packed_task, [waiting.popleft() for _ in range(count)]))
-                done, seconds = self._next_reply(running)
-            except Error:
-                raise
-            except Exception as error:
-                raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error
-            parcel_size = _next_parcel_size(len(done), seconds)
-            yield from done
-            waiting.extendleft(job for job in done if job.halt is Halt.PAUSE)
+        step = _Step(jobs, self.deadline.pace.call_seconds)
+        try:
+            while step.unsent or step.sent:
+                with _failures_as_crashes():
+                    done = self._take_turn(packed_task, step)
+                yield from done
+                step.unsent.extendleft(job for job in done if job.halt is Halt.PAUSE)
+        finally:
+            for reply in step.sent:
+                self.withdraw(reply)
+            self.attend(Backlog(), size=0)
 
-    def _send(self, task: bytes, jobs: list[Job]) -> Reply:
+    def _take_turn(self, task: bytes, step: "_Step") -> list[Job]:
+        """Send what the workers have room for, and return the jobs of one reply, if any comes soon."""
+        size = self.size()
+        if size:
+            self.deadline.pace.workers = size
+            self._send_parcels(task, step, size)
+        else:  # they would start with an old idea of the time left, if at all
+            for reply in [reply for reply in step.sent if not reply.done()]:
+                self.withdraw(reply)
+                step.take_back(reply)
+        self.attend(step.backlog, size)
+        if step.sent:
+            return self._next_reply(step)
+        if self._is_time_up:
+            raise self.deadline.passed(self.obstacle)
+        self._wait_for_workers()
+        return []
+
+    def _send_parcels(self, task: bytes, step: "_Step", size: int) -> None:
         deadline = self.deadline
-        work = partial(shipping.perform, seconds_left=deadline.seconds_left, call_seconds=deadline.pace.call_seconds)
-        return self.submit(work, self._shipment, task, jobs)
+        call_seconds = deadline.pace.call_seconds
+        # A parcel that waited behind a slow one would start with an old idea of the time left.
+        are_quick = step.parcel_size > 0 and call_seconds < _PARCEL_SECONDS
+        may_queue = are_quick or not deadline.is_set
+        most_sent = _PARCELS_PER_WORKER * size if may_queue else size
+        while step.unsent and len(step.sent) < most_sent and not self._is_time_up:
+            even_share = len(step.unsent) // most_sent  # so that the workers finish together
+            count = max(1, min(step.parcel_size, even_share))
+            jobs = [step.unsent.popleft() for _ in range(count)]
+            work = partial(shipping.perform, seconds_left=deadline.seconds_left, call_seconds=call_seconds)
+            step.sent[self.submit(work, self._shipment, task, jobs)] = jobs
 
-    def _next_reply(self, running: set[Reply]) -> tuple[list[Job], float]:
-        """Take the first reply out of `running`. Calls that go on well past the deadline are abandoned."""
-        completed, _ = futures.wait(running, self.deadline.patience, futures.FIRST_COMPLETED)
-        if not completed:
-            raise self.deadline.passed()
-        reply = completed.pop()
-        running.remove(reply)
-        return reply.result()
+    def _next_reply(self, step: "_Step") -> list[Job]:
+        """Calls that go on well past the deadline are abandoned."""
+        patience = self.deadline.patience
+        seconds = _TURN_SECONDS if patience is None else min(patience, _TURN_SECONDS)
+        completed, _ = futures.wait(step.sent, seconds, futures.FIRST_COMPLETED)
+        if completed:
+            return step.receive(completed.pop())
+        if seconds == patience:
+            raise self.deadline.passed(self.obstacle)
+        return []
 
-
-class LocalPool(Pool):
-    """`count` of joblib's worker processes, for this run only."""
-
-    def __init__(self, engine: Engine, deadline: Deadline, count: int) -> None:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        super().__init__(engine, deadline)
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._count = count
-        self._executor = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads)
-
-    def size(self) -> int:
-        return self._count
-
-    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
-        return self._executor.submit(function, shipment, task, jobs)
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=True, kill_workers=True)
+    def _wait_for_workers(self) -> None:
+        started_at = clock.now()
+        time.sleep(min(_TURN_SECONDS, self.deadline.seconds_left))
+        self.deadline.pace.overlook(clock.now() - started_at)
 
 
-def _next_parcel_size(n_done: int, seconds: float) -> int:
-    jobs_in_time = int(_PARCEL_SECONDS * n_done / max(seconds, _SHORTEST_SECONDS))
-    return min(_PARCEL_GROWTH * n_done, jobs_in_time)
+class _Step:
+    """The jobs of one `perform` that are not over. Until one has been timed, each is taken to last `job_seconds`."""
+
+    def __init__(self, jobs: list[Job], job_seconds: float) -> None:
+        self.unsent = deque(jobs)
+        self.sent: dict[Reply, list[Job]] = {}
+        self.parcel_size = 0
+        self._job_seconds = job_seconds
+        self._deaths: Counter[int] = Counter()  # by the position of a parcel's first job
+
+    @property
+    def backlog(self) -> Backlog:
+        return Backlog(len(self.unsent), sum(map(len, self.sent.values())), self._job_seconds)
+
+    def take_back(self, reply: Reply) -> None:
+        """Put a parcel's jobs first in line. Workers get copies, so these are as they were before it was sent."""
+        self.unsent.extendleft(reversed(self.sent.pop(reply)))
+
+    def receive(self, reply: Reply) -> list[Job]:
+        """The jobs in a completed reply; none if they were lost, and must be sent again."""
+        position = self.sent[reply][0].position
+        try:
+            done, seconds = reply.result()
+        except futures.CancelledError:
+            self.take_back(reply)
+            return []
+        except Lost as loss:
+            self._deaths[position] += loss.death is not None
+            if loss.death is not None and self._deaths[position] >= _MOST_DEATHS:
+                raise loss.death from None
+            self.take_back(reply)
+            return []
+        del self.sent[reply]
+        del self._deaths[position]
+        self._job_seconds = max(seconds, _SHORTEST_SECONDS) / len(done)
+        self.parcel_size = min(_PARCEL_GROWTH * len(done), int(_PARCEL_SECONDS / self._job_seconds))
+        return done
 
 
-def _end_with(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and exit once it is gone, even if it was killed outright."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_CHECK_SECONDS)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+@contextmanager
+def _failures_as_crashes() -> Iterator[None]:
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as error:
+        raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error

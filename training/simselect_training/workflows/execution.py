@@ -18,11 +18,12 @@ from simselect_training.simulation.cluster import DaskPool
 from simselect_training.simulation.deadline import Deadline
 from simselect_training.simulation.display import showing
 from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.local_pool import LocalPool
 from simselect_training.simulation.outputs import Outputs, Required
 from simselect_training.simulation.progress import Progress
 from simselect_training.simulation.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
-from simselect_training.simulation.workers import InProcess, LocalPool, Workers
+from simselect_training.simulation.workers import InProcess, Workers
 from simselect_training.study import Study
 from simselect_training.workflows import fingerprint
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 from typing import Any, cast
 
 from simselect_core.certificate import rounded_up
@@ -10,6 +9,7 @@ from simselect_core.errors import OptionError, shown
 from simselect_core.model import Model
 from simselect_training.certification import audit, gain
 from simselect_training.inputs.arguments import positive
+from simselect_training.inputs.shell import command_line
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
@@ -223,7 +223,7 @@ def _advise_on_bound(model: Model, problem: Problem) -> None:
     if problem.source is None:
         command = f'simselect.train(problem, "auto", target_gap={delta})'
     else:
-        command = shlex.join(["simselect", "train", problem.source, "--method", "auto", "--target-gap", delta])
+        command = command_line(["simselect", "train", problem.source, "--method", "auto", "--target-gap", delta])
     log.warning("The bound, %s, is over delta = %s. To aim for delta: %s", rounded_up(bound), delta, command)
 
 

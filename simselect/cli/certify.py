@@ -8,6 +8,7 @@ from typer import Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect.cli.destination import check_destination, is_same_file
 from simselect_core.errors import BudgetError
 
 
@@ -34,9 +35,9 @@ def certify(
 
     max_seconds = flags.max_seconds(max_time)
     model = simselect.load(path)
-    output.check_destination(out, flags.problem_file(spec))
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
+    check_destination(out, flags.problem_file(spec))
     certify_model = simselect.certify  # looking it up imports it, which takes time too
     with output.user_prints_to_stderr(), having_spent(time.monotonic() - started_at):
         audited = certify_model(
@@ -54,7 +55,7 @@ def certify(
             max_seconds=max_seconds,
         )
     loses_bound = model.certificate.gap_bound is not None and audited.certificate.kind != "audit"
-    if loses_bound and out.resolve() == path.resolve():
+    if loses_bound and is_same_file(out, path):
         raise BudgetError(
             f"--max-time was too short for an audit, so {path} keeps the bound that it has. "
             "Allow more time, or write to another file."

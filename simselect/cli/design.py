@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from simselect.cli import flags, output
+from simselect.cli.destination import check_destination
 from simselect.cli.table_output import is_workbook, write_table
 from simselect_core.errors import OptionError
 
@@ -29,7 +30,7 @@ def design(
     if out is not None and out.is_file() and out.stat().st_size:
         raise OptionError(f"{out} already exists and may hold results, so it was left as it is. Name another file.")
     if out is not None:
-        output.check_destination(out)
+        check_destination(out)
     to_workbook = is_workbook(out)
     with output.user_prints_to_stderr():
         problem = unrestricted(load_problem(spec))

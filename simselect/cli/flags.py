@@ -1,6 +1,7 @@
 """Arguments and flags that several commands share."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,9 +44,18 @@ Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several fit.
 ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]
 
 
+def location_and_name(spec: str) -> tuple[str, str]:
+    """The file or module in a PROBLEM argument such as `file.py:name`, and the problem's name there."""
+    location, _, name = spec.rpartition(":")
+    if not location or not name.isidentifier():  # there is no colon, or it is part of a path, as after a drive's letter
+        return spec, "problem"
+    return location, name
+
+
 def problem_file(spec: str) -> str:
-    """The file that a PROBLEM argument such as `file.py:name` names, if it names one."""
-    return spec.partition(":")[0]
+    """The file that a PROBLEM argument names, if it names one. A module's is known once it has been loaded."""
+    location, _ = location_and_name(spec)
+    return getattr(sys.modules.get(location), "__file__", None) or location
 
 
 def max_seconds(max_time: str | None) -> float | None:

@@ -1,6 +1,5 @@
 """`simselect init`: write a starter problem."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -13,10 +12,13 @@ _STARTER = Path(__file__).with_name("starter.py")
 
 def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("problem.py")) -> None:
     """Write a starter problem that trains as it stands."""
+    from simselect_training.inputs.shell import command_line
+
     if file.suffix != ".py":
         raise OptionError(f"A problem is a Python file: name it {file.name}.py.")
     if file.exists():
         raise OptionError(f"{file} already exists, and was left as it is. Name another file.")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(_STARTER.read_text())
-    print(f"Wrote {file}. Next: simselect train {shlex.quote(str(file))} -o models/shop.simselect")
+    file.write_bytes(_STARTER.read_bytes())
+    command = command_line(["simselect", "train", str(file), "-o", "models/shop.simselect"])
+    print(f"Wrote {file}. Next: {command}")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simselect.cli import terminal
-from simselect_core.errors import ModelFileError, OptionError, listed
+from simselect_core.errors import ModelFileError, listed
 from simselect_core.printable import one_line, printable
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _LINE_WIDTH = 110  # for wrapped sentences; a matter of taste
 _LABEL_WIDTH = len("Replications: ")  # the longest label
+_FALLBACK_NAME = "model.simselect"  # in case it was the name that the disk refused
 _STDOUT = 1  # the file descriptor, which child processes inherit
 _STDERR = 2  # likewise
 
@@ -102,21 +103,6 @@ def user_prints_to_stderr() -> Iterator[None]:
         os.close(real_stdout)
 
 
-def check_destination(path: Path, *inputs: Path | str | None) -> None:
-    """Refuse, before any long work, a path that cannot be written or that holds one of the command's inputs."""
-    if path.is_dir():
-        raise OptionError(f"{path} is a folder. Name a file inside it.")
-    for source in inputs:
-        if source is not None and Path(source).resolve() == path.resolve():
-            raise OptionError(f"{path} is an input of this command. Write to another file.")
-    nearest_folder = next(parent for parent in path.resolve().parents if parent.exists())
-    try:
-        if path.is_file() or not path.exists():  # a device or a pipe needs no new file beside it
-            tempfile.TemporaryFile(dir=nearest_folder).close()
-    except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror} ({nearest_folder}).") from None
-
-
 def save_and_print_model(model: "Model", path: Path, as_json: bool) -> None:
     """Save a new model at `path`, then describe it in words or as JSON."""
     save_model(model, path)
@@ -132,8 +118,10 @@ def save_model(model: "Model", path: Path) -> None:
     try:
         model.save(path)
     except ModelFileError as error:
-        with suppress(ModelFileError, OSError):
-            fallback = Path(tempfile.mkdtemp(prefix="simselect-")) / path.name
-            model.save(fallback)
-            error.add_note(f"The model was saved to {fallback} instead.")
+        for name in (path.name, _FALLBACK_NAME):
+            with suppress(ModelFileError, OSError):
+                fallback = Path(tempfile.mkdtemp(prefix="simselect-")) / name
+                model.save(fallback)
+                error.add_note(f"The model was saved to {fallback} instead.")
+                break
         raise

@@ -5,11 +5,13 @@ import importlib.util
 import json
 import re
 import sys
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from simselect import examples
+from simselect.cli.flags import location_and_name
 from simselect_core.errors import Error, ProblemError, listed
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.problem import Problem
@@ -22,10 +24,7 @@ def load_problem(spec: str) -> Problem:
         parameters = dict(parse_setting(setting) for setting in settings)
         problem = examples.load(name, **parameters)
     else:
-        location, _, name = spec.rpartition(":")
-        if not location or not name.isidentifier():  # there is no colon, or it is part of a path
-            location = spec
-            name = "problem"
+        location, name = location_and_name(spec)
         problem = _problem_in(_import(location), name, location)
     problem.source = spec
     return problem
@@ -44,8 +43,9 @@ def _import(location: str) -> ModuleType:
     """Import a file or a dotted module name, with any failure turned into an error for the user."""
     path = Path(location)
     is_dotted_name = all(part.isidentifier() for part in location.split("."))
-    is_file = path.suffix == ".py" or not is_dotted_name
-    if is_file and not (path.is_file() and path.suffix == ".py"):
+    is_python_file = path.suffix.lower() == ".py" and path.is_file()
+    is_file = is_python_file or path.suffix == ".py" or not is_dotted_name
+    if is_file and not is_python_file:
         raise ProblemError(f"There is no Python problem file at {location}. `simselect init` writes a starter.")
     _add_to_import_path(path.resolve().parent if is_file else Path.cwd())
     try:
@@ -85,7 +85,7 @@ def _import_file(path: Path) -> ModuleType:
     name = re.sub(r"\W", "_", path.stem)
     if name in sys.modules or name in sys.stdlib_module_names:
         name = f"_simselect_problem_{name}"
-    spec = importlib.util.spec_from_file_location(name, path)
+    spec = importlib.util.spec_from_file_location(name, path, loader=SourceFileLoader(name, str(path)))
     assert spec is not None
     module = importlib.util.module_from_spec(spec)
     sys.modules[name] = module

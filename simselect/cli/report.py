@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 import simselect
-from simselect.cli import flags, output
+from simselect.cli import flags
+from simselect.cli.destination import check_destination
 from simselect_core.atomic import replacing
 
 
@@ -17,7 +18,7 @@ def report(
     """Write one self-contained HTML file that shows the policy and its certificate."""
     model = simselect.load(path)
     out = out or path.with_suffix(".html")
-    output.check_destination(out, path)
+    check_destination(out, path)
     with replacing(out) as file:
         file.write(simselect.report(model).encode(errors="replace"))
     print(f"Wrote {out}")

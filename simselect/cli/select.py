@@ -5,6 +5,7 @@ import itertools
 import shutil
 import sys
 import tempfile
+import traceback
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -15,6 +16,7 @@ from typer import Argument, Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect.cli.destination import check_destination
 from simselect.cli.table_output import is_workbook, write_table
 from simselect_core.errors import OptionError
 
@@ -57,7 +59,7 @@ def select(
     from simselect_core.tables.xlsx_writer import check_fits_sheet
 
     if out is not None:
-        output.check_destination(out, path, rows)
+        check_destination(out, path, rows)
     to_workbook = is_workbook(out)
     with _rereadable(rows) as source:
         table = open_own_table(source, model.schema.covariates, Hints(encoding, decimal, sheet))
@@ -132,12 +134,23 @@ def _rereadable(path: Path) -> Iterator[Path]:
     if not is_pipe:
         yield path
         return
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         copy = Path(folder, "input")
         source = nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb")
         with source as pipe, copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)
-        yield copy
+        try:
+            yield copy
+        except BaseException as error:
+            _close_readers(error)
+            raise
+
+
+def _close_readers(error: BaseException | None) -> None:
+    """An error's frames keep half-read files open, and Windows deletes no open file."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> Iterator[Iterable[list[Any]]]:

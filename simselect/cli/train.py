@@ -2,7 +2,6 @@
 
 import logging
 import re
-import shlex
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ from typer import Argument, Exit, Option
 
 import simselect
 from simselect.cli import flags, output
+from simselect.cli.destination import check_destination, is_device_name
 from simselect_core.errors import OptionError, listed
 
 if TYPE_CHECKING:
@@ -74,15 +74,16 @@ def train(
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
         out = out or _default_destination(problem.name)
-        output.check_destination(out, flags.problem_file(spec), results)
+        design_file = options["design"] if _names_a_file(options.get("design")) else None
+        check_destination(out, flags.problem_file(spec), results, design_file)
         if results is not None:
             from simselect_training.workflows.runs.train import train_from_results
 
             _refuse_simulation_options(options)
             model = train_from_results(problem, results, hints, alpha, seed or None)
         else:
-            if _names_a_file(options.get("design")):
-                options["design"] = _read_design(options["design"], problem, hints)
+            if design_file is not None:
+                options["design"] = _read_design(design_file, problem, hints)
             options["alpha"] = DEFAULT_ALPHA if alpha is None else alpha
             options |= {"seed": seed, "confidence": confidence, "crn": crn}
             train_model = simselect.train  # looking it up imports it, which takes time too
@@ -95,6 +96,8 @@ def train(
 
 def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
     """Split what typer did not recognise into the problem and the method's `--name value` pairs."""
+    from simselect_training.inputs.shell import command_line
+
     specs = []
     options = {}
     remaining = iter(words)
@@ -107,7 +110,7 @@ def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
         options[name] = value
     if len(specs) != 1:
         forms = flags.PROBLEM_HELP.removesuffix(".")
-        raise OptionError(f"Name one problem ({forms}); got {shlex.join(specs) or 'none'}.")
+        raise OptionError(f"Name one problem ({forms}); got {command_line(specs) or 'none'}.")
     return specs[0], options
 
 
@@ -128,6 +131,8 @@ def _method_option(setting: str) -> tuple[str, Any]:
 
 def _default_destination(problem_name: str) -> Path:
     stem = re.sub(r"[^\w-]+", "-", problem_name)
+    if is_device_name(stem):
+        stem += "-model"
     return Path("models", f"{stem}.simselect")
 
 

@@ -79,7 +79,7 @@ def _sheets(packed: bytes, data_only: bool) -> dict[str, Any]:
     try:
         import openpyxl
     except ImportError:
-        raise TableError("Reading xlsx needs simselect's xlsx extra (pip install '.[xlsx]'). Or save as CSV.") from None
+        raise TableError('Reading xlsx needs the xlsx extra (pip install ".[xlsx]"). Or save as CSV.') from None
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
         book = openpyxl.load_workbook(io.BytesIO(packed), read_only=True, data_only=data_only, keep_links=False)
     for sheet in book.worksheets:

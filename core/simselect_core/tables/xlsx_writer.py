@@ -25,7 +25,7 @@ def check_can_write() -> None:
     try:
         import openpyxl  # noqa: F401
     except ImportError:
-        raise TableError(f"Writing xlsx needs simselect's xlsx extra (pip install '.[xlsx]'). {_REMEDY}") from None
+        raise TableError(f'Writing xlsx needs the xlsx extra (pip install ".[xlsx]"). {_REMEDY}') from None
 
 
 def check_fits_sheet(n_rows: int) -> None:

@@ -26,3 +26,12 @@ def test_a_problem_file_that_cannot_be_compiled_is_not_blamed_on_the_loader(tmp_
     with pytest.raises(simselect.ProblemError, match="null bytes") as caught:
         problems.load_problem(str(tmp_path / "binary.py"))
     assert problems.__file__ not in str(caught.value)
+
+
+def test_library_folders_are_told_as_windows_lists_and_spells_them(monkeypatch):
+    monkeypatch.setattr("os.path.normcase", str.lower)
+    monkeypatch.setattr("sys.prefix", "/project")
+    monkeypatch.setattr("site.getsitepackages", lambda: ["/project", "/project/Lib"])
+    monkeypatch.setattr(user_code, "_library_folders", user_code._library_folders.__wrapped__)
+    assert is_user_file("/project/shop.py") and is_user_file("/project/Library.py")
+    assert not is_user_file("/project/lib/queue.py") and not is_user_file("/elsewhere/fast.pyd")

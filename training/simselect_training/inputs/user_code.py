@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import inspect
 import linecache
+import os
 import site
 import sys
 import sysconfig
@@ -16,12 +17,12 @@ from typing import Any
 from simselect_core import errors
 
 _OWN_PACKAGES = {"simselect", "simselect_core", "simselect_service", "simselect_training"}
-_COMPILED_SUFFIXES = (".pyx", ".pxd", ".so")
+_COMPILED_SUFFIXES = (".pyx", ".pxd", ".so", ".pyd")
 
 
 def is_user_file(filename: str) -> bool:
     """Whether code from `filename` is the user's own, and not Python's, a library's or simselect's."""
-    if filename.startswith(_library_folders()) or filename.endswith(_COMPILED_SUFFIXES):
+    if os.path.normcase(filename).startswith(_library_folders()) or filename.endswith(_COMPILED_SUFFIXES):
         return False
     for folder in _simselect_folders():
         if Path(filename).is_relative_to(folder):
@@ -33,13 +34,14 @@ def is_user_file(filename: str) -> bool:
 def _library_folders() -> tuple[str, ...]:
     """How the names of library files begin."""
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib", "scripts")]
-    folders += site.getsitepackages()
+    # On Windows these include the environment's own folder, which may be the user's project.
+    folders += [folder for folder in site.getsitepackages() if folder != sys.prefix]
     folders.append(site.getusersitepackages())
-    folders.append("<frozen")  # modules that are built into the interpreter
     # An editable install leaves simselect_training and simselect_core outside all of those.
     folders.append(str(Path(__file__).parents[1]))
     folders.append(str(Path(errors.__file__).parent))
-    return tuple(folders)
+    beginnings = [os.path.normcase(folder + os.sep) for folder in folders]
+    return (*beginnings, "<frozen")  # the last is for modules that are built into the interpreter
 
 
 @functools.cache

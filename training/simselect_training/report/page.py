@@ -54,7 +54,7 @@ def report(model: Model) -> str:
     >>> model = simselect.train(simselect.examples.load("inventory"))
     >>> _ = Path("inventory.html").write_text(simselect.report(model), encoding="utf-8")
     """
-    style = Path(__file__).with_name("report.css").read_text()
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     sections = [_certificate, maps.section, limits.section, _gaps, _decisions, _replications, _reproduction]
     body = "".join(section(model) for section in sections)
     return (

@@ -1,10 +1,10 @@
 """The commands, or the Python, that would make a model again."""
 
 import json
-import shlex
 from collections.abc import Mapping
 
 from simselect_core.model import Model
+from simselect_training.inputs.shell import command_line
 
 _MODEL_FILE = "model.simselect"
 
@@ -52,4 +52,4 @@ def _command(words: list[str], options: Mapping[str, object]) -> str:
             flags += [f"--{name.replace('_', '-')}", text]
         elif not value:
             flags.append("--no-crn")
-    return shlex.join(["simselect", *words, *flags, "-o", _MODEL_FILE])
+    return command_line(["simselect", *words, *flags, "-o", _MODEL_FILE])

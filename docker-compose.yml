@@ -2,7 +2,7 @@
 # Your own problem:    PROBLEM=my.py METHOD=auto ...   (a path under PROBLEM_DIR, by default this folder)
 # Train on Dask:       SCHEDULER=tcp://scheduler:8786 ... docker compose --profile dask up --build
 x-image: &image
-  build:
+  build: &build
     context: .
     dockerfile: docker/Dockerfile
     args:
@@ -29,6 +29,9 @@ services:
 
   service:
     <<: *image
+    build:
+      <<: *build
+      target: serving
     depends_on:
       trainer:
         condition: service_completed_successfully

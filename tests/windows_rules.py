@@ -49,6 +49,32 @@ def with_windows_files(monkeypatch):
         monkeypatch.setattr(os, name, refusing_open_files(getattr(os, name)))
 
 
+def with_windows_maps(monkeypatch):
+    """A file that is mapped into memory cannot be deleted or truncated."""
+    real_open, real_unlink = io.open, os.unlink
+
+    def refuse_if_mapped(path):
+        if str(path) in {region.path for region in psutil.Process().memory_maps()}:
+            raise PermissionError(13, "The file has a user-mapped section open", str(path))
+
+    class Guarded(io.BufferedRandom):
+        def truncate(self, size=None):
+            refuse_if_mapped(self.name)
+            return super().truncate(size)
+
+    def opened(file, mode="r", *rest, **more):
+        if "w" in mode:
+            refuse_if_mapped(file)
+        return Guarded(io.FileIO(file, mode)) if "+b" in mode else real_open(file, mode, *rest, **more)
+
+    def unlink(path, **options):
+        refuse_if_mapped(path)
+        real_unlink(path, **options)
+
+    monkeypatch.setattr(io, "open", opened)
+    monkeypatch.setattr(os, "unlink", unlink)
+
+
 def named_windows(monkeypatch, *modules):
     """Only these modules see the platform as Windows, since the standard library would believe it too."""
     for module in modules:

@@ -2,13 +2,17 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 _DRAFT_NAME_CHARACTERS = 100  # file systems limit a name's length, and the draft adds to it
 _DRAFT_RANDOM_BYTES = 4  # enough that two writers do not pick the same draft
+# Windows replaces no file that is open. A rule of thumb: the service, or a virus scanner, has read one by then.
+_REPLACE_TRIES = 40
+_SECONDS_BETWEEN_TRIES = 0.05
 
 
 @contextmanager
@@ -28,6 +32,15 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if path.is_file():
             draft.chmod(path.stat().st_mode)
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for _ in range(_REPLACE_TRIES):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(_SECONDS_BETWEEN_TRIES)
+    draft.replace(path)

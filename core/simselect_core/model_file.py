@@ -70,12 +70,18 @@ def write(path: str | os.PathLike[str], description: Mapping[str, Any], arrays: 
     checksums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
     manifest = Manifest(**description, arrays=checksums).model_dump(mode="json")
     manifest["checksum"] = _checksum(manifest)
+    text = json.dumps(manifest, indent=1)
+    if len(text) > _MAX_MANIFEST_BYTES:
+        raise ModelFileError(
+            f"The model's names, categories and decision values take {len(text):,} bytes, and a file with over "
+            f"{_MAX_MANIFEST_BYTES:,} could not be opened. Use shorter ones, such as keys into a table of your own."
+        )
     try:
         with (
             replacing(Path(path)) as file,
             zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_COMPRESSION_LEVEL) as archive,
         ):
-            archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
+            archive.writestr(_MANIFEST, text)
             for name, data in members.items():
                 archive.writestr(f"{name}.npy", data)
     except OSError as error:

@@ -21,7 +21,7 @@ from simselect_service.answers import Answers
 from simselect_service.charsets import declared_encoding
 from simselect_service.decision_log import DecisionLog
 from simselect_service.gate import Gate
-from simselect_service.inference.routes import add_inference_routes, check_ready
+from simselect_service.inference_routes import add_inference_routes, check_ready
 from simselect_service.metrics import Metrics
 from simselect_service.proxy import behind_proxy
 from simselect_service.refusals import Refusal, is_inference_path
@@ -86,7 +86,7 @@ async def _watch(poll_seconds: float, store: Store, metrics: Metrics, decision_l
         except Exception:
             log.exception("Looking for changed models failed, and will be tried again.")
         if decision_log is not None:
-            decision_log.follow_rotation()
+            decision_log.release()
 
 
 def _add_error_replies(app: FastAPI, root_path: str) -> None:

@@ -1,16 +1,23 @@
 """A request that a new user can paste."""
 
 import json
-import shlex
+import sys
 
 from simselect_core.model import Model
+from simselect_core.shell import command_line
 
 _LONGEST_BODY = 1000  # characters; a rule of thumb for what is still worth printing and pasting
 
 
 def curl_line(url: str, model: Model, keyed: bool) -> str:
-    """A shell command that posts the model's typical row to `url`; if `keyed`, with the key from the environment."""
+    """A command that posts the model's typical row to `url`; if `keyed`, with the key from the environment.
+
+    On Windows it is for cmd: PowerShell's versions differ in how they pass quotes on.
+    """
     body = json.dumps({"covariates": model.schema.decode(model.typical_row)})
-    data = shlex.quote(body) if len(body) <= _LONGEST_BODY else "@request.json"
-    key = ' -H "Authorization: Bearer $SIMSELECT_API_KEY"' if keyed else ""
-    return f"curl -s {shlex.quote(url)}{key} -H 'Content-Type: application/json' -d {data}"
+    data = body if len(body) <= _LONGEST_BODY else "@request.json"
+    variable = "%SIMSELECT_API_KEY%" if sys.platform == "win32" else "$SIMSELECT_API_KEY"
+    key = f' -H "Authorization: Bearer {variable}"' if keyed else ""
+    start = command_line(["curl", "-s", url])
+    rest = command_line(["-H", "Content-Type: application/json", "-d", data])
+    return f"{start}{key} {rest}"

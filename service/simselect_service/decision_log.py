@@ -3,6 +3,8 @@
 import datetime
 import logging
 import os
+import stat
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from simselect_core.arrays import Floats
 from simselect_core.errors import ServiceError
 from simselect_service.served import Served
 
+_OPEN_FLAGS = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 _FILE_MODE = 0o640  # covariates may be personal data, so only the owner and the group read them
 _INTEGER_LIMIT = 2**63  # orjson refuses integers that do not fit in 64 bits
 
@@ -31,16 +34,21 @@ class Logged(NamedTuple):
 
 
 class DecisionLog:
-    """Each write appends whole lines, so workers can share the file. A failed write never fails a request."""
+    """Each write appends whole lines, so workers can share the file. A failed write never fails a request.
+
+    The file is opened when there is something to write, and held until `release`. So it can be moved away at any time.
+    """
 
     def __init__(self, path: Path, on_failure: Callable[[], None]) -> None:
         self._path = path
         self._on_failure = on_failure
         self._failing = False
+        self._file: int | None = None
         try:
-            self._file = self._open()
+            self._is_stream = not stat.S_ISREG(os.fstat(self._opened()).st_mode)
         except OSError as error:
             raise ServiceError(f"Cannot open the decision log {path}: {error.strerror}.") from None
+        self.release()
 
     def write(self, request_id: str, served: Served, answers: Iterable[Logged]) -> None:
         """Append a line for each answer."""
@@ -60,30 +68,42 @@ class DecisionLog:
                 if estimates:
                     entry["estimates"] = estimates
                 lines.append(orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
-            os.write(self._file, b"".join(lines))
+            os.write(self._opened(), b"".join(lines))
             self._failing = False
         except (OSError, TypeError) as error:
             self._failed(error)
+        if sys.platform == "win32":  # where an open file cannot be moved
+            self.release()
 
-    def follow_rotation(self) -> None:
-        """Start a new file if this one was moved away."""
+    def release(self) -> None:
+        """Close the file, so that the next write starts a new one if it was moved. A pipe's reader would stop."""
+        if self._file is None or self._is_stream:
+            return
+        file = self._file
+        self._file = None
         try:
-            if not self._path.exists() or not os.path.samestat(self._path.stat(), os.fstat(self._file)):
-                old = self._file
-                self._file = self._open()
-                os.close(old)
-        except OSError as error:
+            os.close(file)
+        except OSError as error:  # a network's disk may report a failed write only now
             self._failed(error)
 
-    def _open(self) -> int:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        return os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, _FILE_MODE)
+    def _opened(self) -> int:
+        if self._file is None:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = os.open(self._path, _OPEN_FLAGS, _FILE_MODE)
+        return self._file
 
     def _failed(self, error: Exception) -> None:
         if not self._failing:
             log.error("Cannot write the decision log %s: %s. Requests are still answered.", self._path, error)
         self._failing = True
         self._on_failure()
+
+
+def path_for_worker(path: Path) -> Path:
+    """Where one of several workers writes. On Windows, appends to one file could overwrite each other."""
+    if sys.platform == "win32":
+        return path.with_name(f"{path.stem}.{os.getpid()}{path.suffix}")
+    return path
 
 
 def _json_covariates(served: Served, row: Floats) -> dict[str, object]:

@@ -35,14 +35,8 @@ class DriftWindow:
     def __init__(self, model: Model, size: int, file: Path | None = None) -> None:
         self._model = model
         self._size = size
-        self._file = file
         numbers = 1 + size * len(model.schema)  # a count, and then the rows
-        if file is None:
-            memory = np.zeros(numbers)
-        else:
-            with file.open("a+b") as shared:
-                shared.truncate(np.dtype(float).itemsize * numbers)
-                memory = np.asarray(np.memmap(shared, float, "r+", shape=numbers))
+        memory = np.zeros(numbers) if file is None else _mapped(file, numbers)
         # The first eight bytes, as one integer: the rows ever added. A memoryview is quicker to index than an array.
         self._count = memory[:1].data.cast("B").cast("q")
         self._rows = memory[1:].reshape(size, -1)
@@ -61,11 +55,6 @@ class DriftWindow:
         places = (count + np.arange(kept)) % self._size
         self._rows[places] = rows[evenly_spaced]
         self._count[0] = count + kept
-
-    def discard(self) -> None:
-        """Delete the shared file, if there is one."""
-        if self._file is not None:
-            self._file.unlink(missing_ok=True)
 
     def read(self) -> Drift:
         """Two-sample Kolmogorov-Smirnov tests of each number and each category, and a test of the share outside."""
@@ -105,6 +94,17 @@ class DriftWindow:
         reference = self._model.evidence.reference
         deciles = np.quantile(reference, _DECILES, axis=0, method="lower")
         return deciles, _shares_up_to(reference, deciles)
+
+
+def _mapped(file: Path, numbers: int) -> Floats:
+    """The file's first `numbers` floats, which are zeros if it is new. Other workers may be using it already."""
+    file.touch()
+    with file.open("r+b") as shared:
+        # A write just past the floats sets the length and changes none. Windows would refuse to truncate a mapped file.
+        shared.seek(np.dtype(float).itemsize * numbers)
+        shared.write(b"\0")
+        shared.flush()
+        return np.asarray(np.memmap(shared, float, "r+", shape=numbers))
 
 
 def _category_shares(codes: Floats, n_categories: int) -> Floats:

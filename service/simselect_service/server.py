@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import tempfile
 from pathlib import Path
 from urllib.parse import quote
@@ -13,15 +14,20 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from simselect_core.errors import ServiceError
+from simselect_core.printable import printable
 from simselect_service.app import create_app
 from simselect_service.curl import curl_line
-from simselect_service.decision_log import DecisionLog
+from simselect_service.decision_log import DecisionLog, path_for_worker
 from simselect_service.metrics import SHARED_FOLDER
 from simselect_service.settings import Settings, read_settings
+from simselect_service.shared_folder import SharedFolder
 from simselect_service.store import Store
 
 _LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
+# Before uvicorn kills a worker that does not answer it. On a busy machine, starting takes more than its default of 5.
+# A worker that has died is replaced at once all the same.
+_WORKER_CHECK_SECONDS = 120
 
 log = logging.getLogger("simselect")
 
@@ -46,15 +52,17 @@ def serve(settings: Settings) -> None:
             server_header=False,
             ws="none",
             timeout_graceful_shutdown=settings.drain_seconds,
+            timeout_worker_healthcheck=_WORKER_CHECK_SECONDS,
         )
 
     if settings.workers == 1:
         run(_frozen(create_app(settings, store)))
         return
-    del store
     if settings.decision_log:
         DecisionLog(settings.decision_log, lambda: None)  # a bad path is one message here, not a crash in each worker
-    with tempfile.TemporaryDirectory(prefix="simselect-") as shared:
+    with tempfile.TemporaryDirectory(prefix="simselect-", ignore_cleanup_errors=True) as shared:
+        store.share(SharedFolder(Path(shared)))
+        del store
         flags = settings.model_dump(exclude={"api_key"}, exclude_none=True)
         os.environ.update({f"SIMSELECT_{name.upper()}": str(value) for name, value in flags.items()})
         os.environ[SHARED_FOLDER] = shared
@@ -62,10 +70,12 @@ def serve(settings: Settings) -> None:
 
 
 def worker_app() -> ASGIApp:
-    """One of several workers. It starts even if the model file has gone bad since the service did."""
+    """One of several workers. If a model file has gone bad since the service started, it serves the last good one."""
     _start_logging()
     settings = read_settings()
-    store = Store(settings, Path(os.environ[SHARED_FOLDER]), strict=False)
+    if settings.decision_log:
+        settings = settings.model_copy(update={"decision_log": path_for_worker(settings.decision_log)})
+    store = Store(settings, SharedFolder(Path(os.environ[SHARED_FOLDER])), strict=False)
     return _frozen(create_app(settings, store))
 
 
@@ -74,9 +84,14 @@ def _frozen(app: ASGIApp) -> ASGIApp:
     return app
 
 
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
 def _start_logging() -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s [%(process)d] %(message)s"))
+    handler.setFormatter(_PrintableFormatter("%(asctime)s %(levelname)s [%(process)d] %(message)s"))
     log.handlers[:] = [handler]
     log.setLevel(logging.INFO)
 
@@ -103,7 +118,8 @@ def _announce(settings: Settings, store: Store, port: int) -> None:
         name, served = next(iter(store.models.items()))
         route = "/select" if len(store.models) == 1 else f"/models/{quote(name)}/select"
         command = curl_line(url + route, served.model, keyed=settings.api_key is not None)
-        print(f"Try it:\n\n  {command}\n", flush=True)
+        where = ", in cmd" if sys.platform == "win32" else ""
+        print(f"Try it{where}:\n\n  {command}\n", flush=True)
     if store.default and store.models and store.default not in store.models:
         log.warning("The default model %r is not among those loaded: %s.", store.default, ", ".join(store.models))
     if not store.models:

@@ -1,18 +1,19 @@
 """The models being served, kept in step with a file or a folder."""
 
 import logging
-import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from simselect_core.errors import ModelFileError, ServiceError, listed, shown
 from simselect_core.loading import load
 from simselect_core.model import Model
-from simselect_core.model_file import SUFFIX
 from simselect_service.drift import DriftWindow
+from simselect_service.model_files import ModelFiles
 from simselect_service.refusals import Refusal
 from simselect_service.served import Served
 from simselect_service.settings import Settings
+from simselect_service.shared_folder import SharedFolder
 
 log = logging.getLogger("simselect")
 
@@ -20,22 +21,21 @@ log = logging.getLogger("simselect")
 class Store:
     """In a folder, a model is named by its file; a lone file goes by its problem's name, or by the file's.
 
-    `shared` is a folder for the drift windows of several workers. If `strict`, a lone file must load at the start.
+    `shared` is given to each of several workers. If `strict`, a lone file must load at the start.
     """
 
-    def __init__(self, settings: Settings, shared: Path | None = None, *, strict: bool = True) -> None:
+    def __init__(self, settings: Settings, shared: SharedFolder | None = None, *, strict: bool = True) -> None:
         self._settings = settings
         self._shared = shared
-        self._is_folder = settings.models.is_dir()
-        self._stamps: dict[Path, object] = {}
-        self._files: dict[Path, Served] = {}
-        self._missed: set[Path] = set()
+        self._files = ModelFiles(settings.models)
+        self._served: dict[Path, Served] = {}
         self.default = settings.default_model
+        # These two are replaced whole, and never changed: requests read them without a lock.
         self.faults: Mapping[Path, str] = {}
-        self.models: Mapping[str, Served] = {}  # replaced whole, never changed: requests read it without a lock
+        self.models: Mapping[str, Served] = {}
         if strict and not settings.models.exists():
             raise ServiceError(f"There is no model file or folder at {settings.models}. Train a model first.")
-        must_load = strict and not self._is_folder
+        must_load = strict and not self._files.is_folder
         self.refresh(quiet=must_load)
         if must_load and self.faults:
             raise ModelFileError(self.faults[settings.models])
@@ -60,69 +60,93 @@ class Store:
         )
 
     def refresh(self, *, quiet: bool = False) -> list[Path]:
-        """Load what changed, and return the files that newly failed. Those leave their last good model serving."""
-        present = self._scan()
-        faults = dict(self.faults)
+        """Load what changed, and return the files that newly failed.
+
+        Those leave their last good model serving, and are tried again.
+        """
+        root = self._settings.models
+        try:
+            due, gone = self._files.poll()
+        except OSError as error:
+            self._note_fault(root, f"Cannot read the folder {root}: {error.strerror}.", quiet=quiet)
+            return []
+        if self._files.is_folder:
+            self._clear_fault(root)
         failed = []
-        for path, stamp in present.items():
-            if self._stamps.get(path) == stamp:
+        for path in due:
+            fault = self._load(path)
+            if fault is None:
+                self._clear_fault(path)
                 continue
-            self._stamps[path] = stamp
-            try:
-                model = load(path, max_bytes=self._settings.max_model_bytes)
-            except ModelFileError as error:
-                faults[path] = str(error)
+            if self._files.retry(path):
                 failed.append(path)
-                if not quiet:
-                    log.error("%s%s", error, " The last good model stays." if path in self._files else "")
-                continue
-            faults.pop(path, None)
-            self._serve(path, model)
-        absent = self._stamps.keys() - present.keys()
-        for path in absent & self._missed:  # absent twice running: not just a copy that deletes before it writes
-            del self._stamps[path]
-            faults.pop(path, None)
-            removed = self._files.pop(path, None)
-            if removed is not None:
-                removed.window.discard()
-                log.info("No longer serving %s: its file is gone.", removed.name)
-        self._missed = absent
-        self.faults = faults
-        self.models = {served.name: served for _, served in sorted(self._files.items())}
+            self._note_fault(path, fault, quiet=quiet)
+        for path in gone:
+            self._remove(path)
+        if self._shared is not None:
+            self._shared.sweep()
         return failed
 
+    def share(self, shared: SharedFolder) -> None:
+        """Leave a copy of each model for workers that are yet to start."""
+        for path, served in self._served.items():
+            shared.keep_copy(path, served.model)
+
     def _is_lone_file(self, name: str) -> bool:
-        return not self._is_folder and name == self._settings.models.stem
+        return not self._files.is_folder and name == self._settings.models.stem
+
+    def _load(self, path: Path) -> str | None:
+        """Serve the file, or else say why not."""
+        max_bytes = self._settings.max_model_bytes
+        try:
+            self._serve(path, load(path, max_bytes=max_bytes))
+            return None
+        except ModelFileError as error:
+            fault = str(error)
+        except Exception as error:  # too little memory, say; the other files must still be followed
+            fault = f"Cannot load {path}: {error!r}."
+        if path not in self._served and self._shared is not None:
+            with suppress(Exception):
+                if (model := self._shared.last_good(path, max_bytes)) is not None:
+                    self._serve(path, model)
+        return fault
 
     def _serve(self, path: Path, model: Model) -> None:
-        name = path.stem if self._is_folder else model.name
-        old = self._files.get(path)
-        if old is not None and old.model.version == model.version:
-            window = old.window
-        else:
-            window = self._new_window(path, model)
-            if old is not None:
-                old.window.discard()
-        self._files[path] = Served(name, model, window)
+        name = path.stem if self._files.is_folder else model.name
+        old = self._served.get(path)
+        is_same = old is not None and old.model.version == model.version
+        window = old.window if old is not None and is_same else self._new_window(path, model)
+        self._served[path] = Served(name, model, window)
+        self._publish()
         log.info("Serving %s, version %s.", name, model.version)
+        if self._shared is not None and not is_same:
+            self._shared.keep_copy(path, model)
+            if old is not None:
+                self._shared.discard(path, old.model)
 
     def _new_window(self, path: Path, model: Model) -> DriftWindow:
-        """Workers that load the same version from the same path name the same file, and so share the window."""
-        file = None
-        if self._shared is not None:
-            file = self._shared / f"{zlib.crc32(bytes(path))}-{model.version}.window"
-        return DriftWindow(model, self._settings.drift_window, file)
+        if self._shared is None:
+            return DriftWindow(model, self._settings.drift_window)
+        return self._shared.window(path, model, self._settings.drift_window)
 
-    def _scan(self) -> dict[Path, object]:
-        """Each model file that is there now, with a stamp that changes when the file does."""
-        root = self._settings.models
-        paths = root.glob(f"[!.]*{SUFFIX}") if self._is_folder else [root]
-        stamps: dict[Path, object] = {}
-        for path in paths:
-            try:
-                status = path.stat()
-            except OSError:
-                continue
-            if path.is_file():
-                stamps[path] = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        return stamps
+    def _remove(self, path: Path) -> None:
+        self._clear_fault(path)
+        removed = self._served.pop(path, None)
+        if removed is None:
+            return
+        self._publish()
+        if self._shared is not None:
+            self._shared.discard(path, removed.model)
+        log.info("No longer serving %s: its file is gone.", removed.name)
+
+    def _publish(self) -> None:
+        self.models = {served.name: served for _, served in sorted(self._served.items())}
+
+    def _note_fault(self, path: Path, fault: str, *, quiet: bool) -> None:
+        """A fault that lasts is logged once."""
+        if self.faults.get(path) != fault and not quiet:
+            log.error("%s%s", fault, " The last good model stays." if path in self._served else "")
+        self.faults = {**self.faults, path: fault}
+
+    def _clear_fault(self, path: Path) -> None:
+        self.faults = {other: fault for other, fault in self.faults.items() if other != path}

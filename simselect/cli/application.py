@@ -11,6 +11,8 @@ from simselect.cli import certify, check, compare, design, init, inspect, report
 from simselect_core.errors import Error
 from simselect_core.printable import printable
 
+_TRAINING_LIBRARIES = ("cloudpickle", "joblib", "matplotlib", "psutil", "scipy", "sklearn", "threadpoolctl")
+
 app = typer.Typer(
     help="Simulate offline, select online.",
     no_args_is_help=True,
@@ -49,6 +51,13 @@ def main() -> None:
     except Error as error:
         notes = getattr(error, "__notes__", [])
         sys.exit(printable("\n".join([f"Error: {error}", *notes])))
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _TRAINING_LIBRARIES:
+            raise
+        sys.exit(
+            f"Error: This command needs {error.name}, which is not installed. The serving image can only serve, select "
+            "and inspect: use the full image, or install simselect with its dependencies."
+        )
     except OSError as error:
         reason = error.strerror or error
         where = f": {error.filename}" if error.filename else ""

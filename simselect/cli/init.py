@@ -6,14 +6,13 @@ from typing import Annotated
 from typer import Argument
 
 from simselect_core.errors import OptionError
+from simselect_core.shell import command_line
 
 _STARTER = Path(__file__).with_name("starter.py")
 
 
 def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("problem.py")) -> None:
     """Write a starter problem that trains as it stands."""
-    from simselect_training.inputs.shell import command_line
-
     if file.suffix != ".py":
         raise OptionError(f"A problem is a Python file: name it {file.name}.py.")
     if file.exists():

@@ -13,6 +13,7 @@ def serve(
     workers: Annotated[int | None, Option(help="Server processes.  [default: 1]")] = None,
     default_model: Annotated[str | None, Option(help="The model behind /select when a folder has several.")] = None,
     decision_log: Annotated[Path | None, Option(help="Append every decision to this file, as JSON lines.")] = None,
+    root_path: Annotated[str | None, Option(help="The prefix that a proxy serves it under, such as /shop.")] = None,
 ) -> None:
     """Answer POST /select over HTTP. Every setting is also a SIMSELECT_* variable."""
     from simselect_service import server
@@ -25,5 +26,6 @@ def serve(
         workers=workers,
         default_model=default_model,
         decision_log=decision_log,
+        root_path=root_path,
     )
     server.serve(settings)

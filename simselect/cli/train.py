@@ -12,6 +12,7 @@ import simselect
 from simselect.cli import flags, output
 from simselect.cli.destination import check_destination, is_device_name
 from simselect_core.errors import OptionError, listed
+from simselect_core.shell import command_line
 
 if TYPE_CHECKING:
     from simselect_core.tables.reader import Hints
@@ -96,8 +97,6 @@ def train(
 
 def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:
     """Split what typer did not recognise into the problem and the method's `--name value` pairs."""
-    from simselect_training.inputs.shell import command_line
-
     specs = []
     options = {}
     remaining = iter(words)

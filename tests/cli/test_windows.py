@@ -9,7 +9,8 @@ from typer.testing import CliRunner
 
 import simselect
 from simselect.cli import app, destination, flags, starter, train
-from simselect_training.inputs import shell
+from simselect_core import shell
+from simselect_service import curl
 from tests import windows_rules
 from tests.windows_rules import named_windows, with_windows_files
 
@@ -59,6 +60,13 @@ def test_printed_commands_suit_cmd_and_powershell(monkeypatch):
     assert r'train "C:\my work\p.py" -o' in run("init", r"C:\my work\p.py").output
     words = ["R&D.py", "example:a,n=2", '["x"]', "a b\\", ""]
     assert shell.command_line(words) == r'"R&D.py" "example:a,n=2" "[""x""]" "a b\\" ""'
+
+
+def test_the_request_to_try_suits_cmd(monkeypatch, shop_model):
+    named_windows(monkeypatch, shell, curl)
+    line = curl.curl_line("http://127.0.0.1:8000/select", shop_model, keyed=True)
+    assert "'" not in line and '"Authorization: Bearer %SIMSELECT_API_KEY%"' in line
+    assert ' -d "{""covariates"": {""demand"": ' in line
 
 
 def test_a_fault_in_a_piped_table_is_not_hidden_by_its_open_copy(monkeypatch, shop_file, tmp_path):

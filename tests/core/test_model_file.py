@@ -121,3 +121,11 @@ def test_a_failed_save_leaves_the_old_file_and_no_litter(shop_model, shop_file, 
     with pytest.raises(simselect.Error, match="No space left"):
         shop_model.save(shop_file)
     assert shop_file.read_bytes() == before and list(shop_file.parent.iterdir()) == [shop_file]
+
+
+def test_a_model_that_could_not_be_opened_is_not_saved_over_a_good_one(shop_model, shop_file, monkeypatch):
+    before = shop_file.read_bytes()
+    monkeypatch.setattr("simselect_core.model_file._MAX_MANIFEST_BYTES", 100)
+    with pytest.raises(simselect.ModelFileError, match="could not be opened"):
+        shop_model.save(shop_file)
+    assert shop_file.read_bytes() == before

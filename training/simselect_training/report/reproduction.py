@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 
 from simselect_core.model import Model
-from simselect_training.inputs.shell import command_line
+from simselect_core.shell import command_line
 
 _MODEL_FILE = "model.simselect"
 

@@ -7,9 +7,9 @@ from typing import Any, cast
 from simselect_core.certificate import rounded_up
 from simselect_core.errors import OptionError, shown
 from simselect_core.model import Model
+from simselect_core.shell import command_line
 from simselect_training.certification import audit, gain
 from simselect_training.inputs.arguments import positive
-from simselect_training.inputs.shell import command_line
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked

@@ -1,6 +1,7 @@
 """A pool whose workers come and go by a timetable, on a clock that only the pool moves."""
 
 import logging
+import math
 import pickle
 from concurrent import futures
 from types import SimpleNamespace
@@ -39,6 +40,9 @@ class TimetabledPool(Pool):
         reply = futures.Future()
         self.due[reply] = (self.free_at[worker], result)
         return reply
+
+    def withdraw(self, reply):
+        self.free_at.clear()
 
     def wait(self, sent, timeout, _):
         reply = min(sent, key=lambda reply: self.due[reply][0])
@@ -94,6 +98,28 @@ def test_lost_parcels_are_sent_again_unless_they_keep_killing_workers(train, sho
     assert train(lambda _: 1, [death, death, *[Lost(None)] * 9])[0].version == shop_model.version
     with pytest.raises(simselect.SimulatorError, match="worker process died"):
         train(lambda _: 1, [death] * 99)
+
+
+def test_a_job_that_ends_the_only_worker_each_time_it_returns_stops_the_run(train, monkeypatch):
+    def size_at(seconds):
+        assert seconds < 600, "the run would never end"
+        return int(seconds % 4 < 1)
+
+    monkeypatch.setattr(TimetabledPool, "submit", never_answered)
+    with pytest.raises(simselect.SimulatorError, match=r"worker process died.*Every worker ended 5 times"):
+        train(size_at)
+
+
+def never_answered(pool, *_):
+    reply = futures.Future()
+    pool.due[reply] = (math.inf, None)
+    return reply
+
+
+def test_a_run_that_gets_on_between_many_outages_gives_the_same_model(train, shop_model):
+    model, seconds = train(lambda seconds: 4 * (seconds % 12 < 8))
+    assert seconds > 12 * workers._MOST_OUTAGES
+    assert (model.version, model.replications) == (shop_model.version, shop_model.replications)
 
 
 def test_a_time_limit_plans_on_workers_that_come_late(train):

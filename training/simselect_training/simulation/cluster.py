@@ -71,6 +71,10 @@ class DaskPool(Pool):
         reply.cancel()
 
     @property
+    def is_reachable(self) -> bool:
+        return self._connection.is_up
+
+    @property
     def obstacle(self) -> str:
         return f"{self._absence.cause}." if self._absence.cause else ""
 

@@ -25,6 +25,9 @@ _TURN_SECONDS = 0.125  # the longest wait for a reply: the workers may change, a
 # Dask gives a parcel up when four workers have died with it, as happens when many end together. One that is given up
 # this often, with no reply between, is taken to be what kills them.
 _MOST_DEATHS = 3
+# A parcel that is taken back when the last worker goes starts Dask's count again, so those times are counted here.
+# One more than Dask allows, since a worker that ends in good order counts too.
+_MOST_OUTAGES = 5
 _CRASHED = (
     "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
     "memory. Run with one worker to see which."
@@ -111,6 +114,11 @@ class Pool(Workers):
         """Give up a parcel whose reply is not wanted."""
 
     @property
+    def is_reachable(self) -> bool:
+        """Whether a `size` of 0 means that the workers are gone, and not just out of touch."""
+        return True
+
+    @property
     def obstacle(self) -> str:
         """A sentence on why no work is being done, if that is known."""
         return ""
@@ -135,10 +143,8 @@ class Pool(Workers):
         if size:
             self.deadline.pace.workers = size
             self._send_parcels(task, step, size)
-        else:  # they would start with an old idea of the time left, if at all
-            for reply in [reply for reply in step.sent if not reply.done()]:
-                self.withdraw(reply)
-                step.take_back(reply)
+        else:
+            self._take_parcels_back(step)
         self.attend(step.backlog, size)
         if step.sent:
             return self._next_reply(step)
@@ -160,6 +166,15 @@ class Pool(Workers):
             jobs = [step.unsent.popleft() for _ in range(count)]
             work = partial(shipping.perform, seconds_left=deadline.seconds_left, call_seconds=call_seconds)
             step.sent[self.submit(work, self._shipment, task, jobs)] = jobs
+
+    def _take_parcels_back(self, step: "_Step") -> None:
+        """They would start with an old idea of the time left, if at all. They keep their order."""
+        unanswered = [reply for reply in step.sent if not reply.done()]
+        if unanswered and self.is_reachable:
+            step.count_outage(unanswered[0])  # the others may only have been waiting behind it
+        for reply in reversed(unanswered):
+            self.withdraw(reply)
+            step.take_back(reply)
 
     def _next_reply(self, step: "_Step") -> list[Job]:
         """Calls that go on well past the deadline are abandoned."""
@@ -187,6 +202,7 @@ class _Step:
         self.parcel_size = 0
         self._job_seconds = job_seconds
         self._deaths: Counter[int] = Counter()  # by the position of a parcel's first job
+        self._outages: Counter[int] = Counter()  # likewise
 
     @property
     def backlog(self) -> Backlog:
@@ -195,6 +211,13 @@ class _Step:
     def take_back(self, reply: Reply) -> None:
         """Put a parcel's jobs first in line. Workers get copies, so these are as they were before it was sent."""
         self.unsent.extendleft(reversed(self.sent.pop(reply)))
+
+    def count_outage(self, reply: Reply) -> None:
+        """Record that the last worker went while this parcel was in hand, and fail if that keeps happening."""
+        position = self.sent[reply][0].position
+        self._outages[position] += 1
+        if self._outages[position] >= _MOST_OUTAGES:
+            raise SimulatorError(f"{_CRASHED} (Every worker ended {_MOST_OUTAGES} times during the same job.)")
 
     def receive(self, reply: Reply) -> list[Job]:
         """The jobs in a completed reply; none if they were lost, and must be sent again."""
@@ -212,6 +235,7 @@ class _Step:
             return []
         del self.sent[reply]
         del self._deaths[position]
+        del self._outages[position]
         self._job_seconds = max(seconds, _SHORTEST_SECONDS) / len(done)
         self.parcel_size = min(_PARCEL_GROWTH * len(done), int(_PARCEL_SECONDS / self._job_seconds))
         return done

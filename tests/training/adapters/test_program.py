@@ -4,6 +4,7 @@ import locale
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -13,7 +14,7 @@ from scipy import stats
 import simselect
 from simselect_training.adapters import process
 from simselect_training.adapters.program import windows_file
-from simselect_training.simulation.process_tree import is_alive
+from simselect_training.simulation.process_tree import MARK_PREFIX, Tree, is_alive
 from tests.support import eventually
 from tests.windows_rules import without_posix_processes
 
@@ -76,6 +77,15 @@ def test_a_failure_leaves_nothing(ids, monkeypatch, behaviour, words):
     assert not survivors(ids)
 
 
+@pytest.mark.parametrize("has_waitid", [True, False])
+@pytest.mark.parametrize(("code", "status"), [("os._exit(7)", 7), ("os.kill(os.getpid(), 15)", -15)])
+def test_a_status_is_given_as_subprocess_gives_it(monkeypatch, has_waitid, code, status):
+    if not has_waitid:
+        monkeypatch.delattr(os, "waitid")
+    with pytest.raises(simselect.SimulatorError, match=f"exited with status {status} "):
+        call(simselect.Command([sys.executable, "-IS", "-c", f"import os; {code}"], retries=0))
+
+
 def test_ctrl_c_leaves_nothing(ids, monkeypatch):
     def interrupted(*_):
         eventually(ids.read_text)
@@ -115,6 +125,31 @@ def test_a_launcher_may_exit_and_leave_its_program_to_answer():
     command = simselect.Command([sys.executable, "-IS", "-c", code], retries=0)
     assert call(command) == 5
     command.end_process()
+
+
+def leaving_a_helper(ids, status):
+    """A launcher that exits at once. Its helper keeps the pipes, and has only its process group to be known by."""
+    helper = [sys.executable, "-IS", "-c", "import time; time.sleep(120)"]
+    code = f"import subprocess as s, sys; print(s.Popen({helper}, env={{}}).pid, file=open(sys.argv[1], 'w'))"
+    return [sys.executable, "-IS", "-c", f"{code}; sys.exit({status})", str(ids)]
+
+
+def test_the_group_of_a_launcher_that_has_exited_is_ended(ids):
+    with pytest.raises(simselect.SimulatorError, match="status 3"):
+        call(simselect.Command(leaving_a_helper(ids, 3), retries=0))
+    eventually(lambda: not survivors(ids), seconds=20)
+
+
+def test_a_later_group_with_the_programs_id_is_left_alone(ids):
+    with subprocess.Popen(leaving_a_helper(ids, 0), start_new_session=True) as leader:
+        pass  # so a daemon starts: its group goes on, under an id that no process has
+    daemon = psutil.Process(int(ids.read_text()))
+    try:
+        Tree(leader.pid, f"{MARK_PREFIX}OF_AN_EARLIER_PROGRAM", time.time()).kill()
+        time.sleep(0.2)  # for a signal to take effect, if one was sent
+        assert is_alive(daemon)
+    finally:
+        daemon.kill()
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig"])

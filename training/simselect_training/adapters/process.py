@@ -3,7 +3,6 @@
 import json
 import locale
 import os
-import subprocess
 import threading
 import time
 import weakref
@@ -35,16 +34,15 @@ class Process:
 
     def __init__(self, argv: list[str], cwd: str | os.PathLike[str] | None, env: dict[str, str]) -> None:
         program = Program(argv, cwd, env)
-        self._child = program.child
-        self._tree = program.tree
+        self._program = program
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()
         self._replies: SimpleQueue[bytes] = SimpleQueue()
         self._error_lines: deque[bytes] = deque(maxlen=_ERROR_LINES)
         self._request_id = 0
         self._kill = weakref.finalize(self, _kill, program, self._requests)
         # Pipes block, so a timeout needs another thread. Standard error is read all the while, or it would fill up.
-        _start_thread(_exchange, self._child, self._requests, self._replies)
-        self._error_reader = _start_thread(_keep_last_lines, self._child.stderr, self._error_lines)
+        _start_thread(_exchange, program.child, self._requests, self._replies)
+        self._error_reader = _start_thread(_keep_last_lines, program.child.stderr, self._error_lines)
 
     def ask(self, request: dict[str, Any], timeout: float) -> dict[str, Any]:
         """The program's reply to `request`, with an "output" or an "error"; NoAnswer if none comes in `timeout` s."""
@@ -52,20 +50,18 @@ class Process:
         self._requests.put(json.dumps({"id": self._request_id} | request).encode() + b"\n")
         line = self._reply(timeout)
         if not line:
-            with suppress(subprocess.TimeoutExpired):
-                self._child.wait(_STATUS_SECONDS)
-            raise NoAnswer(f"exited with status {self._child.returncode}")
+            self._program.wait(_STATUS_SECONDS)
+            raise NoAnswer(f"exited with status {self._program.status()}")
         if self._request_id == 1:
-            self._tree.look()  # by now a launcher has started what it launches
+            self._program.tree.look()  # by now a launcher has started what it launches
         return self._parsed(_text(line))
 
     def end(self) -> str:
         """Stop the program and all that it started, and return the end of its standard error for a message."""
         try:
-            self._tree.look()
+            self._program.tree.look()
             self._requests.put(None)
-            with suppress(subprocess.TimeoutExpired):
-                self._child.wait(_FINISH_SECONDS)
+            self._program.wait(_FINISH_SECONDS)
         finally:
             self._kill()
         self._error_reader.join(_DRAIN_SECONDS)
@@ -84,7 +80,7 @@ class Process:
         while (seconds_left := stop - time.monotonic()) > 0:
             with suppress(Empty):
                 return self._replies.get(timeout=min(seconds_left, _TURN_SECONDS))
-            if self._child.poll():  # it has failed, and something that it started keeps its output open
+            if self._program.status():  # it has failed, and something that it started keeps its output open
                 with suppress(Empty):
                     return self._replies.get(timeout=_STATUS_SECONDS)
                 return b""

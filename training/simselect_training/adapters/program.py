@@ -17,6 +17,7 @@ from simselect_training.simulation.local_pool import new_mark
 # The guard's Python is isolated from the user's settings and files, so it is told where psutil is.
 _RUN_GUARD = "import runpy, sys; sys.path.append(sys.argv.pop()); runpy.run_path(sys.argv.pop(), run_name='__main__')"
 _WINDOWS_SUFFIXES = (".com", ".exe", ".bat", ".cmd")  # of what can be started without a shell, in the order tried
+_POLL_SECONDS = 0.005  # a rule of thumb: an exit is noticed at once, and looking costs little
 
 
 class Program:
@@ -39,6 +40,24 @@ class Program:
             raise SimulatorError(f'Cannot start "{argv[0]}": {error.strerror}.') from None
         self.tree = process_tree.Tree(self.child.pid, mark, started_at)
         self._guard = _start_guard(self.child.pid, mark, started_at)
+
+    def status(self) -> int | None:
+        """The exit status, or None while it runs. It is left uncollected, so that no stranger can be given its id."""
+        if not hasattr(os, "waitid"):  # Windows keeps the id for as long as `child` has its handle
+            return self.child.poll()
+        try:
+            ending = os.waitid(os.P_PID, self.child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:  # it has been collected after all
+            return self.child.poll()
+        if ending is None:
+            return None
+        return ending.si_status if ending.si_code == os.CLD_EXITED else -ending.si_status
+
+    def wait(self, seconds: float) -> None:
+        """Give it that long to exit."""
+        stop = time.monotonic() + seconds
+        while self.status() is None and time.monotonic() < stop:
+            time.sleep(_POLL_SECONDS)
 
     def kill(self) -> None:
         """End the program and its descendants."""

@@ -46,12 +46,16 @@ class Tree:
         kill_marked(self._mark, self._started_at, self._seen)
 
     def _kill_group(self) -> None:
-        if not hasattr(os, "killpg"):
-            return
-        is_root_there = any(process.is_running() for process in self._first)
-        if is_root_there or not psutil.pid_exists(self._root):  # otherwise its id has gone to a stranger
+        if hasattr(os, "killpg") and self._is_group_ours():
             with suppress(OSError):
                 os.killpg(self._root, signal.SIGKILL)
+
+    def _is_group_ours(self) -> bool:
+        """Once the root and its group are gone, a stranger's group may have the id, even if no process has."""
+        if any(process.is_running() for process in self._first):  # as it is until its status has been collected
+            return True
+        members = self._seen | _marked(self._mark, self._started_at)
+        return any(_group_of(process) == self._root for process in members)
 
 
 def kill_marked(mark: str, since: float, others: set[psutil.Process]) -> None:
@@ -71,6 +75,12 @@ def is_alive(process: psutil.Process) -> bool:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def _group_of(process: psutil.Process) -> int | None:
+    with suppress(OSError):
+        return os.getpgid(process.pid)
+    return None
 
 
 def _killed(process: psutil.Process) -> bool:

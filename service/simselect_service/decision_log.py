@@ -3,9 +3,10 @@
 import datetime
 import logging
 import os
+import select
 import stat
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from simselect_service.served import Served
 _OPEN_FLAGS = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 _FILE_MODE = 0o640  # covariates may be personal data, so only the owner and the group read them
 _INTEGER_LIMIT = 2**63  # orjson refuses integers that do not fit in 64 bits
+_UNMIXED_BYTES = getattr(select, "PIPE_BUF", 512)  # a longer write to a pipe may be mixed with another worker's
 
 log = logging.getLogger("simselect")
 
@@ -43,6 +45,7 @@ class DecisionLog:
         self._path = path
         self._on_failure = on_failure
         self._failing = False
+        self._is_mid_line = False
         self._file: int | None = None
         try:
             self._is_stream = not stat.S_ISREG(os.fstat(self._opened()).st_mode)
@@ -68,7 +71,8 @@ class DecisionLog:
                 if estimates:
                     entry["estimates"] = estimates
                 lines.append(orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
-            os.write(self._opened(), b"".join(lines))
+            for text in _unmixed_groups(lines) if self._is_stream else [b"".join(lines)]:
+                self._append(text)
             self._failing = False
         except (OSError, TypeError) as error:
             self._failed(error)
@@ -85,6 +89,16 @@ class DecisionLog:
             os.close(file)
         except OSError as error:  # a network's disk may report a failed write only now
             self._failed(error)
+
+    def _append(self, text: bytes) -> None:
+        """A disk that fills up takes part of the text without an error. The line that it cuts must spoil no other."""
+        file = self._opened()
+        if self._is_mid_line and os.fstat(file).st_size:
+            text = b"\n" + text
+        while text:
+            n_written = os.write(file, text)
+            self._is_mid_line = not text.endswith(b"\n", 0, n_written)
+            text = text[n_written:]
 
     def _opened(self) -> int:
         if self._file is None:
@@ -104,6 +118,17 @@ def path_for_worker(path: Path) -> Path:
     if sys.platform == "win32":
         return path.with_name(f"{path.stem}.{os.getpid()}{path.suffix}")
     return path
+
+
+def _unmixed_groups(lines: list[bytes]) -> Iterator[bytes]:
+    """The lines, joined into texts that a pipe takes whole. A line that is too long for that goes alone."""
+    group = b""
+    for line in lines:
+        if group and len(group) + len(line) > _UNMIXED_BYTES:
+            yield group
+            group = b""
+        group += line
+    yield group
 
 
 def _json_covariates(served: Served, row: Floats) -> dict[str, object]:

@@ -1,6 +1,8 @@
+import errno
 import json
 import os
 from pathlib import Path
+from select import PIPE_BUF
 
 import numpy as np
 import pytest
@@ -54,3 +56,33 @@ def test_a_pipes_reader_never_sees_an_end(write, tmp_path):
         log.release()
         assert ids(reader.read(10_000)) == ["first"]
         assert reader.read(1) is None  # an end would give b""
+
+
+def test_a_pipe_gets_whole_lines_in_writes_that_cannot_mix_with_another_workers(shop_model, monkeypatch):
+    served = Served("shop", shop_model, DriftWindow(shop_model, 50))
+    log = DecisionLog(Path(os.devnull), pytest.fail)
+    texts = []
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", lambda _, text: texts.append(text) or len(text))
+        log.write("batch", served, [Logged(k, np.zeros(2), "small", True, None) for k in range(200)])
+    assert max(map(len, texts)) <= PIPE_BUF
+    assert [json.loads(line)["row"] for text in texts for line in text.splitlines()] == list(range(200))
+
+
+def test_a_line_that_a_full_disk_cuts_is_a_failure_and_spoils_no_other(write, tmp_path, monkeypatch):
+    path = tmp_path / "log.jsonl"
+    failures = []
+    log = DecisionLog(path, lambda: failures.append(1))
+    write_whole = os.write
+
+    def write_until_full(file, text):
+        if path.stat().st_size:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write_whole(file, text[:20])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", write_until_full)
+        write(log, "cut")
+    write(log, "next")
+    write(log, "last")
+    assert failures == [1] and ids(path.read_text().partition("\n")[2]) == ["next", "last"]

@@ -21,6 +21,8 @@ from simselect_service.served import Served
 from simselect_service.settings import Settings
 from simselect_service.turns import SMALL_BODY, Turns
 
+_FEW_ALTERNATIVES = 200  # a rule of thumb for what is listed too quickly to hold other requests up
+
 
 class Answers:
     """Answers requests, and records each decision in the metrics, the drift window and the log.
@@ -43,7 +45,12 @@ class Answers:
             choice = served.model.select_encoded(row)
         except CovariateError as error:
             raise Refusal.of_covariate(error, "covariates") from None
-        alternatives = None if top is None else served.model.chooser.rank(row, top)
+        if top is None:
+            reply = served.reply(choice)
+        else:
+            turns = Turns(in_thread=min(top, len(served.model.decisions)) > _FEW_ALTERNATIVES)
+            alternatives = await turns.call(served.model.chooser.rank, row, top)
+            reply = await turns.call(served.reply, choice, alternatives)
         served.window.add(row)
         self._metrics.decisions(served.name, choice.decision).inc()
         if not choice.in_distribution:
@@ -53,7 +60,7 @@ class Answers:
                 None, np.array(row), choice.decision, choice.in_distribution, choice.feasible, choice.estimates
             )
             self._log.write(request_id, served, [logged])
-        return served.reply(choice, alternatives)
+        return reply
 
     async def select_batch(self, served: Served, body: bytes, content_type: str, request_id: str) -> bytes:
         """The JSON reply to {"rows": [...]}."""
@@ -73,7 +80,7 @@ class Answers:
         """The reply to a request of the Open Inference Protocol, whose JSON may be followed by binary tensors."""
         turns = Turns.for_body(body)
         most_rows = self._settings.most_rows(len(served.model.schema))
-        request = await turns.call(read_request, served.model, body, json_length, most_rows)
+        request = await turns.call(read_request, served, body, json_length, most_rows)
         batch = await decide(served.model, request.rows, turns)
         await self._record(served, batch, request_id)
         return await turns.call(write_reply, served, request, batch)

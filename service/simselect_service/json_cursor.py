@@ -10,6 +10,7 @@ from simselect_service.refusals import Refusal
 
 MAX_NESTING = 16  # a valid body has a few levels; this is well above that, and far below Python's recursion limit
 LONGEST_VALUE = 2**20  # characters parsed in one step: as many as the body of a single selection may have
+LONGEST_KEPT_VALUE = 2**16  # characters; a round limit, since nested lists take 50 times their text's memory
 _BLOCK_BYTES = 2**18  # decoded at a time; a round size, large enough that moving the rest of the text costs little
 _LONGEST_INTEGER = 19  # characters, the digits of a 64-bit integer; Python is slow on huge ones, or refuses them
 _SPACE = re.compile(r"[ \t\n\r]*")
@@ -51,6 +52,15 @@ class JsonCursor:
             raise too_deep() from None
         except json.JSONDecodeError as error:
             raise self._fault(error.msg, error.pos) from None
+        return value
+
+    def short_value(self, name: str) -> Any:
+        """The next value, which is that of the field `name`, for a caller that keeps it."""
+        self.peek()
+        start = self._position
+        value = self.value()
+        if self._position - start > LONGEST_KEPT_VALUE:
+            raise Refusal(422, f'"{name}" may have at most {LONGEST_KEPT_VALUE:,} characters.')
         return value
 
     def items(self) -> Iterator[None]:

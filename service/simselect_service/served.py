@@ -21,6 +21,10 @@ class Served:
         self.window = window
         self.identity = {"name": name, "version": model.version}
         self.certificate = _summary(model.certificate)
+        self.longest_category = max(
+            (len(str(category)) for covariate in model.schema.covariates for category in covariate.categories),
+            default=0,
+        )
         self._usual_openings = {
             label: self._opening(Choice(label, value, True, [])) for label, value in model.decisions.items()
         }
@@ -33,7 +37,9 @@ class Served:
         if choice.feasible is not None:
             reply += b',"feasible":true' if choice.feasible else b',"feasible":false'
         if alternatives is not None:
-            reply += b',"alternatives":' + _compact([_as_json(alternative) for alternative in alternatives])
+            # One at a time, since Python cannot interrupt the writing of a whole list.
+            listing = b",".join([_compact(_as_json(alternative)) for alternative in alternatives])
+            reply += b',"alternatives":[' + listing + b"]"
         return reply + b"}"
 
     def describe(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A model with constraints and a rule, over HTTP, through the client and on the page."""
 
+import asyncio
 import dataclasses
 import json
 import shutil
@@ -9,9 +10,12 @@ from playwright.sync_api import expect
 
 import simselect
 from simselect.client import Answer
-from simselect_service import openapi
+from simselect_service import answers, openapi
+from simselect_service.metrics import Metrics
+from simselect_service.settings import Settings
+from simselect_service.store import Store
 from tests.browser import chromium, fits_the_screen
-from tests.support import serving, stored
+from tests.support import ROW, serving, stored
 
 MODEL = simselect.load(stored(2, "network"))
 EASY, TOO_BUSY, RULED_OUT = [160, "north"], [300, "north"], [335, "south"]
@@ -97,3 +101,17 @@ def test_the_page_marks_estimates_and_an_answer_that_is_not_feasible(service):
         cells = page.locator("#ranking tr").last.locator("td").all_inner_texts()
         assert cells == ["order=300, express=False", "1800", "55.46", "300.5", "-199.9", "no"]
         assert fits_the_screen(page) and not page.trouble
+
+
+def test_a_long_list_of_alternatives_is_made_in_a_thread_and_is_the_same(shop_file, monkeypatch):
+    settings = Settings(models=shop_file)
+    store = Store(settings)
+    answerer = answers.Answers(settings, Metrics(store), None)
+    body = json.dumps({"covariates": ROW, "alternatives": 3}).encode()
+    in_loop = asyncio.run(answerer.select(store.find(None), body, "", "first"))
+    steps = []
+    to_thread = asyncio.to_thread
+    monkeypatch.setattr(answers, "_FEW_ALTERNATIVES", 2)
+    monkeypatch.setattr(asyncio, "to_thread", lambda *call: steps.append(call) or to_thread(*call))
+    assert asyncio.run(answerer.select(store.find(None), body, "", "second")) == in_loop
+    assert steps and len(json.loads(in_loop)["alternatives"]) == 3

@@ -13,11 +13,13 @@ from simselect_service.batch import too_many_rows
 from simselect_service.inference import tensors
 from simselect_service.json_cursor import JsonCursor
 from simselect_service.refusals import Refusal
+from simselect_service.served import Served
 
 JSON_LENGTH_HEADER = "Inference-Header-Content-Length"
 _REQUEST_FIELDS = ("id", "parameters", "outputs")  # beside "inputs"; clients add others, which are passed over
 _TENSOR_FIELDS = ("name", "shape", "datatype", "parameters")  # beside "data"
 _LONGEST_LENGTH = 19  # digits, as of a 64-bit integer
+_SPARE_CHARACTERS = 64  # beyond the longest category, so that a padded one is read and a misspelt one gets its advice
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,22 @@ def output_types(model: Model) -> dict[str, str]:
     return types
 
 
-def read_request(model: Model, body: bytes, json_length: str | None, most_rows: int) -> InferenceRequest:
+def read_request(served: Served, body: bytes, json_length: str | None, most_rows: int) -> InferenceRequest:
     """`json_length` is the header that says where any binary data begins. A Refusal if anything is wrong."""
+    model = served.model
+    longest_text = served.longest_category + _SPARE_CHARACTERS
     text, binary = _split(memoryview(body), json_length)
     cursor = JsonCursor(text)
-    inputs = _Inputs(model, binary, most_rows)
+    inputs = _Inputs(model, binary, most_rows, longest_text)
     fields = {}
     _expect(cursor, "{", "The body must be a JSON object")
     for key in cursor.members():
         if key == "inputs":
             _expect(cursor, "[", '"inputs" must be a list of tensors')
             for _ in cursor.items():
-                inputs.add(_read_tensor(cursor, most_rows))
+                inputs.add(_read_tensor(cursor, most_rows, longest_text))
         elif key in _REQUEST_FIELDS:
-            fields[key] = cursor.value()
+            fields[key] = cursor.short_value(key)
         else:
             cursor.value()
     cursor.finish()
@@ -62,11 +66,12 @@ def read_request(model: Model, body: bytes, json_length: str | None, most_rows: 
 class _Inputs:
     """Turns each tensor into a column as it comes, so that only one is ever held as Python's values."""
 
-    def __init__(self, model: Model, binary: memoryview, most_rows: int) -> None:
+    def __init__(self, model: Model, binary: memoryview, most_rows: int, longest_text: int) -> None:
         self._schema = model.schema
         self._missing = {name: j for j, name in enumerate(model.schema.names)}
         self._binary = binary
         self._most_rows = most_rows
+        self._longest_text = longest_text
         self._rows: Floats | None = None
 
     def add(self, tensor: dict[str, Any]) -> None:
@@ -116,7 +121,7 @@ class _Inputs:
             left = f"{len(self._binary):,} are left after the JSON, whose length goes in {JSON_LENGTH_HEADER}"
             raise Refusal(400, f"Input {name!r} claims {shown(size)} bytes of binary data, but {left}.")
         raw, self._binary = self._binary[:size], self._binary[size:]
-        return tensors.unpack(name, datatype, raw, count)
+        return tensors.unpack(name, datatype, raw, count, self._longest_text)
 
 
 def _split(body: memoryview, json_length: str | None) -> tuple[memoryview, memoryview]:
@@ -130,20 +135,20 @@ def _split(body: memoryview, json_length: str | None) -> tuple[memoryview, memor
     return body[: int(json_length)], body[int(json_length) :]
 
 
-def _read_tensor(cursor: JsonCursor, most_rows: int) -> dict[str, Any]:
+def _read_tensor(cursor: JsonCursor, most_rows: int, longest_text: int) -> dict[str, Any]:
     tensor = {}
     _expect(cursor, "{", "An input must be an object with a name, shape, datatype and data")
     for key in cursor.members():
         if key == "data" and cursor.peek() != "n":  # some clients write null beside binary data
-            tensor[key] = _read_data(cursor, most_rows)
+            tensor[key] = _read_data(cursor, most_rows, longest_text)
         elif key in _TENSOR_FIELDS:
-            tensor[key] = cursor.value()
+            tensor[key] = cursor.short_value(key)
         else:
             cursor.value()
     return tensor
 
 
-def _read_data(cursor: JsonCursor, most_rows: int) -> list[Any]:
+def _read_data(cursor: JsonCursor, most_rows: int, longest_text: int) -> list[Any]:
     """The elements, flat or each in a list of its own."""
     elements: list[Any] = []
     _expect(cursor, "[", 'An input\'s "data" must be a list')
@@ -155,6 +160,8 @@ def _read_data(cursor: JsonCursor, most_rows: int) -> list[Any]:
             element = element[0]
         if isinstance(element, list | dict):
             raise Refusal(400, f"An input has {shown(element)} for one row. Send one tensor for each covariate.")
+        if type(element) is str and len(element) > longest_text:
+            raise Refusal(400, f"Element {len(elements)} of an input, {shown(element)}, is longer than any category.")
         elements.append(element)
     return elements
 

@@ -26,12 +26,13 @@ _NUMBERS = {
 DATATYPES = (*_NUMBERS, TEXT)
 _LENGTH_BYTES = 4  # before each text, little-endian
 _HALF_BITS = 16
+_MOST_CHARACTER_BYTES = 4  # in UTF-8
 
 
-def unpack(name: str, datatype: str, raw: memoryview, count: int) -> Any:
+def unpack(name: str, datatype: str, raw: memoryview, count: int, longest_text: int) -> Any:
     """The `count` elements of the input `name`: an array of numbers, or a list of texts."""
     if datatype == TEXT:
-        return _unpack_texts(name, raw, count)
+        return _unpack_texts(name, raw, count, longest_text)
     dtype = np.dtype(_NUMBERS[datatype])
     if len(raw) != count * dtype.itemsize:
         needed = f"{count:,} of {datatype} take {count * dtype.itemsize:,}"
@@ -53,17 +54,28 @@ def pack(datatype: str, elements: Sequence[Any]) -> bytes:
     return b"".join([packed[text] for text in elements])
 
 
-def _unpack_texts(name: str, raw: memoryview, count: int) -> list[str]:
+def _unpack_texts(name: str, raw: memoryview, count: int, longest_text: int) -> list[str]:
     texts: list[str] = []
     end = 0
     while len(texts) < count and end < len(raw):
         start = end + _LENGTH_BYTES
         end = start + int.from_bytes(raw[end:start], "little")
-        try:
-            texts.append(str(raw[start:end], "utf-8"))
-        except UnicodeDecodeError:
-            raise Refusal(400, f"Element {len(texts)} of input {name!r} is not UTF-8 text.") from None
+        if end > len(raw):
+            break
+        texts.append(_text(raw[start:end], longest_text, name, len(texts)))
     if len(texts) != count or end != len(raw):
         fault = f"Input {name!r} has binary data that is not {count:,} texts, each after its length in four bytes."
         raise Refusal(400, fault)
     return texts
+
+
+def _text(raw: memoryview, longest: int, name: str, position: int) -> str:
+    """A huge one is refused undecoded, since Python's text may take four times the memory."""
+    if len(raw) <= _MOST_CHARACTER_BYTES * longest:
+        try:
+            text = str(raw, "utf-8")
+        except UnicodeDecodeError:
+            raise Refusal(400, f"Element {position} of input {name!r} is not UTF-8 text.") from None
+        if len(text) <= longest:
+            return text
+    raise Refusal(400, f"Element {position} of input {name!r} is longer than any category.")

@@ -110,6 +110,9 @@ def test_rows_keep_their_order(service, shop_model, n):
         ({"inputs": [DEMAND, REGION | {"data": ["north", "north", "east"]}]}, "no category 'east'"),
         ({"inputs": [DEMAND, REGION], "outputs": [{"name": "decisions"}]}, "Did you mean 'decision'"),
         ({"inputs": [DEMAND, REGION], "id": 7}, '"id" must be text'),
+        ({"inputs": [DEMAND, REGION], "parameters": {"a": [[]] * 30_000}}, '"parameters" may have at most 65,536'),
+        ({"inputs": [DEMAND | {"shape": [[]] * 30_000}]}, '"shape" may have at most 65,536'),
+        ({"inputs": [DEMAND, REGION | {"data": ["north", "n" * 70, "north"]}]}, "longer than any category"),
     ],
 )
 def test_a_wrong_request_is_a_400_that_names_its_cause(service, body, words):
@@ -125,6 +128,8 @@ def test_a_wrong_request_is_a_400_that_names_its_cause(service, body, words):
         ("FP64", bytes(30), 24, "6 bytes that no input"),
         ("FP64", struct.pack("<3d", 1, 2, np.nan), None, "Row 2"),
         ("BYTES", struct.pack("<III", 0, 0, 9), None, "not 3 texts"),
+        ("BYTES", struct.pack("<I70s", 70, b""), None, "longer than any category"),
+        ("BYTES", struct.pack("<I", 300) + b"\xff" * 300, None, "longer than any category"),
     ],
 )
 def test_wrong_binary_data_is_a_400_too(service, datatype, raw, size, words):

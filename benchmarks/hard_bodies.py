@@ -15,6 +15,7 @@ import simselect
 
 MEGABYTES_15 = 15 * 2**20
 MOST_ROWS = 100_000
+WIDE_TEXT = "\U0001f600" + "n" * 100_000  # for that one character, Python takes four bytes for each
 CSV = {"Content-Type": "text/csv"}
 XLSX = {"Content-Type": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 GZIP = {"Content-Encoding": "gzip"}
@@ -53,6 +54,8 @@ def _tables(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:
         "CSV, a million rows of commas": (head + "1,1\n" + ",,,\n" * 1_000_000, 200),
         "CSV, a million rows of quoted spaces": (head + "1,1\n" + '" "\n' * 1_000_000, 200),
         "CSV, 3.9 million rows": (head + _repeated("1,1\n"), 413),
+        "CSV, 15 MB of long notes": (wide_head + _repeated(f"1,1,{'n' * 10_000}\n"), 200),
+        "CSV, short rows and then long ones": (wide_head + "1,1,n\n" * 9000 + _repeated(f"1,1,{WIDE_TEXT}\n"), 200),
         "CSV, one line of 15 MB": (head + _repeated("1,"), 422),
     }
     posts = {name: Post("/select/batch", text.encode(), status, CSV) for name, (text, status) in texts.items()}
@@ -105,7 +108,9 @@ def _inferences(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:
     opening = json.dumps({"inputs": sized, "parameters": {"binary_data_output": True}}).encode()
     length = {"Inference-Header-Content-Length": str(len(opening))}
     endless = f'{{"inputs": [{{"data": [{_repeated("1,")}1]}}]}}'
+    texts = json.dumps({"inputs": [{"data": [WIDE_TEXT] * 150}]})
     return {
+        "`/v2`, 15 MB of texts": Post(route, texts.encode(), 400),
         "`/v2`, 100,000 rows as JSON": Post(route, as_json.encode(), 200),
         "`/v2`, 100,000 rows as binary": Post(route, opening + rows.T.tobytes(), 200, length),
         "`/v2`, 7.9 million rows": Post(route, endless.encode(), 413),

@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from simselect_core.tables.reader import Hints
-from simselect_service import openapi, page
+from simselect_service import memory, openapi, page
 from simselect_service.answers import Answers
 from simselect_service.charsets import declared_encoding
 from simselect_service.decision_log import DecisionLog
@@ -46,6 +46,7 @@ def create_app(settings: Settings, store: Store) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         sys.setswitchinterval(SWITCH_SECONDS)
+        memory.keep_heap_small()
         watcher = asyncio.create_task(_watch(settings.poll_seconds, store, metrics, decision_log))
         yield
         watcher.cancel()

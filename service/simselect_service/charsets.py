@@ -3,9 +3,13 @@
 import codecs
 import re
 
+from simselect_core.errors import shown
+from simselect_service.refusals import Refusal
+
 _DECLARATION = re.compile(r';\s*charset\s*=\s*"?([\w.:-]{1,40})', re.IGNORECASE | re.ASCII)
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-_NO_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")  # though Python decodes text by them
+# Python decodes text by these, but no table is saved in them, and some take time by the square of the body's size.
+_NO_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 _TOLD_BY_CONTENT = ("ascii", "utf-8", "utf-16", "utf-32")  # the last two, without a mark, leave the byte order open
 _SAMPLE_BYTES = 2**18  # a round size that holds a header and many rows
 
@@ -21,6 +25,12 @@ def declared_encoding(content_type: str, body: bytes) -> str | None:
     if encoding is None or encoding in _TOLD_BY_CONTENT or body.startswith(_MARKS) or _is_plainly_utf8(body):
         return None
     return "cp1252" if encoding == "iso8859-1" else encoding  # as browsers do, since senders mix the two up
+
+
+def check_named_encoding(name: str | None) -> None:
+    """A Refusal if a caller has named an encoding for a table, and it is no charset."""
+    if name and text_encoding(name) is None:
+        raise Refusal(422, f"There is no encoding {shown(name)} for a table. Name another, or save it as UTF-8.")
 
 
 def text_encoding(name: str) -> str | None:

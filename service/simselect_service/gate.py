@@ -4,8 +4,10 @@
 Every other request goes on to the FastAPI application.
 """
 
+import asyncio
 import hashlib
 import hmac
+import io
 import itertools
 import re
 import secrets
@@ -13,7 +15,7 @@ from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from simselect_service import compression, page
+from simselect_service import compression, memory, page
 from simselect_service.answers import Answers
 from simselect_service.metrics import Metrics
 from simselect_service.refusals import Refusal
@@ -61,6 +63,7 @@ class Gate:
         id_header = (b"x-request-id", request_id.encode("latin-1"))
         route = "other"
         status = 500  # what is counted if an exception escapes
+        is_costly = False
         try:
             named = None if path == "/select" else _NAMED_SELECT.fullmatch(path)
             selecting = scope["method"] == "POST" and (named or path == "/select")
@@ -79,6 +82,7 @@ class Gate:
                 status = 200
                 await _respond(send, status, [_JSON, id_header], reply)
             else:
+                is_costly = memory.is_costly(body)
                 scope["state"] = {"request_id": request_id}
                 status = await self._pass_on(scope, body, send, id_header)
                 route = getattr(scope.get("route"), "path", route)
@@ -86,6 +90,8 @@ class Gate:
             status = await _refuse(send, refusal, path, id_header)
         finally:
             self._metrics.count_request(route, status, perf_counter() - start)
+            if is_costly:
+                asyncio.get_running_loop().call_soon(memory.give_back)  # once this call has let go of the body
 
     def _admits(self, headers: dict[bytes, bytes]) -> bool:
         """Digests are compared, in constant time, so that not even the key's length shows."""
@@ -115,17 +121,15 @@ class Gate:
 
 async def _read_body(receive: Receive, headers: dict[bytes, bytes], limit: int) -> bytes:
     """A declared length is refused unread; a chunked body as soon as it passes the limit."""
-    parts = []
-    size = 0
+    body = io.BytesIO()  # it grows in place, where joining parts would take twice the memory
     if int(headers.get(b"content-length", 0)) <= limit:
-        while size <= limit:
+        while body.tell() <= limit:
             message = await receive()
             if message["type"] == "http.disconnect":
                 raise Refusal(_CLIENT_LEFT, "The client left.")
-            parts.append(message.get("body", b""))
-            size += len(parts[-1])
-            if size <= limit and not message.get("more_body"):
-                return b"".join(parts)
+            body.write(message.get("body", b""))
+            if body.tell() <= limit and not message.get("more_body"):
+                return body.getvalue()
     raise Refusal(413, f"The body is over this route's limit of {limit:,} bytes.")
 
 

@@ -1,6 +1,9 @@
 """A posted table, answered as CSV."""
 
+import io
 import pickle
+import sys
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ from simselect_core.tables.answers import answered_lines, decide_for_table, head
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.text import Row
 from simselect_service.batch import Batch, too_many_rows
+from simselect_service.charsets import check_named_encoding
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
 from simselect_service.turns import Turns
@@ -31,15 +35,17 @@ class AnsweredTable:
 
 async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settings) -> AnsweredTable:
     """A Refusal if the table is wrong. Its rows are counted before any is decided."""
+    check_named_encoding(hints.encoding)
     turns = Turns(in_thread=True)  # even a small body may be a workbook, or have thousands of columns
     try:
         most_unpacked = _WORKBOOK_EXPANSION * settings.max_body_bytes
         table = await turns.call(TableReader, body, model.schema.covariates, hints, most_unpacked)
         most_when_padded = settings.max_body_bytes // len(table.header)  # short rows are filled up with empty cells
         held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
-        await turns.each_part(table.rows(), held.add)
+        await turns.each_part(table.rows(), held.add, _weight)
         batch = Batch.undecided(np.empty((held.count, len(model.schema))))
-        lines = [header_line(model, table).encode(errors="replace")]
+        lines = io.BytesIO()  # it grows in place, where joining parts would take twice the memory
+        lines.write(header_line(model, table).encode(errors="replace"))
         n_answered = 0
 
         def answer(rows: list[Row]) -> None:
@@ -48,17 +54,26 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
             batch.rows[part] = table.encode(rows)
             decided = decide_for_table(model, rows, batch.rows[part])
             batch.fill(part, decided, model.region.contains(batch.rows[part]))
-            lines.append(answered_lines(model, rows, decided, batch.inside[part]).encode(errors="replace"))
+            lines.write(answered_lines(model, rows, decided, batch.inside[part]).encode(errors="replace"))
             n_answered += len(rows)
 
-        await turns.each_part(held.take(), answer)
+        await turns.each_part(held.take(), answer, _weight)
     except (TableError, CovariateError) as error:
         raise Refusal(422, str(error)) from None
-    return AnsweredTable(batch, b"".join(lines), table.notes)
+    return AnsweredTable(batch, lines.getvalue(), table.notes)
+
+
+def _weight(row: Row) -> int:
+    _, cells = row
+    return sum(map(sys.getsizeof, cells))
 
 
 class _HeldRows:
-    """Up to `most` rows that wait to be decided. They are pickled, since Python's cells take ten times the memory."""
+    """Up to `most` rows that wait to be decided.
+
+    They are pickled, since Python's cells take ten times the memory, and compressed, since text may unpack or decode to
+    several times the body.
+    """
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -69,8 +84,8 @@ class _HeldRows:
         self.count += len(rows)
         if self.count > self._most:
             raise too_many_rows(self._most)
-        self._parts.append(pickle.dumps(rows))
+        self._parts.append(zlib.compress(pickle.dumps(rows), zlib.Z_BEST_SPEED))
 
     def take(self) -> Iterator[Row]:
         while self._parts:
-            yield from pickle.loads(self._parts.popleft())
+            yield from pickle.loads(zlib.decompress(self._parts.popleft()))

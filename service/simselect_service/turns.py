@@ -7,7 +7,7 @@ a search through the whole body, so its turns are taken in a thread, which Pytho
 import asyncio
 import itertools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
@@ -24,6 +24,7 @@ _FIRST_TURN_ITEMS = 16  # small, since nothing is yet known of what an item cost
 _LEAST_TURN_ITEMS = 8  # so that work advances even when every turn runs over
 _TURN_GROWTH = 2  # after a quick turn; doubling reaches the right size in a few turns
 _TURN_SHRINKAGE = 0.75  # after a slow turn; gentler than the growth, since the delay may have had another cause
+_HEAVY_PART_BYTES = 2**21  # work on a part makes a few copies of it; a round size at which those are still small
 
 
 @dataclass(frozen=True)
@@ -45,17 +46,25 @@ class Turns:
             return await asyncio.to_thread(step, *arguments, **named)
         return step(*arguments, **named)
 
-    async def each_part(self, items: Iterable[Item], work: Callable[[list[Item]], object]) -> None:
-        """Do `work` on consecutive parts of the items, each sized to take about one turn."""
+    async def each_part(
+        self, items: Iterable[Item], work: Callable[[list[Item]], object], weigh: Callable[[Item], int] | None = None
+    ) -> None:
+        """Do `work` on consecutive parts of the items, each sized to take about one turn.
+
+        Where items differ much in size, `weigh` gives the bytes that one takes, so that no part holds many large ones.
+        """
         remaining = iter(items)
         allowed = _THREAD_TURN_SECONDS if self.in_thread else _TURN_SECONDS
 
         def turn(size: int) -> int:
             """The size for the next turn, or 0 after the last."""
             start = time.perf_counter()
-            part = list(itertools.islice(remaining, size))
+            coming = itertools.islice(remaining, size)
+            part, is_heavy = (list(coming), False) if weigh is None else _until_heavy(coming, weigh)
             if part:
                 work(part)
+            if is_heavy:
+                return len(part)
             if len(part) < size:
                 return 0
             if time.perf_counter() - start < allowed:
@@ -65,3 +74,15 @@ class Turns:
         size = _FIRST_TURN_ITEMS
         while size := await self.call(turn, size):
             await asyncio.sleep(0)
+
+
+def _until_heavy(items: Iterator[Item], weigh: Callable[[Item], int]) -> tuple[list[Item], bool]:
+    """The items, and whether their weight cut them short."""
+    part = []
+    weight = 0
+    for item in items:
+        part.append(item)
+        weight += weigh(item)
+        if weight >= _HEAVY_PART_BYTES:
+            return part, True
+    return part, False

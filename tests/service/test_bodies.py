@@ -112,3 +112,17 @@ def test_grouped_thousands_are_refused_until_the_mark_is_stated(service, shop_mo
     for mark, decision in zip(".,", decisions):
         reply = service.post("/select/batch", content=table, headers=CSV, params={"decimal": mark})
         assert decision in reply.text.splitlines()[1]
+
+
+@pytest.mark.parametrize("encoding", ["punycode", "idna", "utf-7", "nothing"])
+def test_an_encoding_that_is_no_charset_is_refused(service, encoding):
+    reply = service.post("/select/batch", content="demand,region\n", headers=CSV, params={"encoding": encoding})
+    assert reply.status_code == 422 and f"no encoding {encoding!r}" in reply.json()["detail"][0]["msg"]
+
+
+def test_long_rows_after_short_ones_come_in_small_parts_and_none_is_lost():
+    weights = [1] * 5000 + [2**20] * 41 + [1] * 100
+    parts = []
+    asyncio.run(Turns(in_thread=False).each_part(range(len(weights)), parts.append, weights.__getitem__))
+    assert [k for part in parts for k in part] == list(range(len(weights)))
+    assert max(sum(weights[k] for k in part) for part in parts) < 2**22

@@ -1,5 +1,6 @@
 """A real scheduler and workers on loopback, within this process."""
 
+import asyncio
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -73,6 +74,14 @@ def test_an_adaptive_cluster_is_asked_for_the_workers_that_a_step_can_use():
         for backlog, wanted in [(Backlog(40, 0, 1.0), 8), (Backlog(3, 0, 60.0), 3), (Backlog(9, 0, 0.0), 1)]:
             placeholders.keep(placeholders_for(backlog, 0))
             eventually(lambda wanted=wanted: cluster.scheduler.adaptive_target() == wanted, seconds=10)
+
+
+def test_a_simulators_own_cancellation_is_not_taken_for_lost_work():
+    def cancelled(x, decision, rng):
+        raise asyncio.CancelledError
+
+    with local_cluster(1) as cluster, pytest.raises(simselect.SimulatorError, match="CancelledError"):
+        simselect.train(shop(simulate=cancelled), seed=1, scheduler=cluster.scheduler_address, max_seconds=30)
 
 
 def test_a_closed_client_is_refused():

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any
 
+from simselect_core.errors import SimulatorError
 from simselect_training.simulation import clock
 from simselect_training.simulation.absence import Absence
 from simselect_training.simulation.connection import SILENT_SECONDS, Connection
@@ -91,7 +92,10 @@ class DaskPool(Pool):
         from distributed import KilledWorker
 
         try:
-            await remote.exception()  # only to wait: Dask logs a traceback if a gather is cancelled while it waits
+            failure = await remote.exception()  # Dask logs a traceback if a gather is cancelled while it waits
+            if remote.status == "error" and isinstance(failure, asyncio.CancelledError):
+                # Raised as it is, it would pass for a withdrawal, and the parcel would be sent again for ever.
+                raise SimulatorError("The simulator raised asyncio.CancelledError on a Dask worker.")
             result = await remote.client.gather(remote, asynchronous=True)
         except KilledWorker as error:
             raise Lost(death=error) from None

@@ -1,5 +1,6 @@
 """Whether a command's result can be written where it is meant to go."""
 
+import os
 import re
 import secrets
 import sys
@@ -37,7 +38,7 @@ def check_destination(path: Path, *inputs: Path | str | None) -> None:
 
 def is_same_file(first: Path, second: Path) -> bool:
     """Whether two paths lead to one file, as they may although they differ in case, or in the drive's letter."""
-    if first.is_file() and second.is_file():
+    if os.path.isfile(first) and os.path.isfile(second):  # noqa: PTH113 never raises, however long a PROBLEM is
         return first.samefile(second)
     return first.resolve() == second.resolve()
 

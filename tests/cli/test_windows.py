@@ -54,6 +54,11 @@ def test_a_name_that_windows_forbids_is_refused_before_training_and_only_there(m
     destination.check_destination(train._default_destination("aux"))
 
 
+def test_an_example_whose_settings_are_too_long_for_a_file_name_is_no_obstacle():
+    spec = "example:shop," + ",".join(f"setting{i}=1" for i in range(50))
+    destination.check_destination(Path("m.simselect"), flags.problem_file(spec))
+
+
 def test_printed_commands_suit_cmd_and_powershell(monkeypatch):
     named_windows(monkeypatch, shell)
     assert r"train C:\p.py -o" in run("init", r"C:\p.py").output

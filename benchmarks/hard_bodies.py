@@ -15,6 +15,7 @@ import simselect
 
 MEGABYTES_15 = 15 * 2**20
 MOST_ROWS = 100_000
+MANY_COLUMNS = 16_000
 WIDE_TEXT = "\U0001f600" + "n" * 100_000  # for that one character, Python takes four bytes for each
 CSV = {"Content-Type": "text/csv"}
 XLSX = {"Content-Type": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
@@ -47,6 +48,7 @@ def _repeated(piece: str, size: int = MEGABYTES_15) -> str:
 def _tables(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:
     head = ",".join(model.schema.names) + "\n"
     wide_head = head.replace("\n", ",note\n")
+    widest_head = head.replace("\n", "".join(f",c{j}" for j in range(MANY_COLUMNS)) + "\n")
     noted = "".join(f"{a},{b},{'n' * 110}\n" for a, b in rows.tolist())
     texts = {
         "CSV, 100,000 rows in 15 MB": (wide_head + noted, 200),
@@ -56,6 +58,8 @@ def _tables(model: simselect.Model, rows: np.ndarray) -> dict[str, Post]:
         "CSV, 3.9 million rows": (head + _repeated("1,1\n"), 413),
         "CSV, 15 MB of long notes": (wide_head + _repeated(f"1,1,{'n' * 10_000}\n"), 200),
         "CSV, short rows and then long ones": (wide_head + "1,1,n\n" * 9000 + _repeated(f"1,1,{WIDE_TEXT}\n"), 200),
+        "CSV, 16,000 columns": (widest_head + _repeated("1,1" + ",ab" * MANY_COLUMNS + "\n"), 200),
+        "CSV, only long rows": (wide_head + _repeated(f"1,1,{WIDE_TEXT}\n"), 200),
         "CSV, one line of 15 MB": (head + _repeated("1,"), 422),
     }
     posts = {name: Post("/select/batch", text.encode(), status, CSV) for name, (text, status) in texts.items()}

@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Iterable
 
 _LONGEST_SHOWN = 60  # characters of a user's value; a rule of thumb that leaves room for the rest of a message
+_LONGEST_LISTED = 300  # characters of one name; room for the label of a setting with many fields
 _MOST_LISTED = 12  # names in a message; a rule of thumb for what is read at a glance
 _LONGEST_MATCHED = 100  # characters of a wrong name that are compared, since difflib is slow on long text
 _MOST_MATCHED = 500  # known names that are compared with a wrong one, for the same reason
@@ -79,16 +80,21 @@ def shown(value: object) -> str:
         text = repr(value)
     except (ValueError, RecursionError):  # an integer of thousands of digits, or endless nesting
         return f"a huge {type(value).__name__}"
-    if len(text) <= _LONGEST_SHOWN:
+    return _cut(text, _LONGEST_SHOWN)
+
+
+def _cut(text: str, longest: int) -> str:
+    if len(text) <= longest:
         return text
-    return text[: _LONGEST_SHOWN - len("...")] + "..."
+    return text[: longest - len("...")] + "..."
 
 
 def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Names for a message, cut short when there are many."""
-    items = [str(name) for name in names]
-    has_commas = any(", " in item for item in items[:most])
-    text = ("; " if has_commas else ", ").join(items[:most])
+    items = list(names)
+    texts = [_cut(str(item), _LONGEST_LISTED) for item in items[:most]]
+    has_commas = any(", " in text for text in texts)
+    text = ("; " if has_commas else ", ").join(texts)
     if len(items) > most:
         text += f" and {len(items) - most:,} more"
     return text

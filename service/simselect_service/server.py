@@ -2,11 +2,13 @@
 
 import gc
 import logging
+import multiprocessing
 import os
 import signal
 import socket
 import sys
 import tempfile
+import threading
 from pathlib import Path
 from urllib.parse import quote
 
@@ -72,11 +74,20 @@ def serve(settings: Settings) -> None:
 def worker_app() -> ASGIApp:
     """One of several workers. If a model file has gone bad since the service started, it serves the last good one."""
     _start_logging()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     settings = read_settings()
     if settings.decision_log:
         settings = settings.model_copy(update={"decision_log": path_for_worker(settings.decision_log)})
     store = Store(settings, SharedFolder(Path(os.environ[SHARED_FOLDER])), strict=False)
     return _frozen(create_app(settings, store))
+
+
+def _end_with_parent() -> None:
+    """A worker that outlived a killed service would keep its port."""
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        signal.raise_signal(signal.SIGTERM)
 
 
 def _frozen(app: ASGIApp) -> ASGIApp:

@@ -26,3 +26,10 @@ def test_a_taken_port_and_a_huge_model_are_short_messages(shop_file, monkeypatch
         assert "Cannot listen on 127.0.0.1" in cli("serve", shop_file, "--port", taken.getsockname()[1]).stderr
     monkeypatch.setenv("SIMSELECT_MAX_MODEL_BYTES", "1000")
     assert "too large" in cli("serve", shop_file).stderr
+
+
+def test_workers_end_with_a_service_that_is_killed_outright(shop_file):
+    with serving(shop_file, "--workers", 2) as client:
+        eventually(lambda: client.log().count("startup complete") == 2)
+        client.process.kill()
+        eventually(lambda: client.log().count("Finished server process") == 2)

@@ -1,7 +1,9 @@
 """Finding a table's header, under any title, and with it the delimiter or sheet."""
 
 import itertools
+import sys
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from simselect_core.errors import TableError, listed
@@ -10,6 +12,7 @@ from simselect_core.tables.spelling import is_missing_number, plain_name
 from simselect_core.tables.text import Layout, Row, TooLargeError
 
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
+_HEAD_BYTES = 2**22  # of those rows' cells, for each layout; a round size, which holds all of them at 1,000 columns
 
 
 class _Candidate(NamedTuple):
@@ -46,8 +49,9 @@ def _candidates(layouts: list[Layout], names: list[str]) -> tuple[list[_Candidat
     failures = {}
     for layout in layouts:
         head: list[Row] = []
+        rows = itertools.islice(layout.rows(), _HEAD_ROWS)
         try:
-            head.extend(itertools.islice(layout.rows(), _HEAD_ROWS))
+            head.extend(_within_size(rows) if names else rows)  # without names, the header is told by counting rows
         except TooLargeError:
             raise
         except TableError as error:
@@ -57,6 +61,15 @@ def _candidates(layouts: list[Layout], names: list[str]) -> tuple[list[_Candidat
             score, position = _by_names(head, names) if names else _by_shape(head)
             found.append(_Candidate(score, layout, head[position], head[position + 1 :]))
     return found, failures
+
+
+def _within_size(rows: Iterator[Row]) -> Iterator[Row]:
+    size = 0
+    for number, cells in rows:
+        yield number, cells
+        size += sum(map(sys.getsizeof, cells))
+        if size > _HEAD_BYTES:
+            return
 
 
 def _is_row_of(table: _Candidate, candidate: _Candidate) -> bool:

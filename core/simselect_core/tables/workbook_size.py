@@ -16,6 +16,7 @@ MOST_SETUP_BYTES = 2**24  # of the styles, or another part that is read whole; a
 
 # openpyxl holds up to about this for each row, blank or not, and for each text. It counts against `max_bytes`.
 _BYTES_HELD_FOR_EACH = 256
+_BYTES_HELD_FOR_CHARACTER = 4  # by Python, in a text that has one emoji
 _MOST_ROW_TAGS = 2**19  # XML tags with no row among them; several times what the widest row takes
 _MOST_ROW_BYTES = 2**25  # likewise
 _BLOCK_BYTES = 2**18  # a round size that bounds memory
@@ -37,7 +38,8 @@ def check_size(archive: zipfile.ZipFile, max_bytes: float) -> bool:
             if name == b"worksheet":
                 has_formulas |= _check_sheet(part, prefix, max_bytes)
             elif name == b"sst":
-                _check(member.file_size, MOST_TEXT_BYTES, "bytes of text")
+                most_text_bytes = int(min(MOST_TEXT_BYTES, max_bytes / _BYTES_HELD_FOR_CHARACTER))
+                _check(member.file_size, most_text_bytes, "bytes of text")
                 _check_texts(part, prefix, max_bytes)
             elif name in _SETUP_ROOTS:
                 _check(member.file_size, MOST_SETUP_BYTES, "bytes of styles or settings")

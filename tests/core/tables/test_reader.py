@@ -167,3 +167,8 @@ def test_names_with_only_spaces_between_them_are_refused_with_the_remedy():
 def test_empty_trailing_columns_are_no_columns():
     table = opened("x,y" + "," * 16_000 + "\n1,2" + "," * 16_000, numbers("y"))
     assert table.header == ["x", "y"] and list(table.rows()) == [(2, ["1", "2"])]
+
+
+def test_no_row_is_lost_when_rows_are_too_long_to_look_at_fifty_for_the_header():
+    rows = "".join(f"{k},{'n' * 120_000}\n" for k in range(60))
+    assert read(f"A title\n\nx,note\n{rows}", numbers("x")) == [[k] for k in range(60)]

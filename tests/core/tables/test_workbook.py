@@ -70,3 +70,9 @@ def test_a_callers_limit_also_bounds_the_rows_that_the_library_holds_in_memory()
     assert len(list(TableReader(table, XY, max_bytes=200_000).rows())) == 300
     with pytest.raises(simselect.TableError, match="more than 234 rows in a sheet"):
         TableReader(table, XY, max_bytes=60_000)
+
+
+def test_a_callers_limit_also_bounds_the_shared_texts():
+    table = rewritten("xl/sharedStrings.xml", lambda _: f"<sst><si><t>{'n' * 30_000}</t></si></sst>")
+    with pytest.raises(simselect.TableError, match="more than 25,000 bytes of text"):
+        TableReader(table, XY, max_bytes=100_000)

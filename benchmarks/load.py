@@ -56,9 +56,9 @@ class Server:
         return max(p.memory_info().rss for p in [self.process, *self.process.children()]) / 2**20
 
     def peak_megabytes(self) -> float:
-        """The most that the first process has ever had resident (Linux)."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+        """The most that any of its processes has ever had resident (Linux)."""
+        statuses = [Path(f"/proc/{p.pid}/status").read_text() for p in [self.process, *self.process.children()]]
+        return max(int(re.search(r"VmHWM:\s*(\d+)", status)[1]) for status in statuses) / 1024
 
     def load(self, bodies: list[Any], seconds: int, connections: int) -> Load:
         with tempfile.TemporaryDirectory() as folder:

@@ -175,7 +175,7 @@ def hard(arguments: argparse.Namespace) -> None:
 def soak(arguments: argparse.Namespace) -> None:
     """Two workers under load, while the file is replaced by good, half-written and corrupt ones in turn."""
     titles = "requests", "failed", "longest wait, ms", "good and bad swaps, each", "slowest swap, s"
-    header("costly bodies", *titles, "most MB in each half", "")
+    header("costly bodies", *titles, "peak MB by the middle and the end", "")
     for with_bodies in (False, True):
         _soak(arguments.runs or 120, with_bodies)
 
@@ -188,8 +188,8 @@ def _soak(seconds: int, with_bodies: bool) -> None:
     delays, megabytes, swaps = [], [], 0
     with (
         ours(path.parent, "--workers", "2") as server,
-        ThreadPoolExecutor(2) as pool,
         httpx.Client(trust_env=False, timeout=120) as client,
+        ThreadPoolExecutor(2) as pool,  # last, so that its posts end before the client closes
     ):
 
         def post_hard_bodies() -> int:
@@ -218,7 +218,7 @@ def _soak(seconds: int, with_bodies: bool) -> None:
             while versions() != {models[swaps % 2].version} and time.perf_counter() - start < 10:
                 time.sleep(0.05)
             delays.append(time.perf_counter() - start)
-            megabytes.append(server.megabytes())
+            megabytes.append(server.peak_megabytes())
             time.sleep(1)
     result = running.result()
     first_half, second_half = (max(half) for half in np.array_split(megabytes, 2))

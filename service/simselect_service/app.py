@@ -23,6 +23,7 @@ from simselect_service.decision_log import DecisionLog
 from simselect_service.gate import Gate
 from simselect_service.inference_routes import add_inference_routes, check_ready
 from simselect_service.metrics import Metrics
+from simselect_service.packed_reply import PackedReply
 from simselect_service.proxy import behind_proxy
 from simselect_service.refusals import Refusal, is_inference_path
 from simselect_service.served import Served
@@ -144,7 +145,7 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
                 return Response(reply, media_type=JSON)
             hints = Hints(encoding or declared_encoding(content_type, body), decimal or None, sheet or None)
             table = await answers.select_table(served, body, hints, request_id)
-            return Response(table.csv, media_type="text/csv", headers=_table_headers(served, table.notes))
+            return PackedReply(table.csv, "text/csv", _table_headers(served, table.notes))
 
         refusals = openapi.refusals(404, 413, 415, 422, 503)
         descriptions = openapi.refusals(404, 503) | {200: {"model": openapi.Description}}

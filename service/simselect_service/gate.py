@@ -74,7 +74,11 @@ class Gate:
             limit = self._batch_limit if path.endswith(("/batch", "/infer")) else self._single_limit
             body = await _read_body(receive, headers, limit)
             if b"content-encoding" in headers:
+                is_costly = True  # if it is refused, as it may be once it has filled the limit
                 body = await compression.unpacked(body, headers[b"content-encoding"].decode("latin-1"), limit)
+            is_costly = memory.is_costly(body)
+            if is_costly:
+                memory.give_back()  # a thread or the connection may have held on to the last one for a moment
             if selecting:
                 served = self._store.find(named[1] if named else None)
                 content_type = headers.get(b"content-type", b"").decode("latin-1")
@@ -82,7 +86,6 @@ class Gate:
                 status = 200
                 await _respond(send, status, [_JSON, id_header], reply)
             else:
-                is_costly = memory.is_costly(body)
                 scope["state"] = {"request_id": request_id}
                 status = await self._pass_on(scope, body, send, id_header)
                 route = getattr(scope.get("route"), "path", route)

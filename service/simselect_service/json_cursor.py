@@ -1,6 +1,7 @@
 """Walking through a large JSON body a value at a time, in bounded memory and with no long step."""
 
 import codecs
+import gc
 import json
 import re
 from collections.abc import Iterator
@@ -46,12 +47,15 @@ class JsonCursor:
     def value(self) -> Any:
         """The next value, whole."""
         self.peek()
+        gc.disable()  # a megabyte of nested lists would set off collections for most of the step, and has no cycle
         try:
             value, self._position = lenient.raw_decode(self._text, self._position)
         except RecursionError:
             raise too_deep() from None
         except json.JSONDecodeError as error:
             raise self._fault(error.msg, error.pos) from None
+        finally:
+            gc.enable()
         return value
 
     def short_value(self, name: str) -> Any:

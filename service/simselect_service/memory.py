@@ -5,7 +5,7 @@ import gc
 import sys
 from typing import Any
 
-_LARGE_BODY = 2**20  # bytes; a round size, beside whose reading a collection costs little
+_LARGE_BODY = 2**19  # bytes; a round size, beside whose reading a collection costs little
 _WORKBOOK_SIGNATURE = b"PK"
 _C_LIBRARY: Any = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_TRIM_THRESHOLD = -1  # from glibc's malloc.h

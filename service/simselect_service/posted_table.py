@@ -1,6 +1,5 @@
 """A posted table, answered as CSV."""
 
-import io
 import pickle
 import sys
 import zlib
@@ -17,6 +16,7 @@ from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.text import Row
 from simselect_service.batch import Batch, too_many_rows
 from simselect_service.charsets import check_named_encoding
+from simselect_service.packed_reply import PackedText
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
 from simselect_service.turns import Turns
@@ -29,7 +29,7 @@ class AnsweredTable:
     """The decisions, the table with them as CSV, and the reader's warnings."""
 
     batch: Batch
-    csv: bytes
+    csv: PackedText
     notes: list[str]
 
 
@@ -44,8 +44,8 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
         held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
         await turns.each_part(table.rows(), held.add, _weight)
         batch = Batch.undecided(np.empty((held.count, len(model.schema))))
-        lines = io.BytesIO()  # it grows in place, where joining parts would take twice the memory
-        lines.write(header_line(model, table).encode(errors="replace"))
+        lines = PackedText()
+        lines.write(header_line(model, table))
         n_answered = 0
 
         def answer(rows: list[Row]) -> None:
@@ -54,13 +54,13 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
             batch.rows[part] = table.encode(rows)
             decided = decide_for_table(model, rows, batch.rows[part])
             batch.fill(part, decided, model.region.contains(batch.rows[part]))
-            lines.write(answered_lines(model, rows, decided, batch.inside[part]).encode(errors="replace"))
+            lines.write(answered_lines(model, rows, decided, batch.inside[part]))
             n_answered += len(rows)
 
         await turns.each_part(held.take(), answer, _weight)
     except (TableError, CovariateError) as error:
         raise Refusal(422, str(error)) from None
-    return AnsweredTable(batch, lines.getvalue(), table.notes)
+    return AnsweredTable(batch, lines, table.notes)
 
 
 def _weight(row: Row) -> int:

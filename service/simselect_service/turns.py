@@ -24,7 +24,7 @@ _FIRST_TURN_ITEMS = 16  # small, since nothing is yet known of what an item cost
 _LEAST_TURN_ITEMS = 8  # so that work advances even when every turn runs over
 _TURN_GROWTH = 2  # after a quick turn; doubling reaches the right size in a few turns
 _TURN_SHRINKAGE = 0.75  # after a slow turn; gentler than the growth, since the delay may have had another cause
-_HEAVY_PART_BYTES = 2**21  # work on a part makes a few copies of it; a round size at which those are still small
+_HEAVY_PART_BYTES = 2**20  # work on a part makes a few copies of it; a round size at which those are still small
 
 
 @dataclass(frozen=True)

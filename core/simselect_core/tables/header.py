@@ -12,7 +12,7 @@ from simselect_core.tables.spelling import is_missing_number, plain_name
 from simselect_core.tables.text import Layout, Row, TooLargeError
 
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
-_HEAD_BYTES = 2**22  # of those rows' cells, for each layout; a round size, which holds all of them at 1,000 columns
+_HEAD_BYTES = 2**21  # of those rows' cells, for each layout; a round size, which holds all of them at 700 columns
 
 
 class _Candidate(NamedTuple):

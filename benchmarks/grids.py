@@ -77,6 +77,35 @@ def cliff(penalty: float = 1e4) -> simselect.Problem:
     return _problem("cliff", dict.fromkeys("ab", stats.uniform()), grid, mean, 0.5, 1)
 
 
+def catalogue() -> simselect.Problem:
+    """Eight suppliers by eight machines. Their numbers mean nothing, and the effects of the two add up."""
+    effects = np.random.default_rng(5).normal(0, 1, (2, 8, 4))
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        terms = np.array([0.5, x["u"], x["v"], np.sin(2 * x["u"] * x["v"])])
+        return float((effects[0, setting["supplier"]] + effects[1, setting["machine"]]) @ terms)
+
+    grid = simselect.Grid(supplier=range(8), machine=range(8))
+    return _problem("catalogue", dict.fromkeys("uv", stats.uniform(-1, 2)), grid, mean, 1, 0.3)
+
+
+def chance() -> simselect.Problem:
+    """81 settings with an output of 0 or 1, and no noise in common. A few hundred runs show next to nothing."""
+
+    def mean(x: dict[str, Any], setting: Setting) -> float:
+        first = setting["a"] - 2 - 5 * x["u"]
+        second = setting["b"] - 2 - 5 * x["v"] ** 2
+        return 0.1 + 0.3 * (1 - 0.4 * x["w"]) * np.exp(-(first**2 + second**2) / 18)
+
+    def simulate_batch(x: dict[str, Any], setting: Setting, n: int, rng: np.random.Generator) -> np.ndarray:
+        own = np.random.default_rng([rng.bit_generator.random_raw(), *setting.values()])
+        return own.random(n) < mean(x, setting)
+
+    covariates = dict.fromkeys("uvw", stats.uniform())
+    grid = simselect.Grid(a=range(9), b=range(9))
+    return simselect.Problem("chance", covariates, grid, delta=0.025, simulate_batch=simulate_batch, true_mean=mean)
+
+
 def coded() -> simselect.Problem:
     """64 of the orders of `two_products`, under two codes that mean nothing."""
     quantities = two_products.QUANTITIES[2:10]

@@ -42,7 +42,9 @@ def _picked(arguments: argparse.Namespace, cases: list[tuple[Any, ...]]) -> Iter
 def budgets(arguments: argparse.Namespace) -> None:
     """The mean gap from a fixed budget. The targets are for `two_products`; the grids each try to trip the learner."""
     cases = [(load("two_products"), budget, most) for budget, most in ((1000, 40), (4500, 12), (22_500, 2))]
-    cases += [(grid(), 4000, None) for grid in (grids.ridge, grids.terraces, grids.rugged, grids.cliff, grids.coded)]
+    builders = (grids.ridge, grids.terraces, grids.rugged, grids.cliff, grids.coded, grids.catalogue)
+    cases += [(grid(), 4000, None) for grid in builders]
+    cases += [(grids.chance(), 30_000, None)]
     header("problem", "replications", "mean gap", "EPGS", "at most", "")
     for problem, budget, most in _picked(arguments, cases):
         truth = Truth(problem, 1000, seed=0)

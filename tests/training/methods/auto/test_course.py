@@ -1,6 +1,7 @@
 """Which decisions `auto` simulates, and for how long."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from benchmarks import grids
 from simselect_training.methods.auto.course import Course
 from simselect_training.methods.auto.joint.encoding import settings_of
 from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.joint.parts import parts_of
+from simselect_training.methods.auto.pilot import try_descriptions
 from simselect_training.methods.auto.stopping import reference_cost
 from simselect_training.sampling.population import Population
 from simselect_training.workflows.execution import Execution, open_study
@@ -160,3 +163,44 @@ def test_a_parameter_with_a_huge_value_for_no_limit_does_no_harm():
 def test_a_cap_under_the_least_budget_is_refused():
     with pytest.raises(simselect.BudgetError, match="max_replications=10"):
         simselect.train(toy(hill, 1, range(6)), "auto", certificate="none", max_replications=10)
+
+
+def description_found(problem, most=10**9):
+    with open_study(problem, Population(problem.distribution, 0), 0.05, True, Execution()) as study:
+        settings = settings_of(study)
+        parts = parts_of(list(problem.stored_decisions().values()))
+        description = try_descriptions(study, settings, parts, most).description
+    return "settings" if description is settings else "parts" if description is parts else description
+
+
+@pytest.mark.parametrize(
+    ("build", "expected"),
+    [
+        (grids.ridge, "settings"),
+        (grids.terraces, "settings"),  # whose axes' effects add up, so that parts would do nearly as well
+        (grids.catalogue, "parts"),
+        (lambda: simselect.examples.load("assortment"), "parts"),  # its noise half follows the articles' numbers
+        (grids.coded, None),
+    ],
+)
+def test_the_pilot_finds_what_the_decisions_follow(build, expected):
+    assert description_found(build()) == expected
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_pilot_that_shows_only_noise_goes_on_until_it_can_tell(is_shuffled):
+    sizes = np.random.default_rng(0).permutation(40) if is_shuffled else np.arange(40)
+    problem = toy(lambda x, d: -abs(sizes[d] - 20) / 6, 4, range(40))
+    assert description_found(problem) == (None if is_shuffled else "settings")
+    assert description_found(problem, most=1000) == "settings"  # with no room to tell, they are trusted
+
+
+def test_selections_of_named_items_are_learned_from_their_items():
+    worths = dict(zip("abcdefghij", np.random.default_rng(1).normal(size=(10, 2))))
+    selections = [list(items) for size in (2, 3) for items in itertools.combinations(worths, size)]
+
+    def mean(x, items):
+        return sum(worths[item] @ (1, 4 * x["u"] - 2) for item in items)
+
+    problem = toy(mean, 1, selections, delta=0.5)
+    assert simselect.evaluate(fitted(problem, 800), problem, n=300).epgs > 0.9  # from under 5 runs of each

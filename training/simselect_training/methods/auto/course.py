@@ -12,11 +12,18 @@ import numpy as np
 
 from simselect_core.errors import BudgetError
 from simselect_training.methods.auto import likeness
-from simselect_training.methods.auto.dense.learning import DenseLearner, pilot_points, run_pilot
-from simselect_training.methods.auto.joint.encoding import MOST_FEATURES, settings_of, standardised, tell_apart
+from simselect_training.methods.auto.dense.learning import DenseLearner, run_pilot
+from simselect_training.methods.auto.joint.encoding import (
+    MOST_FEATURES,
+    can_be_settings,
+    settings_of,
+    standardised,
+    tell_apart,
+)
 from simselect_training.methods.auto.joint.learning import JointLearner
-from simselect_training.methods.auto.joint.penalties import Penalties
+from simselect_training.methods.auto.joint.parts import parts_of
 from simselect_training.methods.auto.learner import Learner
+from simselect_training.methods.auto.pilot import try_descriptions
 from simselect_training.methods.auto.stopping import Stopping
 from simselect_training.methods.method import FIT_SHARE
 from simselect_training.simulation.point import Point
@@ -27,9 +34,6 @@ _LEAST_RUNS_EACH = 3
 _LEAST_BUDGET = 60  # is enough however many decisions there are, if they have parameters; and needed under limits
 _LEAST_DENSE_ROWS = 20
 _FEW_DECISIONS = 5  # a group of contenders would leave hardly any out
-_LIKENESS_ROWS = 8  # of the pilot that tests the parameters
-_TESTED_PER_SETTING = 30  # decisions in that test, for each number that describes one,
-_LEAST_TESTED = 60  # but at least this many
 _ROWS_FOR_TRAITS = 300
 _FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
 _DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
@@ -107,18 +111,16 @@ class Course:
         if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
             return JointLearner(study, settings)
         self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
-        if self._may_switch and tell_apart(settings):
-            rng = study.rng("auto likeness")
-            tested = rng.permutation(self._n_decisions)[: max(_LEAST_TESTED, _TESTED_PER_SETTING * settings.shape[1])]
-            points = pilot_points(study, self._most)[:_LIKENESS_ROWS]
-            study.simulator.fill(points, 2 * np.isin(np.arange(self._n_decisions), tested), "First stage")
-            if Penalties(study.problem, points).strike_by_chance():  # which only the dense learner's trees cope with
-                self._may_switch = False
-            elif likeness.follow_settings(settings, points, tested):
-                self._may_switch = False
-                self._apart = sum(sum(point.counts) for point in points)
-                return JointLearner(study, settings, points)
-        return DenseLearner(study, run_pilot(study, self._most))
+        parts = parts_of(list(study.problem.stored_decisions().values()))
+        if not self._may_switch or not (tell_apart(settings) or can_be_settings(parts)):
+            return DenseLearner(study, run_pilot(study, self._most))
+        pilot = try_descriptions(study, settings, parts, self._most)
+        if pilot.description is None:
+            self._may_switch = not pilot.has_chance_penalties
+            return DenseLearner(study, run_pilot(study, self._most, len(pilot.points)))
+        self._may_switch = False
+        self._apart = sum(sum(point.counts) for point in pilot.points)
+        return JointLearner(study, pilot.description, pilot.points)
 
     @property
     def _least_first_stage(self) -> int:

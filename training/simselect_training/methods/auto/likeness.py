@@ -1,48 +1,74 @@
 """Whether decisions resemble each other, so that a run of one tells of others: by parameters, or by how they do."""
 
 import itertools
-from collections.abc import Sequence
+import math
 
 import numpy as np
 from scipy.stats import rankdata
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.kernel import correlation, squared_distances
-from simselect_training.simulation.point import Point
+from simselect_training.methods.auto.joint.encoding import can_be_settings, tell_apart
 
 # All were chosen by trial on `benchmarks.learning`.
 _LENGTH_SCALES = (0.7, 1.5, 3)  # in deviations of a parameter
 _NOISE_SHARES = (0.003, 0.05, 0.5)
 _MOST_UNEXPLAINED = 0.33  # of the differences between decisions; codes that mean nothing leave about all
-_MANY_TESTED = 30  # decisions, among which chance explains so little that more may be left:
+_MANY_TESTED = 30  # decisions, among which chance explains so little that more of what recurs may be left:
 _MOST_UNEXPLAINED_OF_MANY = 0.5  # a cliff between settings leaves about 0.4
-_LEAST_SIGNAL = 0.2  # the correlation between replications under which a pilot has shown only noise
+LEAST_SIGNAL = 0.2  # the correlation between replications under which a pilot has shown only noise
+_LEAD_OF_PARTS = 0.25  # by which they must leave less unexplained than settings, since they cannot tell near from far
 _MOST_TRAITS = 5
 _EXPLAINED = 0.97  # by the traits, of how decisions differ in their response to the covariates
 
 
-def follow_settings(settings: Floats, pilot: Sequence[Point], tested: Indices) -> bool:
-    """Whether each `tested` decision's outputs in the pilot can be told from those of decisions with similar settings.
+def description_to_follow(settings: Floats, parts: Floats, outputs: Floats, tested: Indices) -> Floats | None:
+    """Of two tables that describe the decisions, the one that the `tested` decisions' outputs follow; None if neither.
+
+    `settings` are numbers whose sizes may mean something. `parts` say only what decisions have in common. `outputs`
+    is rows by two replications by tested decisions.
+    """
+    by_settings = _unexplained(settings[tested], outputs) if tell_apart(settings) else math.inf
+    by_parts = _unexplained(parts[tested], outputs) if can_be_settings(parts) else math.inf
+    if by_parts < min(1, by_settings - _LEAD_OF_PARTS):
+        return parts
+    return settings if by_settings < 1 else None
+
+
+def signal_share(outputs: Floats) -> float:
+    """The share of the differences between decisions that recurs in the second replication; 0 if there are none."""
+    ranks = _centred_ranks(outputs)
+    total = (ranks**2).mean()
+    return float((ranks[:, 0] * ranks[:, 1]).mean() / total) if total else 0.0
+
+
+def _centred_ranks(outputs: Floats) -> Floats:
+    ranks = rankdata(outputs, axis=2)
+    return ranks - ranks.mean(axis=2, keepdims=True)
+
+
+def _unexplained(settings: Floats, outputs: Floats) -> float:
+    """What decisions with similar settings fail to tell of each one's outputs, over the most that will do.
 
     Each is held out in turn, and interpolated by a Gaussian process. Ranks are used, so wild outputs do not rule.
     Noise that decisions do not share cannot be told from anything, and is left out by comparing two replications.
     """
-    outputs = np.array([[point.outputs(j)[:2] for j in tested] for point in pilot]).swapaxes(1, 2)
-    ranks = rankdata(outputs, axis=2)
-    ranks -= ranks.mean(axis=2, keepdims=True)
+    ranks = _centred_ranks(outputs)
     total = (ranks**2).mean()
-    signal = (ranks[:, 0] * ranks[:, 1]).mean()
-    most_unexplained = _MOST_UNEXPLAINED if len(tested) < _MANY_TESTED else _MOST_UNEXPLAINED_OF_MANY
-    distances = squared_distances(settings[tested], settings[tested])
+    if not total:
+        return math.inf
+    signal = signal_share(outputs) * total
+    most_of_signal = _MOST_UNEXPLAINED if len(settings) < _MANY_TESTED else _MOST_UNEXPLAINED_OF_MANY
+    least = math.inf
+    distances = squared_distances(settings, settings)
     for scale, noise in itertools.product(_LENGTH_SCALES, _NOISE_SHARES):
-        precision = np.linalg.inv(correlation("matern52", distances / scale**2) + noise * np.eye(len(tested)))
+        precision = np.linalg.inv(correlation("matern52", distances / scale**2) + noise * np.eye(len(settings)))
         misses = ranks @ precision / np.diag(precision)
-        if (misses**2).mean() < most_unexplained * total:
-            return True
-        missed_signal = (misses[:, 0] * misses[:, 1]).mean()
-        if signal > _LEAST_SIGNAL * total and missed_signal < most_unexplained * signal:
-            return True
-    return False
+        least = min(least, (misses**2).mean() / total / _MOST_UNEXPLAINED)
+        if signal > LEAST_SIGNAL * total:
+            missed_signal = (misses[:, 0] * misses[:, 1]).mean()
+            least = min(least, missed_signal / signal / most_of_signal)
+    return float(least)
 
 
 def traits(scores: Floats, delta: float) -> Floats | None:

@@ -32,16 +32,20 @@ _ROWS_AT_ONCE = 500
 _STAGE = "design"
 
 
-def pilot_points(study: Study, most: int) -> list[Point]:
-    """The first few rows of a fit of at most `most` replications."""
+def pilot_size(study: Study, most: int) -> int:
+    """The rows in the pilot of a fit of at most `most` replications."""
     each = most / study.simulator.n_decisions
-    n_rows = int(np.clip(each / _RUNS_PER_PILOT_ROW, _LEAST_PILOT_ROWS, _PILOT_ROWS))
+    return int(np.clip(each / _RUNS_PER_PILOT_ROW, _LEAST_PILOT_ROWS, _PILOT_ROWS))
+
+
+def first_points(study: Study, n_rows: int) -> list[Point]:
+    """The first rows of a dense fit, with any runs that were made there."""
     return study.simulator.points(_STAGE, study.population.pooled_rows(n_rows))
 
 
-def run_pilot(study: Study, most: int) -> list[Point]:
-    """Repeat every decision at the `pilot_points`, which shows the noise and how much of it decisions share."""
-    points = pilot_points(study, most)
+def run_pilot(study: Study, most: int, least_rows: int = 0) -> list[Point]:
+    """Repeat every decision at the first rows, which shows the noise and how much of it decisions share."""
+    points = first_points(study, max(least_rows, pilot_size(study, most)))
     largest = max(2, _PILOT_SHARE * most / study.simulator.n_decisions / len(points))
     survey(study.simulator, points, itertools.takewhile(lambda size: size <= largest, doubling(2)), None)
     return points

@@ -8,11 +8,13 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.parameters import fields, is_numeric
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.own_effects import Basis
+from simselect_training.methods.auto.joint.parts import are_selections, parts_of
 from simselect_training.study import Study
 
 # All were chosen by trial, or to keep a perceptron to a few hundred weights.
 MOST_FEATURES = 30
 _MOST_NAMED = 12  # up to this many decisions, or values of a text field, each get an input of their own
+_MOST_PARTS = 30  # that are inputs
 _PROFILE_SIZE = 3  # inputs that describe a decision by how it did, where nothing else tells decisions apart
 _UNEVEN = 8  # times a parameter's median step
 _ROWS_FOR_CENTRES = 500
@@ -23,13 +25,14 @@ class Encoding:
     """A perceptron's inputs: the features at `used`, then the decision's row of `codes`.
 
     Inputs of one of the `kinds` share a penalty. `settings` are the codes by which decisions are near or far, and
-    `basis` is for their own effects.
+    `parts` and `basis` are for their own effects.
     """
 
     used: Indices
     codes: Floats
     kinds: Indices
     settings: Floats
+    parts: Floats
     basis: Basis
 
     @classmethod
@@ -45,7 +48,9 @@ class Encoding:
         n_kinds = len(used) + settings.shape[1]
         kinds = np.concatenate([np.arange(n_kinds), np.full(names.shape[1], n_kinds)])
         draws = study.population.common_features(study.population.reference[:_ROWS_FOR_CENTRES])
-        return cls(used, np.hstack([settings, names]), kinds, settings, Basis.spread_over(draws[:, used], n_decisions))
+        basis = Basis.spread_over(draws[:, used], n_decisions)
+        parts = parts_of(list(study.problem.stored_decisions().values()))
+        return cls(used, np.hstack([settings, names]), kinds, settings, parts, basis)
 
     def inputs(self, observed: Observed) -> Floats:
         """Entries by inputs."""
@@ -57,12 +62,25 @@ def tell_apart(settings: Floats) -> bool:
     return bool(settings.size) and len(np.unique(settings, axis=0)) == len(settings)
 
 
+def can_be_settings(parts: Floats) -> bool:
+    """Whether these parts tell the decisions apart, and are few enough to be a perceptron's inputs."""
+    return parts.shape[1] <= _MOST_PARTS and tell_apart(parts)
+
+
 def settings_of(study: Study) -> Floats:
-    """Decisions by their standardised parameters, then by a 0/1 column for each value of a field of text."""
+    """Decisions by their standardised parameters, then by a 0/1 column for each value of a field of text.
+
+    Selections of items that have no such parameters get a 0/1 column for each item.
+    """
     problem = study.problem
     parameters = problem.parameters
+    decisions = list(problem.stored_decisions().values())
+    if are_selections(decisions) and not tell_apart(parameters):
+        items = parts_of(decisions)
+        if can_be_settings(items):
+            return items
     columns = [standardised(_evened(values)[:, None]) for values in parameters.T if values.min() < values.max()]
-    for values in fields(problem.stored_decisions().values()).values():
+    for values in fields(decisions).values():
         if len(values) < len(parameters) or all(map(is_numeric, values)):
             continue
         levels, codes = np.unique(list(map(str, values)), return_inverse=True)

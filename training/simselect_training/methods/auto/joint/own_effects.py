@@ -1,7 +1,8 @@
 """What each decision does not share with its neighbours: a level, slopes and bumps of its own, by ridge regression.
 
-They mend what the perceptrons cannot follow, such as a batch size that happens to divide the demand. Each kind is kept
-only as far as it lowers the error on groups that were held out, so on a smooth problem there are none.
+They mend what the perceptrons cannot follow, such as a batch size that happens to divide the demand. They are fitted
+first for each of the `parts` that decisions share, and then for each decision alone. Each kind is kept only as far as
+it lowers the error on groups that were held out, so on a smooth problem there are none.
 """
 
 import itertools
@@ -62,24 +63,31 @@ class Basis:
 
 
 def fit_own_effects(
-    columns: Floats, kinds: list[slice], decisions: Indices, n_decisions: int, residuals: Floats, noise: Noise
+    columns: Floats, kinds: list[slice], decisions: Indices, parts: Floats, residuals: Floats, noise: Noise
 ) -> Floats:
-    """Decisions by columns: the weights that explain `residuals`, one kind of column after another."""
+    """Decisions by columns: the weights that explain `residuals`, one kind of column after another.
+
+    `parts` is decisions by the parts that they have, of which there may be none.
+    """
+    n_decisions = len(parts)
     weights = np.zeros((n_decisions, columns.shape[1]))
-    for kind in kinds:
-        design = _by_decision(columns[:, kind], decisions, n_decisions)
+    by_part = [sparse.csr_array(parts)] if parts.size else []
+    by_decision = sparse.eye_array(n_decisions, format="csr")
+    for owners, kind in itertools.product([*by_part, by_decision], kinds):
+        design = _by_owner(columns[:, kind], owners[decisions])
         found = _ridge(design, residuals, noise)
         residuals = residuals - design @ found
-        weights[:, kind] = found.reshape(n_decisions, -1)
+        weights[:, kind] += owners @ found.reshape(owners.shape[1], -1)
     return weights
 
 
-def _by_decision(columns: Floats, decisions: Indices, n_decisions: int) -> sparse.csr_array:
-    """Each decision gets its own copy of the columns, which is 0 at other decisions' entries."""
+def _by_owner(columns: Floats, owners: sparse.csr_array) -> sparse.csr_array:
+    """Each owner gets a copy of the columns, which is 0 at other entries. `owners` is entries by owners."""
     n_entries, width = columns.shape
-    places = decisions[:, None] * width + np.arange(width)
-    starts = width * np.arange(n_entries + 1)
-    return sparse.csr_array((columns.ravel(), places.ravel(), starts), shape=(n_entries, n_decisions * width))
+    values = np.repeat(columns, np.diff(owners.indptr), axis=0)
+    places = owners.indices[:, None] * width + np.arange(width)
+    shape = (n_entries, owners.shape[1] * width)
+    return sparse.csr_array((values.ravel(), places.ravel(), width * owners.indptr), shape=shape)
 
 
 def _ridge(design: sparse.csr_array, residuals: Floats, noise: Noise) -> Floats:

@@ -17,6 +17,8 @@ _LATER_PASSES = 2
 _STEPS = 6  # of each perceptron in a pass
 _ACCURACY = 1 / 30  # of delta or a margin: a noise-free output is fitted no closer than this
 _LEAST_NOISE = 0.5  # of what the last residuals showed; a perceptron that claims less has fitted the noise
+_LEAST_FREEDOM = 8  # well-determined weights, beyond the plane's, in a perceptron that has found a shape
+_GROWTH_TO_RESTART = 4  # times the runs at the last start; a restart takes as long as two later fits
 
 
 class Surface:
@@ -34,6 +36,8 @@ class Surface:
         self.centre = 0.0
         self.spread = 0.0  # until the first fit
         self._noise: Noise
+        self._rng = rng
+        self._size_at_start = 0  # the replications that the perceptrons were first fitted to
 
     @property
     def difference_variance(self) -> float:
@@ -56,9 +60,14 @@ class Surface:
 
     def fit(self, observed: Observed, relevance: Floats) -> None:
         """Learn from all the runs so far. `relevance` is 1 for an entry whose accuracy matters, and less for others."""
-        is_first = not self.spread
-        if is_first:
+        size = int(observed.replications.sum())
+        if not self.spread:
             self._set_scale(observed, relevance * observed.replications)
+        elif self._is_switched_off and size >= _GROWTH_TO_RESTART * self._size_at_start:
+            self._restart()
+        is_first = not self._size_at_start
+        if is_first:
+            self._size_at_start = size
         encoding = self.encoding
         inputs = encoding.inputs(observed)
         columns = encoding.basis(observed.features[:, encoding.used])
@@ -73,8 +82,24 @@ class Surface:
                 member.fit(runs, _STEPS)
             residuals = targets - self._shared(inputs)
             self.own = fit_own_effects(
-                columns, encoding.basis.kinds, observed.decisions, len(self.own), residuals, self._noise
+                columns, encoding.basis.kinds, observed.decisions, encoding.parts, residuals, self._noise
             )
+
+    @property
+    def _is_switched_off(self) -> bool:
+        """Whether the perceptrons are hardly more than planes.
+
+        Runs that are mostly noise shrink their weights to 0, and from there no later runs can move them.
+        """
+        beyond_planes = [member.freedom - member.n_inputs for member in self.members]
+        return bool(np.median(beyond_planes) < _LEAST_FREEDOM)
+
+    def _restart(self) -> None:
+        """Draw new perceptrons. Where settings have sizes, they get a try at what the own effects had explained."""
+        self.members = [Perceptron.drawn(member.n_inputs, self._rng) for member in self.members]
+        self._size_at_start = 0
+        if not np.isin(self.encoding.settings, (0, 1)).all():
+            self.own = np.zeros_like(self.own)
 
     def _set_scale(self, observed: Observed, weights: Floats) -> None:
         values = observed.means[self.name]

@@ -2,7 +2,8 @@
 
 An audit costs about four times its reference cost for a good policy, and many times more as the policy's worst gaps
 near the goal. On `benchmarks.learning balance` the total is least when the fit has had a little over the reference
-cost, and its last stage changed hardly any choice by half the goal.
+cost, and its last stage changed hardly any choice by half the goal. Less will do for a surface that is accurate sooner:
+it learns from all decisions at once, while an audit pays for each.
 """
 
 import math
@@ -19,6 +20,7 @@ _LEAST_COVARIATES = 59  # for a 95%/95% bound, even without noise
 _AUDIT_OVER_REFERENCE = 4
 # The rest were chosen by trial on that benchmark. Too short a fit costs far more than too long a one.
 _LEAST_FIT = 1.2  # times the reference cost: two fits that have both seen too little agree on a fixed decision
+_LEAST_ACCURATE_FIT = 0.25  # times the same, for a surface whose own error is small beside the goal
 _MOST_FIT = 40  # times the same; a policy that is still changing then is left for the audit to judge
 _NEAR_ENOUGH = 1.15  # a fit within this factor of what it seems to need is not worth another stage
 _GROWTH = (1.5, 2.5)  # the least and the most that a stage multiplies the runs by, on the way to that need
@@ -59,11 +61,9 @@ class Stopping:
             scores = np.where(self._allowed, learner.scores(self._rows), -np.inf)
             deficits = scores.max(axis=1, keepdims=True) - scores
             self.reference_cost = reference_cost(deficits, learner.difference_variance, self._goal)
-            needed = _LEAST_FIT * self.reference_cost
+            needed = self._least_size(learner)
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
             audit = _AUDIT_OVER_REFERENCE * self.reference_cost
-            if isinstance(learner, JointLearner) and learner.has_seen_nothing:  # its events may be rare
-                needed = max(needed, POOLED_FOR_CONSTANT_OUTPUTS)
 
         if needed > _NEAR_ENOUGH * learner.size:
             growth = float(np.clip(needed / learner.size, *_GROWTH))
@@ -72,6 +72,18 @@ class Stopping:
         planned = math.ceil((growth - 1) * learner.size)
         self._study.simulator.progress.expect(max(planned, needed - learner.size) + audit)
         return planned
+
+    def _least_size(self, learner: Learner) -> float:
+        """Before which the fit does not stop, however settled its choices seem."""
+        usual = _LEAST_FIT * self.reference_cost
+        if not isinstance(learner, JointLearner):
+            return usual
+        if learner.has_seen_nothing:  # its events may be rare
+            return max(usual, POOLED_FOR_CONSTANT_OUTPUTS)
+        if not learner.has_found_a_shape:
+            return usual
+        for_accuracy = learner.replications_for_accuracy(self._goal)
+        return float(np.clip(for_accuracy, _LEAST_ACCURATE_FIT * self.reference_cost, usual))
 
     def _is_settled(self, deficits: Floats, size: int) -> bool:
         """Whether the choices of the stage before still look good."""

@@ -92,6 +92,11 @@ class JointLearner:
         """Whether the simulator draws random numbers, and yet the objective has only ever had one value."""
         return not np.ptp(self._observed.means[self._terms.objective]) and any(point.drew for point in self._points)
 
+    @property
+    def has_found_a_shape(self) -> bool:
+        """Whether the objective's surface is more than a plane. Until then it understates its own error."""
+        return not self._surfaces[0].is_flat
+
     def replications_for_accuracy(self, goal: float) -> float:
         """About the `size` at which the surfaces' errors are small beside `goal` and the margins."""
         names = self._terms.required_outputs

@@ -44,6 +44,15 @@ class Surface:
         """Of one replication's difference between two contenders."""
         return self._noise.difference * self.spread**2
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the perceptrons are hardly more than planes.
+
+        Runs that are mostly noise shrink their weights to 0, and from there no later runs can move them.
+        """
+        beyond_planes = [member.freedom - member.n_inputs for member in self.members]
+        return bool(np.median(beyond_planes) < _LEAST_FREEDOM)
+
     def replications_for(self, error: float, *, in_differences: bool) -> float:
         """About how many it takes to err by that much: a fit with d free weights errs by sqrt(d variance / n).
 
@@ -63,7 +72,7 @@ class Surface:
         size = int(observed.replications.sum())
         if not self.spread:
             self._set_scale(observed, relevance * observed.replications)
-        elif self._is_switched_off and size >= _GROWTH_TO_RESTART * self._size_at_start:
+        elif self.is_flat and size >= _GROWTH_TO_RESTART * self._size_at_start:
             self._restart()
         is_first = not self._size_at_start
         if is_first:
@@ -84,15 +93,6 @@ class Surface:
             self.own = fit_own_effects(
                 columns, encoding.basis.kinds, observed.decisions, encoding.parts, residuals, self._noise
             )
-
-    @property
-    def _is_switched_off(self) -> bool:
-        """Whether the perceptrons are hardly more than planes.
-
-        Runs that are mostly noise shrink their weights to 0, and from there no later runs can move them.
-        """
-        beyond_planes = [member.freedom - member.n_inputs for member in self.members]
-        return bool(np.median(beyond_planes) < _LEAST_FREEDOM)
 
     def _restart(self) -> None:
         """Draw new perceptrons. Where settings have sizes, they get a try at what the own effects had explained."""

@@ -34,7 +34,8 @@ _MEMBERS = 3  # perceptrons for each output that steers the choice; where they d
 _MOST_OTHER_OUTPUTS = 4  # are estimated too, for answers
 _MOST_ENTRIES = 3000  # in a stage; a larger one repeats each, so that fitting stays quick
 _MOST_CELLS = 500_000  # a stage's rows times the decisions; the audit holds several tables of that shape
-_POOL = 2  # rows drawn for each that is used: those with close calls go first
+_POOL = 2  # rows drawn for each that is used: those with close calls go first,
+_OUTLYING = 1.8  # and of them those this many deviations out, past any uniform's range, where policies fail most
 _VISITS_TO_A_CONTEXT = 5  # on average, before contexts count as few,
 _RUNS_BEFORE_DUELS = 2  # and runs of each decision there
 _REPEATED_ROWS = 6  # of a stage are run twice, to tell noise from lack of fit,
@@ -215,7 +216,8 @@ class JointLearner:
             order, picked = pick_duels(*known, math.ceil(size / repeats / 2), rng)
         else:
             picked, is_close = pick_contenders(*known, self._group, rng)
-            order = np.argsort(~is_close, kind="stable")
+            is_outlying = (np.abs(features) > _OUTLYING).any(axis=1)
+            order = np.lexsort((~is_outlying, ~is_close))
             picked = picked[order]
         counts = repeats * picked
         if repeats == 1 and size >= _STAGE_WITH_REPEATS and not self._terms.constraints:

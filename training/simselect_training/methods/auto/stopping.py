@@ -21,6 +21,7 @@ _AUDIT_OVER_REFERENCE = 4
 # The rest were chosen by trial on that benchmark. Too short a fit costs far more than too long a one.
 _LEAST_FIT = 1.2  # times the reference cost: two fits that have both seen too little agree on a fixed decision
 _LEAST_ACCURATE_FIT = 0.25  # times the same, for a surface whose own error is small beside the goal
+_SAFETY = 0.75  # times the goal, for that error: it is a usual one, and an audit finds the worst
 _MOST_FIT = 40  # times the same; a policy that is still changing then is left for the audit to judge
 _NEAR_ENOUGH = 1.15  # a fit within this factor of what it seems to need is not worth another stage
 _GROWTH = (1.5, 2.5)  # the least and the most that a stage multiplies the runs by, on the way to that need
@@ -82,7 +83,7 @@ class Stopping:
             return max(usual, POOLED_FOR_CONSTANT_OUTPUTS)
         if not learner.has_found_a_shape:
             return usual
-        for_accuracy = learner.replications_for_accuracy(self._goal)
+        for_accuracy = learner.replications_for_accuracy(_SAFETY * self._goal)
         return float(np.clip(for_accuracy, _LEAST_ACCURATE_FIT * self.reference_cost, usual))
 
     def _is_settled(self, deficits: Floats, size: int) -> bool:

@@ -165,8 +165,8 @@ def test_a_cap_under_the_least_budget_is_refused():
         simselect.train(toy(hill, 1, range(6)), "auto", certificate="none", max_replications=10)
 
 
-def description_found(problem, most=10**9):
-    with open_study(problem, Population(problem.distribution, 0), 0.05, True, Execution()) as study:
+def description_found(problem, most=10**9, seed=0):
+    with open_study(problem, Population(problem.distribution, seed), 0.05, True, Execution()) as study:
         settings = settings_of(study)
         parts = parts_of(list(problem.stored_decisions().values()))
         description = try_descriptions(study, settings, parts, most).description
@@ -193,6 +193,10 @@ def test_a_pilot_that_shows_only_noise_goes_on_until_it_can_tell(is_shuffled):
     problem = toy(lambda x, d: -abs(sizes[d] - 20) / 6, 4, range(40))
     assert description_found(problem) == (None if is_shuffled else "settings")
     assert description_found(problem, most=1000) == "settings"  # with no room to tell, they are trusted
+
+
+def test_codes_are_not_trusted_because_shared_noise_hides_their_effects_from_a_short_pilot():
+    assert [description_found(grids.coded(), 4000, seed) for seed in range(12)] == [None] * 12
 
 
 def test_selections_of_named_items_are_learned_from_their_items():

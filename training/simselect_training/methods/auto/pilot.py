@@ -19,6 +19,7 @@ _MOST_SHARE = 1 / 8  # of a budget, if every decision were to be run at those ro
 _TESTED_PER_SETTING = 30  # decisions, for each number that describes one,
 _LEAST_TESTED = 60  # but at least this many
 _CLEAR_SIGNAL = 0.5  # the correlation between two replications' averages at which they settle the matter
+_SHARED_NOISE = 0.15  # of the noise's variance, if common to all decisions, is more than chance
 _REPEATS = 2  # tell what recurs from noise
 
 
@@ -57,8 +58,9 @@ def try_descriptions(study: Study, settings: Floats, parts: Floats, most: int) -
         points = _run(study, 2 * len(points), tested)
         outputs = _outputs(points, tested)
     description = likeness.description_to_follow(settings, parts, _averaged(outputs), tested)
-    if description is None and _is_in_doubt(outputs, study.problem.delta):
+    if description is None and _is_in_doubt(outputs, study.problem.delta) and not _share_noise(outputs):
         # Amid such noise, trusting codes that mean nothing costs little, and ignoring real settings a great deal.
+        # Noise that decisions share is another matter: it would have followed real settings.
         description = settings
     return Pilot(points, description)
 
@@ -84,3 +86,10 @@ def _is_in_doubt(outputs: Floats, delta: float) -> bool:
     averages = outputs.mean(axis=0)
     noise = np.std(averages[0] - averages[1])
     return bool(noise > delta and likeness.signal_share(_averaged(outputs)) < _CLEAR_SIGNAL)
+
+
+def _share_noise(outputs: Floats) -> bool:
+    """Whether the decisions rise and fall together from one replication to the next."""
+    changes = outputs[:, 0] - outputs[:, 1]
+    common = changes.mean(axis=1)
+    return bool((common**2).mean() > _SHARED_NOISE * (changes**2).mean())

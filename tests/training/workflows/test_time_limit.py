@@ -1,10 +1,13 @@
 """`max_seconds`, by a clock that only the simulator moves."""
 
 import dataclasses
+import itertools
 
 import pytest
 
 import simselect
+from simselect_training.methods.auto.dense import learning as dense
+from simselect_training.methods.auto.joint.surfaces import Surface
 from simselect_training.workflows.probes import findings
 from tests.clock import FakeClock
 from tests.support import counted, crossing, shop, toy
@@ -200,3 +203,17 @@ def test_an_rcs_that_its_budget_stops_spends_no_more_than_that_again_on_an_audit
     model = simselect.train(scalar_toy(), budget=1000)
     assert model.certificate.kind == "audit" and "cut short" in said(model)
     assert model.replications.fit <= 1000 and model.replications.certify <= 1010
+
+
+@pytest.mark.parametrize(("owner", "name", "n_decisions"), [(dense, "learn", 3), (Surface, "fit", 20)])
+def test_auto_begins_no_fit_that_would_end_late(clock, monkeypatch, owner, name, n_decisions):
+    fit, times = getattr(owner, name), (20 * 2**stage for stage in itertools.count())
+
+    def slow_fit(*arguments):
+        clock.seconds += next(times)
+        return fit(*arguments)
+
+    monkeypatch.setattr(owner, name, slow_fit)
+    problem = clock.slow(toy(lambda x, size: -((size - 20 * x["u"]) ** 2), 30, range(n_decisions), delta=0.2), 1e-4)
+    model, seconds, _ = clock.timed(simselect.train, problem, "auto", budget=3000, target_gap=0.2, max_seconds=100)
+    assert seconds <= 100 and model.certificate.kind == "audit"

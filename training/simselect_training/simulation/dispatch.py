@@ -74,7 +74,8 @@ class Dispatcher:
                 ran_out_of_time |= job.halt is Halt.TIME
                 self._progress.advance(self._ledger.total, steps_per_job * job.finished)
         if ran_out_of_time:
-            raise self._deadline.passed()
+            unfinished = len(jobs) - len(results)
+            raise self._deadline.passed(f"A step was left unfinished at {unfinished:,} of its {len(jobs):,} points.")
         return results
 
     def fill(self, points: Sequence[Point], wanted: Indices, steps_per_job: int) -> None:

@@ -39,6 +39,7 @@ _FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
 _DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
 _DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
+_NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
 _MOST_STAGES = 16  # unasked,
 _MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
 
@@ -98,8 +99,9 @@ class Course:
                 return
 
     def take_in(self, points: Sequence[Point]) -> None:
-        """Learn from the runs at an audit's points too."""
-        self._learner.take_in(points)
+        """Learn from the runs at an audit's points too, if there is time."""
+        if self._has_time_to_fit:
+            self._learner.take_in(points)
 
     def fit(self) -> Fit:
         """The policy as it stands."""
@@ -129,6 +131,11 @@ class Course:
             return self._learner.size + _LEAST_DENSE_ROWS * self._n_decisions
         return self._learner.first_stage
 
+    @property
+    def _has_time_to_fit(self) -> bool:
+        """Fitting cannot be interrupted, and beside a fast simulator it is most of a stage."""
+        return self._study.simulator.deadline.seconds_left >= _NEXT_FITTING_TIME * self._learner.fitting_seconds
+
     def _first_stage(self, size: int) -> int:
         """The size after the first stage, in a fit of `size`."""
         learner = self._learner
@@ -154,7 +161,7 @@ class Course:
                 room = max(room, min(planned, least_budget(self._study)))  # or else the simulator names the limit
             self._has_policy = self._learner.add_stage(planned, room)
             return self._has_policy
-        if room < 1:
+        if room < 1 or not self._has_time_to_fit:
             return False
         try:
             return self._learner.add_stage(planned, room)
@@ -163,7 +170,7 @@ class Course:
 
     def _switch_if_alike(self) -> None:
         dense = self._learner
-        if not self._may_switch or not isinstance(dense, DenseLearner):
+        if not self._may_switch or not isinstance(dense, DenseLearner) or not self._has_time_to_fit:
             return
         scores = dense.scores(self._study.population.reference[:_ROWS_FOR_TRAITS])
         traits = likeness.traits(scores, self._goal)

@@ -11,6 +11,8 @@ from simselect_training.study import Fit
 class Learner(Protocol):
     """The runs so far, and what has been learned from them."""
 
+    fitting_seconds: float  # what its last fit took, without simulating
+
     @property
     def size(self) -> int:
         """The replications that it has made."""

@@ -11,6 +11,7 @@ from simselect_core.policies import Policy
 from simselect_training.methods.auto.dense.blending import Learned, learn
 from simselect_training.methods.auto.dense.data import Data, centred
 from simselect_training.procedures.first_stage import doubling, survey
+from simselect_training.simulation import clock
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
@@ -61,6 +62,7 @@ class DenseLearner:
         self._audited: list[Data] = []
         self._learned: Learned | None = None
         self._stages = 0
+        self.fitting_seconds = 0.0
         self._separately = _share_little_noise(pilot)
 
     @property
@@ -134,6 +136,7 @@ class DenseLearner:
     def _learn(self) -> Learned:
         study = self._study
         study.simulator.progress.begin("Fitting", 1)
+        started = clock.now()
         self._stages += 1
         own = Data(
             study.population.common_features(np.array([point.row for point in self.points])),
@@ -141,7 +144,9 @@ class DenseLearner:
             np.array([point.counts[0] for point in self.points], dtype=float),
         )
         data = Data.joined([own, *self._audited])
-        return learn(data, self._separately, study.problem.delta, study.rng(f"auto {self._stages}"))
+        learned = learn(data, self._separately, study.problem.delta, study.rng(f"auto {self._stages}"))
+        self.fitting_seconds = clock.now() - started
+        return learned
 
     def _repeats(self, each: int) -> int:
         """The replications at each row of a stage in which a decision gets `each` in all."""

@@ -20,6 +20,7 @@ from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
 from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.simulation import clock
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
@@ -71,6 +72,7 @@ class JointLearner:
         self._points_begun = 0
         self._group = min(_GROUP, len(settings))
         self.size = 0
+        self.fitting_seconds = 0.0
 
     @property
     def first_stage(self) -> int:
@@ -128,6 +130,7 @@ class JointLearner:
 
     def take_in(self, points: Sequence[Point]) -> None:
         self._study.simulator.progress.begin("Fitting", 1)
+        started = clock.now()
         simulated = [point for point in points if any(point.counts)]
         new = Observed.at(self._study, simulated, self._study.rng("auto groups"))
         self._as_run = self._as_run.followed_by(new) if self._surfaces else new
@@ -139,6 +142,7 @@ class JointLearner:
         for surface, column in zip(self._surfaces, weights.T):
             surface.fit(self._observed, column)
         self._stages += 1
+        self.fitting_seconds = clock.now() - started
 
     def scores(self, rows: Floats) -> Floats:
         network = as_network(self._surfaces, self._observed, self._problem.sign)

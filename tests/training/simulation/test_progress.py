@@ -73,6 +73,13 @@ def test_counters_run_on_through_rounds_and_the_bound_is_shown(capsys):
     assert ", bound 0.2" in log
 
 
+@pytest.mark.parametrize(("chance", "notices"), [(0.001, 1), (0.5, 0)])
+def test_a_wait_for_outputs_to_vary_is_explained_once(capsys, chance, notices):
+    problem = shop(simulate=lambda x, order, rng: order * float(rng.random() < chance))
+    simselect.train(problem, "auto", budget=6000, certificate="none", progress=True)
+    assert capsys.readouterr().err.count("No output has varied in") == notices
+
+
 def test_counters_run_on_through_a_comparison(capsys):
     comparison = simselect.compare(toy(crossing), ["rcs", "ts"], points=10, progress=True)
     counts = counts_in(capsys.readouterr().err)

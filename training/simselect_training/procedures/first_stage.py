@@ -53,6 +53,7 @@ def survey(
     simulator: Simulator, points: Sequence[Point], sizes: Iterable[int], output_range: tuple[float, float] | None
 ) -> Survey:
     """Run the first of `sizes` everywhere, then the next, for as long as an output or a comparison has never varied."""
+    has_given_notice = False
     for size in sizes:
         simulator.fill(points, size, "First stage")
         drew = any(point.drew for point in points)
@@ -65,8 +66,18 @@ def survey(
             break
         if spread and (comparisons_varied or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
             break
+        if not spread and not has_given_notice:
+            simulator.progress.say(_looking_on(pooled))
+            has_given_notice = True
     warnings = [] if spread else [constant_warning(drew, pooled)]
     return Survey(size, spread, jump=spread, warnings=warnings)
+
+
+def _looking_on(pooled: int) -> str:
+    return (
+        f"No output has varied in {pooled:,} replications of each decision. In case its events are rare, the run "
+        f"may go on until one does, or each decision has had at least {POOLED_FOR_CONSTANT_OUTPUTS:,}."
+    )
 
 
 def _variation(points: Sequence[Point], size: int, n_decisions: int) -> tuple[float, bool]:

@@ -119,7 +119,7 @@ def _target_cost(forecast: "Forecast") -> str:
 def _on_one_worker(seconds: float) -> str:
     from simselect_training.simulation.clock import duration
 
-    return f"{duration(math.ceil(seconds))} on one worker"
+    return f"{duration(math.ceil(seconds))} of simulation on one worker"
 
 
 def _output_name(name: str) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator, lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.kernel import squared_distances
@@ -73,52 +73,84 @@ def fit_own_effects(
     weights = np.zeros((n_decisions, columns.shape[1]))
     by_part = [sparse.csr_array(parts)] if parts.size else []
     by_decision = sparse.eye_array(n_decisions, format="csr")
+    ridge = _Ridge(noise)
     for owners, kind in itertools.product([*by_part, by_decision], kinds):
-        design = _by_owner(columns[:, kind], owners[decisions])
-        found = _ridge(design, residuals, noise)
-        residuals = residuals - design @ found
-        weights[:, kind] += owners @ found.reshape(owners.shape[1], -1)
+        design = _Design(columns[:, kind], owners[decisions])
+        found = ridge.fit(design, residuals)
+        residuals = residuals - design.predict(found)
+        weights[:, kind] += owners @ found.reshape(design.weights_shape)
     return weights
 
 
-def _by_owner(columns: Floats, owners: sparse.csr_array) -> sparse.csr_array:
-    """Each owner gets a copy of the columns, which is 0 at other entries. `owners` is entries by owners."""
-    n_entries, width = columns.shape
-    values = np.repeat(columns, np.diff(owners.indptr), axis=0)
-    places = owners.indices[:, None] * width + np.arange(width)
-    shape = (n_entries, owners.shape[1] * width)
-    return sparse.csr_array((values.ravel(), places.ravel(), width * owners.indptr), shape=shape)
+class _Design:
+    """A matrix in which each owner has a copy of `columns`, that is 0 at other entries. `owners` is entries by owners.
+
+    It is never written out: with many parts to a decision, that would take gigabytes.
+    """
+
+    def __init__(self, columns: Floats, owners: sparse.csr_array) -> None:
+        self._columns = np.ascontiguousarray(columns)
+        self._owners = owners
+        self._entries = owners.T
+        self.weights_shape = (owners.shape[1], columns.shape[1])
+        self.n_weights = math.prod(self.weights_shape)
+
+    @property
+    def squared_lengths(self) -> Floats:
+        """Of each row."""
+        return np.vecdot(self._columns, self._columns) * np.diff(self._owners.indptr)
+
+    def predict(self, weights: Floats) -> Floats:
+        """The matrix times `weights`."""
+        return np.vecdot(self._columns, self._owners @ weights.reshape(self.weights_shape))
+
+    def transposed_times(self, values: Floats) -> Floats:
+        """Its transpose times `values`, of which there is one for each entry."""
+        return (self._entries @ (self._columns * values[:, None])).ravel()
 
 
-def _ridge(design: sparse.csr_array, residuals: Floats, noise: Noise) -> Floats:
-    """With the penalty that predicts the held-out groups best; zeros if none does clearly better than that."""
-    nothing = np.zeros(design.shape[1])
-    precisions = noise.whitening.power(2).sum(axis=0)
-    usual_size = math.sqrt(np.mean(precisions * design.power(2).sum(axis=1)))  # of an entry's whitened columns
-    is_held_out = noise.groups % _HELD_OUT == _HELD_OUT - 1
-    if not usual_size or not is_held_out.any():
-        return nothing
-    kept = noise.whitening[np.flatnonzero(~is_held_out)]
-    held_out = noise.whitening[np.flatnonzero(is_held_out)]
+class _Ridge:
+    """Ridge regressions under `noise`, each with the penalty that predicts the held-out groups best."""
 
-    def error(weights: Floats) -> float:
-        return float(((held_out @ (residuals - design @ weights)) ** 2).sum())
+    def __init__(self, noise: Noise) -> None:
+        is_held_out = noise.groups % _HELD_OUT == _HELD_OUT - 1
+        self._whitening = noise.whitening
+        self._kept = noise.whitening[np.flatnonzero(~is_held_out)]
+        self._held_out = noise.whitening[np.flatnonzero(is_held_out)]
+        self._precisions = noise.whitening.power(2).sum(axis=0)
 
-    least = error(nothing)
-    best = math.inf
-    for step in range(_MOST_SIZES):
-        damping = usual_size / (_FIRST_SIZE * _SIZE_STEP**step)
-        found = error(_solve(kept, design, residuals, damping))
-        if found >= least:
-            break
-        least = found
-        best = damping
-    if error(nothing) - least <= _LEAST_GAIN * least / is_held_out.sum():
-        return nothing
-    return _solve(noise.whitening, design, residuals, best)
+    def fit(self, design: _Design, residuals: Floats) -> Floats:
+        """The weights; zeros if no penalty does clearly better than that."""
+        nothing = np.zeros(design.n_weights)
+        usual_size = math.sqrt(np.mean(self._precisions * design.squared_lengths))  # of an entry's whitened columns
+        n_held_out = self._held_out.shape[0]
+        if not usual_size or not n_held_out:
+            return nothing
+
+        def error(weights: Floats) -> float:
+            return float(((self._held_out @ (residuals - design.predict(weights))) ** 2).sum())
+
+        least = error(nothing)
+        best = math.inf
+        for step in range(_MOST_SIZES):
+            damping = usual_size / (_FIRST_SIZE * _SIZE_STEP**step)
+            found = error(_solve(self._kept, design, residuals, damping))
+            if found >= least:
+                break
+            least = found
+            best = damping
+        if error(nothing) - least <= _LEAST_GAIN * least / n_held_out:
+            return nothing
+        return _solve(self._whitening, design, residuals, best)
 
 
-def _solve(whitening: sparse.csr_array, design: sparse.csr_array, residuals: Floats, damping: float) -> Floats:
-    whitened = aslinearoperator(whitening) @ aslinearoperator(design)  # the product itself has far more entries
+def _solve(whitening: sparse.csr_array, design: _Design, residuals: Floats, damping: float) -> Floats:
+    transposed = whitening.T
+    whitened = LinearOperator(
+        (whitening.shape[0], design.n_weights),
+        matvec=lambda weights: whitening @ design.predict(weights),
+        rmatvec=lambda values: design.transposed_times(transposed @ values),
+        dtype=float,
+    )
     limits = {"atol": _TOLERANCE, "btol": _TOLERANCE, "iter_lim": _MOST_ITERATIONS}
     return lsqr(whitened, whitening @ residuals, damping, **limits)[0]

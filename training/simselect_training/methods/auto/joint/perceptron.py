@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_factor, cho_solve, lapack
+from scipy.linalg import lapack
 
 from simselect_core.arrays import Floats, Indices
 
@@ -184,7 +184,7 @@ class Perceptron:
         """Each group's penalty becomes the number of its weights that the data determine, over their sum of squares."""
         assert self._penalties is not None, "fit sets them"
         penalties = self._penalties[groups]
-        variances = _inverse_diagonal(curvature + np.diag(penalties))
+        variances = _inverse_diagonal(curvature, penalties)
         determined = np.bincount(groups, np.clip(1 - penalties * variances, 0, 1))
         squares = np.bincount(groups, self.vector**2)
         self.freedom = float(determined.sum())
@@ -200,17 +200,25 @@ def _first_penalties(groups: Indices) -> Floats:
 
 
 def _solve(curvature: Floats, diagonal: Floats, right: Floats) -> Floats:
-    """Solve (curvature + diagonal) x = right. Rounding can leave that short of positive when the noise is tiny."""
-    matrix = curvature + np.diag(diagonal)
-    try:
-        return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
-    except LinAlgError:
-        return np.linalg.lstsq(matrix, right)[0]
+    """Solve (curvature + diagonal) x = right."""
+    factor = _cholesky(curvature, diagonal)
+    if factor is None:
+        return np.linalg.lstsq(curvature + np.diag(diagonal), right)[0]
+    return lapack.dpotrs(factor, right)[0]
 
 
-def _inverse_diagonal(matrix: Floats) -> Floats:
-    """Of a symmetric matrix that is positive but for rounding."""
-    factor, failed = lapack.dpotrf(matrix)
-    if not failed:
-        inverse, failed = lapack.dpotri(factor)
-    return np.diag(np.linalg.pinv(matrix, hermitian=True) if failed else inverse)
+def _inverse_diagonal(curvature: Floats, diagonal: Floats) -> Floats:
+    """The diagonal of the inverse of curvature + diagonal."""
+    factor = _cholesky(curvature, diagonal)
+    if factor is None:
+        return np.diag(np.linalg.pinv(curvature + np.diag(diagonal), hermitian=True))
+    inverse_factor, _ = lapack.dtrtri(factor, overwrite_c=True)
+    return np.einsum("ij,ij->i", inverse_factor, inverse_factor)
+
+
+def _cholesky(curvature: Floats, diagonal: Floats) -> Floats | None:
+    """The upper factor of curvature + diagonal; None if rounding leaves that short of positive, as tiny noise can."""
+    matrix = curvature.copy().T  # the same, in the order that LAPACK needs no further copy of
+    matrix[np.diag_indices(len(matrix))] += diagonal
+    factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
+    return None if failed else factor

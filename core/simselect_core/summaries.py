@@ -16,6 +16,10 @@ _LIMIT_TOO_GOOD = (
     "This certificate is from an earlier release, whose assumptions overstate how rare an event it would have seen: "
     "run `simselect certify` for a promise with the right limit."
 )
+_UNPROVED_CEILINGS = (
+    "An earlier release made this certificate. Its bounds on the gap and the gain can be wrong when a simulator has "
+    "breakdowns or other jumps, even common ones. Certify the model again: run `simselect certify`."
+)
 _TYPICAL_DIGITS = 4  # of a covariate's spread, so that example rows are easy to read
 
 
@@ -23,7 +27,8 @@ def caveats(certificate: Certificate) -> list[str]:
     """Faults of a stored certificate that were found after its release."""
     if any(_FORMAT_1_LIMIT in assumption for assumption in certificate.assumptions):
         return [_LIMIT_TOO_GOOD]
-    return []
+    has_ceilings = certificate.kind == "audit" or certificate.gain is not None
+    return [_UNPROVED_CEILINGS] if has_ceilings and certificate.pilot_size is None else []
 
 
 def typical_row(schema: Schema, reference: Floats) -> Floats:
@@ -45,10 +50,9 @@ def with_sentences(certificate: Certificate) -> dict[str, Any]:
     described = certificate.model_dump()
     described["promise"] = certificate.promise
     described["findings"] = certificate.findings
-    if certificate.gain is not None:
-        described["gain"]["statement"] = certificate.gain.statement
-    if certificate.mean_gap is not None:
-        described["mean_gap"]["statement"] = certificate.mean_gap.statement
+    for name in ("gain", "mean_gap", "limits_kept"):
+        if described[name] is not None:
+            described[name]["statement"] = getattr(certificate, name).statement
     return described
 
 

@@ -8,7 +8,8 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel, Field, JsonValue
 
-from simselect_core.certificate import BaselineKind, Kind
+from simselect_core.certificate import Kind
+from simselect_core.findings import BaselineKind
 from simselect_core.schema import Covariate
 from simselect_service.served import Served
 

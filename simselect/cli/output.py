@@ -41,7 +41,7 @@ def print_model(model: "Model") -> None:
 
 
 def _facts(model: "Model") -> dict[str, str]:
-    from simselect_core.certificate import rounded_up
+    from simselect_core.figures import rounded_up
 
     certificate = model.certificate
     spent = model.replications

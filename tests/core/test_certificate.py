@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simselect_core.certificate import Certificate, rounded_up
+from simselect_core.certificate import Certificate
+from simselect_core.figures import rounded_up
 
 
 @given(st.floats(1e-12, 1e12))

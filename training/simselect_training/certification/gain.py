@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.certificate import BaselineKind, Certificate, Gain
+from simselect_core.certificate import Certificate, Gain
 from simselect_core.errors import BudgetError, TableError
+from simselect_core.findings import BaselineKind
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.ceilings import Ceilings
 from simselect_training.certification.rare_events import (

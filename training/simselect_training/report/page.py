@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.certificate import rounded_up
 from simselect_core.choosing import NONE_ALLOWED
 from simselect_core.errors import listed
+from simselect_core.figures import rounded_up
 from simselect_core.model import Model
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.report import figures, limits, maps, reproduction

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from simselect_core.certificate import rounded_up
+from simselect_core.figures import rounded_up
 from simselect_training.simulation import clock
 from simselect_training.simulation.deadline import Deadline
 

@@ -4,8 +4,8 @@ import logging
 import os
 from typing import Any, cast
 
-from simselect_core.certificate import rounded_up
 from simselect_core.errors import OptionError, shown
+from simselect_core.figures import rounded_up
 from simselect_core.model import Model
 from simselect_core.shell import command_line
 from simselect_training.certification import audit, gain

@@ -13,6 +13,7 @@ from simselect_training.problem.covariates import Distribution
 from simselect_training.problem.table import Table
 from simselect_training.sampling.copies import Copies, find_copies
 from simselect_training.sampling.population import Population
+from simselect_training.sampling.serial_dependence import serial_doubts
 from simselect_training.sampling.used_rows import TableUse, find_used_rows, table_identity
 from simselect_training.simulation.streams import generator
 
@@ -114,6 +115,7 @@ class TablePopulation(Population):
         self, table: Table, seed: int, copies: Copies, fit: Array, audit: Array, earlier: _Earlier | None = None
     ) -> None:
         super().__init__(table, seed)
+        self.doubts += serial_doubts(table, copies)
         self._copies = copies
         self._fit = fit
         self._audit = audit

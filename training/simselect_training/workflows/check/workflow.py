@@ -7,11 +7,12 @@ import numpy as np
 
 from simselect_core.arrays import Flags
 from simselect_core.errors import OptionError, shown
-from simselect_training.certification.rare_events import is_bounded
+from simselect_training.certification.bounds.rare_events import is_bounded
 from simselect_training.inputs.arguments import is_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.copies import table_cautions
 from simselect_training.sampling.population import Population
+from simselect_training.sampling.serial_dependence import serial_cautions
 from simselect_training.study import Study
 from simselect_training.workflows.check import diagnosis, schedule
 from simselect_training.workflows.check.checkup import Checkup, Worth
@@ -118,9 +119,10 @@ def _check(study: Study, timer: Timer) -> Checkup:
     elif worth is None:
         unmeasured.append(shortfalls.of_worth() if has_fixed_decision else _NO_FIXED_DECISION)
 
+    of_table = table_cautions(problem.distribution) + serial_cautions(problem.distribution)
     checkup = Checkup(
         faults=_faults_of_randomness(probes, is_replayed, trial, variation) + faults,
-        cautions=cautions + table_cautions(problem.distribution) + diagnosis.rule_cautions(allowed),
+        cautions=cautions + of_table + diagnosis.rule_cautions(allowed),
         uses_rng=trial.uses_rng,
         repeatable=is_replayed and not probes.blames_repeats,
         crn_gain=None,

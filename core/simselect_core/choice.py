@@ -17,13 +17,14 @@ class Choice:
     in_distribution : bool
         Whether the row lies where the certificate speaks. A row outside still gets a decision.
     warnings : list of str
-        Why the row is outside, and whether the answer is not feasible; otherwise empty.
+        Why the row is outside; that the answer is not feasible; or that "feasible" is only the model's estimate.
+        Otherwise empty.
     estimates : dict of str to float
         Each output's estimated mean under this decision; empty where the model has none. The certificate does not
         cover them, and they take no part in comparing two choices.
     feasible : bool or None
-        False when no allowed decision is expected to meet the constraints: this one then misses them least. None
-        without constraints.
+        False when no allowed decision is expected to meet the constraints: this one then misses them least. True is
+        only the model's estimate, and has a warning, unless `Model.limits_certified`. None without constraints.
     """
 
     decision: str
@@ -48,6 +49,9 @@ class Alternative:
     shortfall : float or None
         How far its estimated objective is behind the chosen decision's, whatever the goal. It is negative for one that
         looks better, as one that misses a limit often does. None where the model cannot tell.
+    warnings : list of str
+        On the chosen decision, which comes first: that "feasible" is only the model's estimate, unless its limits are
+        certified. Empty on the others, of which nothing is ever certified.
     """
 
     decision: str
@@ -55,3 +59,4 @@ class Alternative:
     estimates: dict[str, float]
     feasible: bool | None
     shortfall: float | None
+    warnings: list[str] = field(default_factory=list, kw_only=True)

@@ -33,7 +33,7 @@ class _Assessment:
 
 
 class Chooser:
-    """The arguments are the `Model`'s fields of those names. Making one raises `ProblemError` for an unusable rule."""
+    """The arguments are the `Model`'s attributes of those names. An unusable rule raises `ProblemError`."""
 
     def __init__(
         self,
@@ -46,6 +46,7 @@ class Chooser:
         evidence: Evidence,
         terms: Terms,
         estimated: tuple[str, ...],
+        feasible_warnings: list[str],
     ) -> None:
         self._schema = schema
         self._decisions = decisions
@@ -56,6 +57,7 @@ class Chooser:
         self._terms = terms
         self._is_restricted = terms.is_restricted
         self._estimated = estimated
+        self._feasible_warnings = feasible_warnings
         self._rules = AllowedRules(terms.allowed, schema, decisions)
         self._outlook = estimator(policy.rule, evidence, self._sign, len(decisions))
         self._none_missed = np.zeros(len(decisions))
@@ -85,7 +87,9 @@ class Chooser:
             warnings.append(_NOT_CERTIFIED)
         found = self._assess_or_refuse(row, inside)
         feasible = self._is_feasible(found, found.chosen)
-        if feasible is False:
+        if feasible:
+            warnings += self._feasible_warnings
+        elif feasible is False:
             warnings.append(self._not_feasible())
         label = self._labels[found.chosen]
         estimates = self._estimates(found, found.chosen)
@@ -109,6 +113,8 @@ class Chooser:
                 shortfall=behind if math.isfinite(behind) else None,
             )
             ranking.append(alternative)
+        if ranking[0].feasible:  # or else none is
+            ranking[0].warnings.extend(self._feasible_warnings)
         return ranking
 
     def validate(self, row: list[float]) -> None:

@@ -47,7 +47,7 @@ class Model:
     region : Region
         Where the training distribution puts covariates, and so where the certificate speaks.
     certificate : Certificate
-        What is promised about the optimality gap, or about the gain over a baseline.
+        What is promised about the optimality gap, the limits, or the gain over a baseline.
     replications : Replications
         How much was simulated.
     evidence : Evidence
@@ -101,6 +101,21 @@ class Model:
         """Faults of the stored certificate that were found after its release. They are not part of `version`."""
         return summaries.caveats(self.certificate)
 
+    @property
+    def feasible_warnings(self) -> list[str]:
+        """What goes with an answer marked feasible: nothing if `limits_certified`, or else that it is an estimate."""
+        return summaries.feasible_warnings(self.certificate, self.terms.constraints)
+
+    @property
+    def limits_certified(self) -> bool | None:
+        """Whether the certificate shows that `feasible` answers meet the model's own constraints; None without any."""
+        return not self.feasible_warnings if self.terms.constraints else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to read the model with care: its certificate's warnings, `caveats` and `feasible_warnings`."""
+        return [*self.certificate.warnings, *self.caveats, *self.feasible_warnings]
+
     @cached_property
     def typical_row(self) -> Floats:
         """The median of each number, to four digits of its spread, and the commonest of each category."""
@@ -118,6 +133,7 @@ class Model:
             evidence=self.evidence,
             terms=self.terms,
             estimated=self.estimated,
+            feasible_warnings=self.feasible_warnings,
         )
 
     def select(self, covariates: Any) -> Choice:
@@ -231,7 +247,8 @@ class Model:
         -------
         Decided
             For each row, `chosen` has the decision's position in `labels`, or -1 where no decision is allowed, and
-            `feasible` tells whether it is expected to meet the constraints.
+            `feasible` tells whether it is expected to meet the constraints. That is only the model's estimate unless
+            `limits_certified` is true.
         """
         return self.chooser.decide(rows)
 
@@ -263,7 +280,7 @@ class Model:
         dict
             With the keys name, version, goal, delta, objective, constraints, allowed, estimated, covariates (each with
             a typical value), decisions, policy (its kind), certificate (with its promise and findings, and a statement
-            in its gain and its mean gap), caveats, replications and provenance.
+            in its gain, its mean gap and its limits_kept), caveats, limits_certified, replications and provenance.
         """
         typical = self.schema.decode(self.typical_row)
         return {
@@ -278,6 +295,7 @@ class Model:
             "policy": self.policy.rule.kind,
             "certificate": summaries.with_sentences(self.certificate),
             "caveats": self.caveats,
+            "limits_certified": self.limits_certified,
             "replications": self.replications.model_dump(),
             "provenance": self.provenance.model_dump(),
         }
@@ -323,7 +341,7 @@ class Model:
             f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}",
             f"{self.replications.total:,} replications",
         ]
-        return summaries.notebook_summary(self.name, facts, self.certificate)
+        return summaries.notebook_summary(self.name, facts, self.certificate, self.warnings)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} {self.version}, {self.provenance.method}. {self.certificate.promise}>"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.certificate import Certificate
+from simselect_core.certificate import Certificate, Gain
+from simselect_core.constraints import Constraint
 from simselect_core.schema import Schema
 
 # Only format 1 words a limit so. The words outlast saving the model again, as the file's format number does not.
@@ -31,6 +32,31 @@ def caveats(certificate: Certificate) -> list[str]:
     return [_UNPROVED_CEILINGS] if has_ceilings and certificate.pilot_size is None else []
 
 
+def feasible_warnings(certificate: Certificate, constraints: Sequence[Constraint]) -> list[str]:
+    """The warning that goes with an answer marked feasible, unless these very constraints are certified."""
+    own = [str(constraint) for constraint in constraints]
+    is_about_own = set(certificate.limits) == set(own)  # `certify` can be given a problem with other limits
+    if not own or (is_about_own and certificate.certifies_limits):
+        return []
+    limits = " and ".join(own)
+    kept = certificate.limits_kept
+    if is_about_own and kept is not None and kept.is_refuted:
+        reason = f"the certificate shows that too many such answers miss the limits ({limits})"
+    elif certificate.limits and not is_about_own:
+        reason = f"the certificate is about other limits than the model's own ({limits})"
+    else:
+        reason = f"its limits ({limits}) are not certified"
+    return [f'"Feasible" is only the model\'s estimate: {reason}.']
+
+
+def plain_gain(certificate: Certificate) -> Gain | None:
+    """The gain, if the certificate states it without reservation, so that it may be shown as a bare number."""
+    gain = certificate.gain
+    if gain is None or gain.statement not in (certificate.promise, *certificate.findings):
+        return None
+    return gain
+
+
 def typical_row(schema: Schema, reference: Floats) -> Floats:
     """The median of each number, to four digits of its spread, and the commonest of each category."""
     row = np.quantile(reference, 0.5, axis=0, method="lower")
@@ -46,21 +72,25 @@ def typical_row(schema: Schema, reference: Floats) -> Floats:
 
 
 def with_sentences(certificate: Certificate) -> dict[str, Any]:
-    """The certificate as JSON data, with each of its claims in words too."""
+    """The certificate as JSON data, with each of its claims in words too. It claims no more than `findings` does."""
+    findings = certificate.findings
     described = certificate.model_dump()
     described["promise"] = certificate.promise
-    described["findings"] = certificate.findings
+    described["findings"] = findings
+    if certificate.mean_gap is not None and certificate.mean_gap.statement not in findings:
+        described["mean_gap"] = None
     for name in ("gain", "mean_gap", "limits_kept"):
         if described[name] is not None:
-            described[name]["statement"] = getattr(certificate, name).statement
+            statement = getattr(certificate, name).statement
+            with_reservations = (finding for finding in findings if finding.startswith(statement))
+            described[name]["statement"] = next(with_reservations, statement)
     return described
 
 
-def notebook_summary(name: str, facts: Sequence[str], certificate: Certificate) -> str:
-    """A few lines of HTML: the model's name and `facts`, then its certificate's claims and warnings."""
+def notebook_summary(name: str, facts: Sequence[str], certificate: Certificate, doubts: Sequence[str]) -> str:
+    """A few lines of HTML: the model's name and `facts`, then its certificate's claims, and `doubts` as warnings."""
     sentences = [certificate.promise, *certificate.findings]
     claims = "".join(f"<p>{html.escape(sentence, quote=False)}</p>" for sentence in sentences)
-    doubts = [*certificate.warnings, *caveats(certificate)]
     warnings = "".join(f"<p><b>Warning:</b> {html.escape(doubt)}</p>" for doubt in doubts)
     head = f"<p><b>{html.escape(name)}</b> <small>{html.escape('; '.join(facts))}</small></p>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{head}{claims}{warnings}</div>'

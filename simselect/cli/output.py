@@ -36,7 +36,7 @@ def print_model(model: "Model") -> None:
     print(f"\n{model.certificate.promise}")
     _print_section("Findings", model.certificate.findings)
     _print_section("Assumptions", model.certificate.assumptions)
-    _print_section("Warnings", [*model.certificate.warnings, *model.caveats])
+    _print_section("Warnings", model.warnings)
     _print_section("Notes", model.provenance.notes)
 
 
@@ -58,6 +58,8 @@ def _facts(model: "Model") -> dict[str, str]:
         facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
     elif certificate.kind != "none":
         facts["Certificate"] += ", with no bound on the gap"
+    if model.terms.constraints:
+        facts["Feasible"] = "certified" if model.limits_certified else "only the model's estimate"
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
         facts["Target"] = f"{certificate.target_gap:g}, {outcome}"

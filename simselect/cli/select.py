@@ -69,6 +69,8 @@ def select(
 
 
 def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: int | None) -> None:
+    from simselect_core.summaries import with_sentences
+
     row = _parse_row(model, pairs)
     choice = model.select(row)
     ranking = model.rank(row, alternatives) if alternatives else []
@@ -76,7 +78,7 @@ def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: i
         content = dataclasses.asdict(choice)
         if ranking:
             content["alternatives"] = [dataclasses.asdict(alternative) for alternative in ranking]
-        content["certificate"] = model.certificate.model_dump()
+        content["certificate"] = with_sentences(model.certificate)
         content["model"] = {"name": model.name, "version": model.version}
         output.print_json(content)
         return
@@ -162,6 +164,7 @@ def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> 
     unwritten_header = [answered_header(model, table)]  # held back, so that a fault in the first part leaves no output
     n_outside = 0
     n_infeasible = 0
+    is_any_feasible = False
     while part := list(itertools.islice(rows, rows_at_once)):
         encoded = table.encode(part)
         inside = model.region.contains(encoded)
@@ -172,6 +175,7 @@ def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> 
         unwritten_header = []
         n_outside += len(part) - int(inside.sum())
         n_infeasible += len(part) - int(decided.feasible.sum())
+        is_any_feasible |= bool(decided.feasible.any())
     yield unwritten_header
 
     _warn(table.notes)
@@ -179,6 +183,8 @@ def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> 
         _warn([f"The certificate does not speak for {n_outside:,} of the rows: see the column in_distribution."])
     if n_infeasible:
         _warn([f"No decision is expected to meet the limits at {n_infeasible:,} of the rows: see the column feasible."])
+    if is_any_feasible:
+        _warn(model.feasible_warnings)
     _warn(model.certificate.warnings)
 
 

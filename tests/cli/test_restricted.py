@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import simselect
 from simselect.cli import output
 from simselect.cli.application import app
+from tests.limited import MODELS, WARNINGS
 from tests.support import stored
 
 PATH = str(stored(2, "network"))
@@ -46,6 +47,29 @@ def test_inspect_shows_the_terms_and_a_certificate_with_no_bound(capsys):
     text = capsys.readouterr().out
     for words in ("minimise the mean of cost", "sold at least 50 (margin 20)", "order >= demand - 25", "no bound"):
         assert words in text
+
+
+@pytest.mark.parametrize("name", ["kept", "refuted", "none"])
+def test_select_and_inspect_say_when_feasible_is_only_an_estimate(tmp_path, name):
+    path = tmp_path / "m"
+    MODELS[name].save(path)
+    table = tmp_path / "in.csv"
+    table.write_text("demand,region\n160,north\n170,north\n")
+    row = ["demand=160", "region=north", "--alternatives", 2]
+    for words in (row, ["--input", table]):
+        assert run("select", path, *words).stderr.splitlines() == [f"Warning: {each}" for each in WARNINGS[name]]
+    assert json.loads(run("select", path, *row, "--json").stdout)["warnings"] == WARNINGS[name]
+    text = " ".join(run("inspect", path).stdout.split())
+    assert ("Feasible: only the model's estimate" if WARNINGS[name] else "Feasible: certified") in text
+    assert all(sentence in text for sentence in [MODELS[name].certificate.promise, *WARNINGS[name]])
+
+
+def test_a_policy_that_misses_its_limits_has_no_mean_gap_in_json(tmp_path):
+    MODELS["failed"].save(tmp_path / "m")
+    for words in (["inspect", tmp_path / "m"], ["select", tmp_path / "m", "demand=160", "region=north"]):
+        certificate = json.loads(run(*words, "--json").stdout)["certificate"]
+        assert certificate["mean_gap"] is None
+        assert "may come from missing the limits" in certificate["gain"]["statement"]
 
 
 @pytest.mark.parametrize("flags", [[], ["--method="]])

@@ -6,6 +6,7 @@ import pytest
 
 import simselect
 from simselect_training.report import decision_map, limits
+from tests.limited import MODELS, WARNINGS
 from tests.support import stored
 
 MODEL = simselect.load(stored(2, "network"))
@@ -23,6 +24,17 @@ def test_a_report_with_no_bound_shows_the_limits_and_where_nothing_will_do():
     assert f"no decision is allowed at {ruled_out:.1%}" in page
     for words in ("<h3>order</h3>", "<h3>express</h3>", ">at most 15<", ">margin 20<", "striped", "without a bound"):
         assert words in page
+
+
+@pytest.mark.parametrize("name", ["kept", "refuted", "failed"])
+def test_a_report_says_how_far_the_limits_are_certified_and_claims_no_more(name):
+    certificate = MODELS[name].certificate
+    page = html.unescape(simselect.report(MODELS[name]))
+    assert all(sentence in page for sentence in [certificate.promise, *WARNINGS[name]])
+    assert ("margin 10 (not certified)" if WARNINGS[name] else "margin 10 (certified)") in page
+    assert ("may come from missing the limits" in page) is bool(WARNINGS[name])
+    assert ("about the limits alone" in page) is (certificate.kind == "limits")
+    assert "mean gap" not in page
 
 
 def test_each_parameters_map_shows_what_select_answers():

@@ -40,7 +40,7 @@ def test_an_audits_report_has_its_gain_and_mean_gap():
     page = html.unescape(simselect.report(model))
     assert model.certificate.gain.statement in page
     assert model.certificate.mean_gap.statement in page
-    assert "earlier release" not in page
+    assert "Certify the model again" in page
 
 
 def test_a_gains_report_promises_nothing_of_the_gap():

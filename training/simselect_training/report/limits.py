@@ -20,7 +20,8 @@ def section(model: Model) -> str:
         return ""
     rows = model.evidence.reference
     decided = model.decide(rows)
-    stated = [f"Limit: {constraint} on average, margin {constraint.margin:g}" for constraint in terms.constraints]
+    standing = "certified" if model.limits_certified else "not certified"
+    stated = [f"Limit: {limit} on average, margin {limit.margin:g} ({standing})" for limit in terms.constraints]
     stated += [f"Allowed where: {rule}" for rule in terms.allowed]
     parts = ["<h2>Limits and rules</h2>", bullets(stated), paragraph(_shares(model, decided))]
     answered = decided.chosen != NONE_ALLOWED

@@ -33,7 +33,7 @@ _GAP_MEANINGS = {
 def report(model: Model) -> str:
     """A page that shows a model's policy and the evidence for it.
 
-    It has the certificate with any gain and mean gap, a map of the decisions over the two covariates that matter most,
+    It has the certificate with all its findings, a map of the decisions over the two covariates that matter most,
     each limited output against its limit, the gaps, how often each decision is chosen, where the replications went, and
     how to reproduce the model. Nothing is simulated.
 
@@ -70,7 +70,7 @@ def _certificate(model: Model) -> str:
     certificate = model.certificate
     goal = "largest" if model.goal == "max" else "smallest"
     objective = "" if model.terms.objective == LONE_OUTPUT else f" {model.terms.objective}"
-    proviso = ", within the limits and rules below" if model.terms.is_restricted else ""
+    proviso = ", of those that it expects to keep to the limits and rules below" if model.terms.is_restricted else ""
     facts = (
         f"Version {model.version}. Method {model.provenance.method}. It chooses the one of {len(model.labels):,} "
         f"decisions with the {goal} mean{objective}{proviso}, "
@@ -83,7 +83,7 @@ def _certificate(model: Model) -> str:
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
         parts.append(paragraph(f"The target gap of {certificate.target_gap:g} was {outcome}."))
-    warnings = [f"Warning: {warning}" for warning in [*certificate.warnings, *model.caveats, *model.provenance.notes]]
+    warnings = [f"Warning: {warning}" for warning in [*model.warnings, *model.provenance.notes]]
     parts.append(bullets(warnings, "warnings"))
     if certificate.findings:
         parts.append(f"<h3>It also found</h3>{bullets(certificate.findings)}")
@@ -106,6 +106,8 @@ def _gaps(model: Model) -> str:
             caption += " Covariates at which the limits could not be settled count as failures, and are not drawn."
     elif certificate.kind == "audit" and certificate.gap_bound is None:
         return heading + paragraph("The audit ended without a bound. The warnings above say why.")
+    elif certificate.kind == "limits":
+        return heading + paragraph("The certificate is about the limits alone. `simselect certify` bounds the gap.")
     elif _design_shows_gaps(model):
         gaps = _gaps_at_design_points(model)
         caption = (

@@ -26,8 +26,8 @@ class Answer(Choice):
     decision, value, in_distribution, warnings, estimates, feasible
         As in `Choice`.
     certificate : Certificate
-        Only what its `promise` needs, and its warnings; so it has `gain` only if that is its kind. `Client.describe`
-        gives the whole.
+        Only what its `promise` needs, and its warnings; so it has `gain` only if that is its kind, and `limits_kept`
+        only if it has no bound on the gap. `Client.describe` gives the whole.
     version : str
         The version of the model that answered.
     alternatives : list of Alternative
@@ -220,8 +220,9 @@ class Client:
 
 
 def _alternative(entry: dict[str, Any]) -> Alternative:
-    """Field by field, since a later service may send more."""
-    return Alternative(entry["decision"], entry["value"], entry["estimates"], entry["feasible"], entry["shortfall"])
+    """Field by field, since a later service may send more, and an earlier one less."""
+    fields = [entry[name] for name in ("decision", "value", "estimates", "feasible", "shortfall")]
+    return Alternative(*fields, warnings=entry.get("warnings", []))
 
 
 def _rows_at_once(rows: list[Any]) -> int:

@@ -113,5 +113,5 @@ def _batch_reply(served: Served, batch: Batch) -> bytes:
     reply: dict[str, object] = {"decisions": batch.decisions(served.model), "in_distribution": batch.inside.tolist()}
     if served.model.terms.constraints:
         reply["feasible"] = batch.feasible.tolist()
-    reply |= {"certificate": served.certificate, "warnings": batch.warnings, "model": served.identity}
+    reply |= {"certificate": served.certificate, "warnings": batch.warnings(served.model), "model": served.identity}
     return json.dumps(reply, separators=(",", ":")).encode()

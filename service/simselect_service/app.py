@@ -56,8 +56,8 @@ def create_app(settings: Settings, store: Store) -> ASGIApp:
         title="simselect",
         version=metadata.version("simselect"),
         description=(
-            "Post covariates; get a decision, and a certified bound on how far it falls short of the best, or on the "
-            "policy's gain over a baseline."
+            "Post covariates; get a decision, and a certified bound on how far it falls short of the best, on how "
+            "often the policy keeps to its limits, or on its gain over a baseline."
         ),
         lifespan=lifespan,
         redoc_url=None,
@@ -165,6 +165,11 @@ def _table_headers(served: Served, notes: list[str]) -> dict[str, str]:
     headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(certificate.gap_bound)}
     if certificate.kind == "gain" and certificate.gain is not None:
         headers["X-Gain-Bound"] = str(certificate.gain.lower_bound)
+    if served.model.terms.constraints:
+        headers["X-Limits-Certified"] = json.dumps(served.model.limits_certified)
+    if kept := served.certificate.get("limits_kept"):
+        headers["X-Limits-Kept-Low"] = str(kept["low"])
+        headers["X-Limits-Kept-High"] = str(kept["high"])
     if certificate.rarest_event is not None:
         headers["X-Rarest-Event"] = str(certificate.rarest_event)
     if certificate.warnings:

@@ -40,8 +40,7 @@ class Batch:
         labels = model.labels
         return [labels[index] for index in self.chosen.tolist()]
 
-    @property
-    def warnings(self) -> list[str]:
+    def warnings(self, model: Model) -> list[str]:
         """What a caller should know of the rows as a whole."""
         warnings = []
         if outside := int((~self.inside).sum()):
@@ -53,6 +52,8 @@ class Batch:
             warnings.append(
                 f"No decision is expected to meet the limits at {infeasible:,} of the rows: each got the closest one."
             )
+        if self.feasible.any():
+            warnings += model.feasible_warnings
         return warnings
 
 

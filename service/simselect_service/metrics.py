@@ -8,6 +8,7 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
 
+from simselect_core.summaries import plain_gain
 from simselect_service.store import Store
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -63,6 +64,9 @@ class Metrics:
         info = gauge("model_info", "The version being served.", "model", "version", "certificate")
         bound = gauge("gap_bound", "The certificate's bound.", "model")
         gain = gauge("gain_bound", "The certificate's lower bound on the mean gain over its baseline.", "model")
+        certified = gauge("limits_certified", "1 if the limits are certified; 0 if feasible is an estimate.", "model")
+        low = gauge("limits_kept_low", "A lower bound on the share of feasible answers that meet the limits.", "model")
+        high = gauge("limits_kept_high", "An upper bound on that share.", "model")
         rarest = gauge("rarest_event", "The probability of the rarest event that the promise allows for.", "model")
         score = gauge("drift_score", "Recent rows against the training distribution; over 1 is drift.", "model")
         detected = gauge("drift_detected", "1 while recent rows differ from the training distribution.", "model")
@@ -73,12 +77,17 @@ class Metrics:
             info.add_metric([name, served.model.version, certificate.kind], 1)
             if certificate.gap_bound is not None:
                 bound.add_metric([name], certificate.gap_bound)
-            if certificate.gain is not None:
-                gain.add_metric([name], certificate.gain.lower_bound)
+            if (stated_gain := plain_gain(certificate)) is not None:
+                gain.add_metric([name], stated_gain.lower_bound)
+            if served.model.limits_certified is not None:
+                certified.add_metric([name], served.model.limits_certified)
+            if certificate.limits_kept is not None:
+                low.add_metric([name], certificate.limits_kept.low)
+                high.add_metric([name], certificate.limits_kept.high)
             if certificate.rarest_event is not None:
                 rarest.add_metric([name], certificate.rarest_event)
             score.add_metric([name], drift.score or 0)
             detected.add_metric([name], drift.detected)
         for path in self._store.faults:
             failed.add_metric([path.name], 1)
-        yield from (info, bound, gain, rarest, score, detected, failed)
+        yield from (info, bound, gain, certified, low, high, rarest, score, detected, failed)

@@ -14,6 +14,7 @@ from simselect_core.schema import Covariate
 from simselect_service.served import Served
 
 _ESTIMATES = "Each output's estimated mean under this decision. The certificate does not cover these."
+_ONLY_ESTIMATED = "True is only the model's estimate, and has a warning, unless the model's limits are certified."
 _ALTERNATIVES = {"type": "integer", "minimum": 1, "description": "Also list this many decisions, the chosen first."}
 
 # The shapes of replies. They only describe; and they have no docstrings, which would be published in the schema.
@@ -38,24 +39,41 @@ class StatedMeanGap(BaseModel):
     statement: str
 
 
+class LimitsKept(BaseModel):
+    low: float = Field(description="At least this share of the answers marked feasible truly meet every limit.")
+    high: float = Field(description="At most this share do.")
+    infeasible: float = Field(description='The share of covariates that the model answers "not feasible".')
+    confidence: float = Field(description="The chance that both bounds hold.")
+    required: float = Field(description="The limits are certified if `low` is at least this.")
+    rarest_event: float | None = Field(description="The probability of the rarest event that these bounds allow for.")
+
+
+class StatedLimitsKept(LimitsKept):
+    statement: str
+
+
 class CertificateSummary(BaseModel):
     kind: Kind
-    gap_bound: float | None = Field(description='Null when nothing is promised of the gap, as with the kind "gain".')
+    gap_bound: float | None = Field(
+        description='Null when nothing is promised of the gap: see "gain" and "limits_kept".'
+    )
     coverage: float | None
     confidence: float | None
     rarest_event: float | None = Field(
         None, description="The promise allows for no event whose probability in one replication is less than this."
     )
     gain: Gain | None = Field(None, description='Only with the kind "gain".')
-    limits: list[str] = Field([], description="The limits on outputs' means that the promise covers too, in words.")
+    limits: list[str] = Field([], description="The limits on outputs' means that the promise is about, in words.")
+    limits_kept: LimitsKept | None = Field(None, description='Only without a gap bound, as with the kind "limits".')
     warnings: list[str] = []
 
 
 class WholeCertificate(CertificateSummary):
     gain: StatedGain | None = None
-    mean_gap: StatedMeanGap | None
-    promise: str = Field(description="The promise, in one sentence.")
-    findings: list[str] = Field(description="The statements of the gain and the mean gap, beside the promise.")
+    mean_gap: StatedMeanGap | None = Field(description="Only with a bound on the gap.")
+    limits_kept: StatedLimitsKept | None = None
+    promise: str = Field(description="The promise, in a few short sentences.")
+    findings: list[str] = Field(description="What else is known of the limits, the gain and the mean gap, in words.")
     assumptions: list[str]
 
 
@@ -78,16 +96,20 @@ class Description(ModelIdentity):
     estimated: list[str] = Field(description="The outputs whose means the model estimates.")
     certificate: WholeCertificate
     caveats: list[str] = Field(description="Faults of the stored certificate that were found after its release.")
+    limits_certified: bool | None = Field(
+        description="Whether answers marked feasible are shown to meet `constraints`; null without any."
+    )
 
 
 class Alternative(BaseModel):
     decision: str
     value: JsonValue
     estimates: dict[str, float] = Field(description=_ESTIMATES)
-    feasible: bool | None = Field(description="Whether it is expected to meet the constraints; null without any.")
+    feasible: bool | None = Field(description="Whether the model estimates that it meets the constraints, if any.")
     shortfall: float | None = Field(
         description="How far its estimated objective is behind the chosen decision's; null if the model cannot tell."
     )
+    warnings: list[str] = Field(description="On the chosen decision: that `feasible` is not certified, if it is not.")
 
 
 class Selection(BaseModel):
@@ -99,7 +121,8 @@ class Selection(BaseModel):
     model: ModelIdentity
     estimates: dict[str, float] = Field({}, description=f"{_ESTIMATES} Absent where the model has none.")
     feasible: bool | None = Field(
-        None, description="Only with constraints. False when no allowed decision is expected to meet them."
+        None,
+        description=f"Only with constraints. False if no allowed decision is expected to meet them. {_ONLY_ESTIMATED}",
     )
     alternatives: list[Alternative] = Field([], description="Only when asked for: allowed decisions, the chosen first.")
 
@@ -107,7 +130,7 @@ class Selection(BaseModel):
 class BatchSelection(BaseModel):
     decisions: list[str]
     in_distribution: list[bool]
-    feasible: list[bool] = Field([], description="Only with constraints.")
+    feasible: list[bool] = Field([], description=f"Only with constraints. {_ONLY_ESTIMATED}")
     certificate: CertificateSummary
     warnings: list[str]
     model: ModelIdentity

@@ -25,13 +25,16 @@ class Served:
             (len(str(category)) for covariate in model.schema.covariates for category in covariate.categories),
             default=0,
         )
+        self._usual_warnings = model.feasible_warnings
         self._usual_openings = {
-            label: self._opening(Choice(label, value, True, [])) for label, value in model.decisions.items()
+            label: self._opening(Choice(label, value, True, self._usual_warnings))
+            for label, value in model.decisions.items()
         }
 
     def reply(self, choice: Choice, alternatives: list[Alternative] | None = None) -> bytes:
         """The JSON body that answers a single selection. What varies from row to row is added to its opening."""
-        reply = self._opening(choice) if choice.warnings else self._usual_openings[choice.decision]
+        is_usual = choice.warnings == self._usual_warnings
+        reply = self._usual_openings[choice.decision] if is_usual else self._opening(choice)
         if choice.estimates:
             reply += b',"estimates":' + orjson.dumps(choice.estimates)
         if choice.feasible is not None:
@@ -74,4 +77,6 @@ def _summary(certificate: Certificate) -> dict[str, Any]:
     summary |= certificate.model_dump(include={"rarest_event", "limits", "warnings"}, exclude_defaults=True)
     if certificate.kind == "gain":
         summary |= certificate.model_dump(include={"gain"})
+    if certificate.limits_kept is not None and certificate.gap_bound is None:  # such a bound covers the limits too
+        summary |= certificate.model_dump(include={"limits_kept"})
     return summary

@@ -54,7 +54,7 @@ def write_reply(served: Served, request: InferenceRequest, batch: Batch) -> Repl
         outputs.append(output)
 
     parameters = _certificate_parameters(served)
-    if warnings := batch.warnings:
+    if warnings := batch.warnings(served.model):
         parameters["warnings"] = " ".join(warnings)
     reply: dict[str, Any] = {"model_name": served.name, "model_version": served.model.version}
     if request.id is not None:
@@ -78,9 +78,13 @@ def _certificate_parameters(served: Served) -> dict[str, Any]:
         "confidence": certificate.confidence,
         "rarest_event": certificate.rarest_event,
         "limits": "; ".join(certificate.limits) or None,
+        "limits_certified": served.model.limits_certified,
         "certificate_warnings": " ".join(certificate.warnings) or None,
     }
     if certificate.kind == "gain" and certificate.gain is not None:
         parameters["gain_bound"] = certificate.gain.lower_bound
         parameters["baseline"] = certificate.gain.baseline
+    if kept := served.certificate.get("limits_kept"):
+        parameters["limits_kept_low"] = kept["low"]
+        parameters["limits_kept_high"] = kept["high"]
     return {name: value for name, value in parameters.items() if value is not None}

@@ -72,11 +72,12 @@ function showCertificate(described) {
     const where = drift.covariates.length ? ` in ${drift.covariates.join(", ")}` : "";
     warnings.push(`Recent requests differ from the training distribution${where}, so the certificate may not hold for them.`);
   }
+  const standing = described.limits_certified ? "certified" : "not certified";
   $("promise").textContent = certificate.promise;
   $("version").textContent = `Kind: ${certificate.kind}. Method: ${described.provenance.method}. Version: ${described.version}.`;
   fillList("findings", certificate.findings);
   fillList("terms", [
-    ...described.constraints.map(({ output, sense, limit, margin }) => `Limit: ${output} ${sense} ${limit}, with a margin of ${margin}`),
+    ...described.constraints.map(({ output, sense, limit, margin }) => `Limit: ${output} ${sense} ${limit}, with a margin of ${margin} (${standing})`),
     ...described.allowed.map((rule) => `Allowed where: ${rule}`),
   ]);
   fillList("assumptions", certificate.assumptions);

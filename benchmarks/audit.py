@@ -13,7 +13,7 @@ from benchmarks import stand_ins
 from benchmarks.hard_cases import LINEAR, Case, hard_cases
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
 from benchmarks.reference_cost import reference_cost
-from simselect_training.certification import audit
+from simselect_training.certification.audit import plan
 from simselect_training.workflows.evaluate import Truth
 from simselect_training.workflows.matching import Match
 
@@ -213,11 +213,11 @@ def gamma(arguments: argparse.Namespace) -> None:
         model = simselect.train(problem, certificate="none", **options)
 
         def once(seed: int, model: Any = model, problem: Any = problem) -> list[float]:
-            default = audit.GAMMA
+            default = plan.GAMMA
             costs = []
-            for audit.GAMMA in values:
+            for plan.GAMMA in values:
                 costs.append(simselect.certify(model, problem, seed=seed).replications.certify)
-            audit.GAMMA = default
+            plan.GAMMA = default
             return costs
 
         row(name, *(estimate(costs, ",.0f") for costs in repeat(arguments, runs, once)))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simselect
-from simselect_training.certification.rare_events import Exposure, chance_unseen, detection_limit, exposure_to_detect
+from simselect_training.certification.bounds.rare_events import Exposure, chance_unseen, detection_limit, exposure_to_detect
 from tests.support import counted, crossing, toy
 
 

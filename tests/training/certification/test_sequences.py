@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simselect_training.certification.sequences import place_bets, upper_bound
+from simselect_training.certification.bounds.sequences import place_bets, upper_bound
 
 PATHS, GAMMA = 2000, 0.4
 SLACK = 3 * np.sqrt(GAMMA * (1 - GAMMA) / PATHS)

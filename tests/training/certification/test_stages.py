@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simselect_training.certification.stages import Stage, least_size, plan_stages
+from simselect_training.certification.bounds.stages import Stage, least_size, plan_stages
 
 
 @pytest.mark.parametrize(("n", "rank"), [(74, 74), (200, 197), (500, 488)])

@@ -10,8 +10,6 @@ from simselect_core.arrays import Array, Floats
 from simselect_core.choosing import Decided, decide_rows, misses
 from simselect_core.policies import Policy
 from simselect_core.policies.network import Network
-from simselect_training.certification.pairs import Pairs
-from simselect_training.certification.rare_events import Exposure
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
@@ -30,15 +28,13 @@ class Candidate:
     best_fixed
         The one decision that seems best for all covariates together; None if no one decision is usable.
     points
-        Where this very simulator has been run already. Any rare event there widens the certifier's bounds.
-    exposures
-        What those points count for in `rarest_event`.
+        Where this very simulator has been run already. Any event there raises the certifier's ceilings. They do not
+        count towards `rarest_event`, since a policy tends to pick just the decisions whose losses its fit never saw.
     """
 
     decide: Callable[[Floats], Decided]
     best_fixed: int | None
     points: Sequence[Point] = ()
-    exposures: Sequence[Exposure] = ()
 
     @classmethod
     def from_fit(cls, study: Study, fit: Fit) -> "Candidate":
@@ -51,46 +47,15 @@ class Candidate:
         def decide_freely(rows: Floats) -> Decided:
             return Decided(fit.policy.choose(rows), np.ones(len(rows), bool))
 
-        drawn = _leading_draws(study, fit.points)
         if isinstance(fit.policy.rule, Network):  # its runs are too scattered to average
             best_fixed = _best_fixed_by_network(study, fit)
         else:
-            typical = drawn or fit.points
+            typical = _leading_draws(study, fit.points) or fit.points
             means = np.array([point.paired_means() for point in typical])
             best_fixed = best_fixed_decision(means, np.array([point.counts for point in typical]))
         if any(point.common != study.simulator.crn for point in fit.points):
             return cls(decide_freely, best_fixed)  # its differences have noise that the certifier's will not
-        least = min((min(point.counts) for point in drawn), default=0)
-        return cls(decide_freely, best_fixed, fit.points, [Exposure(len(drawn), least)])
-
-    @property
-    def seems_noise_free(self) -> bool:
-        """Whether the objective has been run twice somewhere, and has never varied."""
-        repeated = [point.outputs(j) for point in self.points for j, count in enumerate(point.counts) if count > 1]
-        return bool(repeated) and not any(np.ptp(outputs) for outputs in repeated)
-
-    def pairs(self, study: Study) -> Pairs:
-        """The runs at `points`, paired with this policy's choices there."""
-        pairs = Pairs(study.simulator.n_decisions)
-        if self.points:
-            rows = np.array([point.row for point in self.points])
-            counts = np.array([point.counts for point in self.points])
-            decided = self.decide(rows)
-            if not study.problem.terms.constraints:
-                decided = _among_those_run(decided, self.points, counts)
-            pairs.add(self.points, decided, study.problem.allowed_at(rows))
-            pairs.count(counts)
-        return pairs
-
-
-def _among_those_run(decided: Decided, points: Sequence[Point], counts: Array) -> Decided:
-    """Where the choice was not simulated, the best that was stands in for it, so that events there are still seen."""
-    chosen = decided.chosen.copy()
-    was_not_run = counts[np.arange(len(chosen)), chosen] == 0
-    for i in np.flatnonzero(was_not_run & counts.any(axis=1)).tolist():
-        run = np.flatnonzero(counts[i])
-        chosen[i] = run[np.argmax([points[i].outputs(j).mean() for j in run])]
-    return Decided(chosen, decided.feasible)
+        return cls(decide_freely, best_fixed, fit.points)
 
 
 def best_fixed_by_scores(policy: Policy, rows: Floats) -> int:

@@ -1,61 +1,95 @@
-"""The best certificate that a limit still allows: an audit, or else the gain alone, or else none."""
+"""The dearest certificate that a limit still allows: an audit, or else the limits alone, or the gain alone, or none."""
 
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal
 
 from simselect_core.certificate import Certificate
-from simselect_core.errors import BudgetError, TableError
-from simselect_training.certification.audit import least_replications, least_rows
-from simselect_training.certification.audit_certificate import default_audit
+from simselect_core.errors import BudgetError, OptionError, TableError
+from simselect_training.certification import gain, limits
+from simselect_training.certification.audit import plan
+from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.gain import gain_certificate, has_baseline
+from simselect_training.certification.cheap_certificates import gain_certificate, limits_certificate
+from simselect_training.problem.problem import Problem
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Certified, Study
 
+FreshKind = Literal["audit", "limits", "gain"]  # the certificates that rest on fresh runs
 log = logging.getLogger("simselect")
 
 
-def audit_in_time(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
-    """An audit, unless the time limit leaves too little for its first look."""
+def check_kind(problem: Problem, kind: str | None) -> None:
+    """Refuse a kind of certificate that `problem` cannot have."""
+    if kind == "limits" and not problem.terms.constraints:
+        raise OptionError('certificate="limits" is about a problem\'s constraints, and this one states none.')
+    if kind == "gain" and problem.terms.is_restricted and problem.baseline is None:
+        raise OptionError(
+            'With constraints or `allowed` rules no fixed decision need be usable, so certificate="gain" needs the '
+            "problem to state its baseline."
+        )
+
+
+def least_rows(kind: FreshKind, alpha: float, error: float) -> int:
+    """The fewest fresh covariates from which a certificate of that kind can be made."""
+    return {"audit": plan.least_rows(alpha, error), "limits": limits.LEAST_ROWS, "gain": gain.LEAST_ROWS}[kind]
+
+
+def least_replications(study: Study, kind: FreshKind, error: float) -> int:
+    """The fewest replications from which it can."""
+    if kind == "audit":
+        return plan.least_replications(study, error)
+    return limits.LEAST_REPLICATIONS if kind == "limits" else gain.LEAST_REPLICATIONS
+
+
+def certify_in_time(study: Study, candidate: Candidate, kind: FreshKind, name: str, confidence: float) -> Certified:
+    """A certificate of that kind or, if the time limit leaves too little for it, a cheaper one."""
     try:
-        return default_audit(study, candidate, name, confidence)
-    except OutOfTime:
-        return without_time_to_audit(study, candidate, name, confidence)
+        with default_cap(study) as asked:
+            if kind == "audit":
+                return _default_audit(study, candidate, name, confidence, asked)
+            return (limits_certificate if kind == "limits" else gain_certificate)(study, candidate, name, confidence)
+    except OutOfTime as obstacle:
+        if kind == "audit":
+            return without_time_to_audit(study, candidate, name, confidence)
+        reason = "The limits were not checked." if kind == "limits" else "The gain was not measured."
+        return _explained(Certified(Certificate(kind="none")), f"{reason} {obstacle}")
 
 
 def audit_if_possible(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
-    """As `audit_in_time`, for a run that did not plan on an audit, and so may lack its replications or rows too."""
+    """As `certify_in_time`, for a run that did not plan on an audit, and so may lack its replications or rows too."""
     try:
-        return audit_in_time(study, candidate, name, confidence)
+        return certify_in_time(study, candidate, "audit", name, confidence)
     except (BudgetError, TableError) as obstacle:
-        return _gain_or_none(study, candidate, name, confidence, f"There is no bound on the gap. {obstacle}")
-
-
-def gain_in_time(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
-    """The certificate of the gain, unless the time limit leaves too little for it."""
-    try:
-        return gain_certificate(study, candidate, name, confidence)
-    except OutOfTime as obstacle:
-        return _explained(Certified(Certificate(kind="none")), f"The gain was not measured. {obstacle}")
+        return _in_place_of_audit(study, candidate, name, confidence, f"There is no bound on the gap. {obstacle}")
 
 
 def without_time_to_audit(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
     """What can be had in place of the audit `name`, with a warning that says how long a bound would take."""
-    error = 1 - confidence
-    least = least_replications(study, error, study.population.audit_room(name, least_rows(study.alpha, error)))
+    least = plan.least_replications(study, 1 - confidence)
     reason = (
         "There is no bound on the gap: max_seconds left too little time for an audit. Its first, loose bound takes "
         f"{least:,} replications, or {study.simulator.deadline.time_for(least)}, and a tight one many times that. "
         "Allow more time, or more workers."
     )
-    return _gain_or_none(study, candidate, name, confidence, reason)
+    return _in_place_of_audit(study, candidate, name, confidence, reason)
 
 
-def _gain_or_none(study: Study, candidate: Candidate, name: str, confidence: float, reason: str) -> Certified:
+def _default_audit(study: Study, candidate: Candidate, name: str, confidence: float, asked: bool) -> Certified:
+    """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
+    examination = Examination(study, candidate, name, study.problem.delta, 1 - confidence, confidence)
+    with holding_back(study):
+        examination.settle(asked)
+    return examination.conclude(asked)
+
+
+def _in_place_of_audit(study: Study, candidate: Candidate, name: str, confidence: float, reason: str) -> Certified:
     certified = Certified(Certificate(kind="none"))
-    if has_baseline(study, candidate):
-        with suppress(BudgetError, TableError):
+    with suppress(BudgetError, TableError):
+        if study.problem.terms.constraints:
+            certified = limits_certificate(study, candidate, f"limits in place of {name}", confidence)
+        elif gain.has_baseline(study, candidate):
             certified = gain_certificate(study, candidate, f"gain in place of {name}", confidence)
     return _explained(certified, reason)
 

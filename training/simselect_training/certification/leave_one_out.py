@@ -11,7 +11,7 @@ from scipy import special
 from simselect_core.arrays import Floats, Indices
 from simselect_core.certificate import Certificate
 from simselect_core.policies.neighbours import Neighbours
-from simselect_training.certification.rare_events import (
+from simselect_training.certification.bounds.rare_events import (
     Exposure,
     detection_limit,
     range_assumption,
@@ -106,8 +106,8 @@ def certificate_of(
     if problem.objective_range and uses_range:
         assumptions.append(range_assumption(problem))
     else:
-        limit = detection_limit([Exposure(len(scores), each)], alpha, miss=alpha)
-        assumptions.append(rare_event_assumption(limit))
+        limit = detection_limit(Exposure(len(scores), each), alpha, miss=alpha)
+        assumptions.append(rare_event_assumption(limit, alpha))
     return Certificate(
         kind="leave-one-out",
         gap_bound=float(np.sort(scores)[rank - 1]),

@@ -105,20 +105,21 @@ class Simulator:
         """As `remaining`, by the cap alone."""
         return self._ledger.cap.replications - self.total
 
-    def remaining_for(self, stage: str) -> float:
-        """As `remaining`, for work that is all in one stage, and so has no use for a checkpoint's other outputs.
+    def remaining_for(self, stage: str, *others: str) -> float:
+        """As `remaining`, for work that is all in a few stages, and so has no use for a checkpoint's other outputs.
 
         Parameters
         ----------
-        stage : str
-            The name that `points` is given.
+        stage, *others : str
+            The names that `points` is given.
 
         Returns
         -------
         float
             A number of replications.
         """
-        return min(self.remaining_under_cap, self._remaining_in_time(self._stock.of(stage)))
+        stored = sum(self._stock.of(name) for name in (stage, *others))
+        return min(self.remaining_under_cap, self._remaining_in_time(stored))
 
     @property
     def is_short_of_time(self) -> bool:
@@ -135,8 +136,8 @@ class Simulator:
         """The points of every stage that was begun on the account "fit", in order, whether simulated or not."""
         return [point for point in self._points.values() if point.stage in self._fit_stages]
 
-    def require(self, replications: int, purpose: str, stage: str) -> None:
-        """Refuse work that is more than `remaining_for` its stage.
+    def require(self, replications: int, purpose: str, stage: str, *others: str) -> None:
+        """Refuse work that is more than `remaining_for` its stages.
 
         Parameters
         ----------
@@ -144,8 +145,8 @@ class Simulator:
             The least that the work needs.
         purpose : str
             What a message calls it, such as "an audit".
-        stage : str
-            The name that `points` is given for it.
+        stage, *others : str
+            The names that `points` is given for it.
 
         Raises
         ------
@@ -156,7 +157,7 @@ class Simulator:
             raise BudgetError(
                 f"max_replications leaves {self.remaining_under_cap:,.0f} for {purpose} that needs {replications:,}."
             )
-        if replications > self.remaining_for(stage):
+        if replications > self.remaining_for(stage, *others):
             raise self.deadline.too_long(replications, purpose.capitalize())
 
     @contextmanager

@@ -7,8 +7,10 @@ from typing import Literal
 
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError
-from simselect_training.certification import audit, fallback, gain
+from simselect_training.certification import fallback, gain
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.cheap_certificates import with_gain
+from simselect_training.certification.fallback import FreshKind, least_replications
 from simselect_training.methods.method import Method
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
@@ -16,7 +18,7 @@ from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
 from simselect_training.workflows.target import pursue_target
 
-Kind = Literal["own", "audit", "gain", "none"]
+Kind = FreshKind | Literal["own", "none"]
 # Time is kept for an audit only if its first look takes no more than this share. A rule of thumb: past it, a starved
 # fit would be paying for a bound too loose to use.
 _MOST_FOR_FIRST_LOOK = 0.5
@@ -48,7 +50,7 @@ def with_own_certificate(study: Study, method: Method, confidence: float) -> tup
     if certified is None:
         certified = _in_place_of_own(study, method, fit, confidence)
     elif study.problem.baseline is not None:
-        certified = gain.with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
+        certified = with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
     return fit, warned(certified, notice + warnings)
 
 
@@ -75,9 +77,9 @@ def _in_place_of_own(study: Study, method: Method, fit: Fit, confidence: float) 
 
 
 def with_fresh_evidence(
-    study: Study, method: Method, kind: Kind, confidence: float, target_gap: float | None
+    study: Study, method: Method, kind: FreshKind, confidence: float, target_gap: float | None
 ) -> tuple[Fit, Certified]:
-    """Fit, and certify by an audit, by rounds of them, or by the gain."""
+    """Fit, and certify by an audit, by rounds of them, or by a cheaper certificate."""
     progress = study.simulator.progress
     fits: list[Fit] = []
 
@@ -85,10 +87,10 @@ def with_fresh_evidence(
         """The replications to keep for the certificate, by whichever limit is the tighter."""
         if study.simulator.is_short_of_time:
             return _reserve_in_time(study, kind, error)
-        return _least_replications(study, kind, error)
+        return least_replications(study, kind, error)
 
     def fit_and_probe(method: Method, error: float) -> Fit:
-        least = _least_replications(study, kind, error)
+        least = least_replications(study, kind, error)
         progress.expect_afterwards(least)
         with (
             leaving_replications(study, least, f"the {kind}"),
@@ -105,8 +107,7 @@ def with_fresh_evidence(
     warnings = probe(study, reserve(1 - confidence))
     if target_gap is None:
         fit = fit_and_probe(method, 1 - confidence)
-        certifier = fallback.gain_in_time if kind == "gain" else fallback.audit_in_time
-        certified = certifier(study, Candidate.from_fit(study, fit), kind, confidence)
+        certified = fallback.certify_in_time(study, Candidate.from_fit(study, fit), kind, kind, confidence)
         return fit, warned(certified, warnings)
     try:
         fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
@@ -124,15 +125,10 @@ def _with_missed_target(study: Study, fit: Fit, target_gap: float, confidence: f
     return replace(certified, certificate=certified.certificate.model_copy(update=missed))
 
 
-def _least_replications(study: Study, kind: Kind, error: float) -> int:
-    """What a certificate of that kind spends before it has any bound."""
-    return gain.LEAST_REPLICATIONS if kind == "gain" else audit.least_replications(study, error, math.inf)
-
-
-def _reserve_in_time(study: Study, kind: Kind, error: float) -> int:
+def _reserve_in_time(study: Study, kind: FreshKind, error: float) -> int:
     """The replications to keep time for: those of that kind of certificate, or else of the gain, or else none."""
     most = _MOST_FOR_FIRST_LOOK * study.simulator.remaining
-    wishes = (_least_replications(study, kind, error), gain.LEAST_REPLICATIONS)
+    wishes = (least_replications(study, kind, error), gain.LEAST_REPLICATIONS)
     return next((least for least in wishes if least <= most), 0)
 
 

@@ -1,17 +1,15 @@
 """`certify`: a fresh audit of a model that already exists."""
 
-import math
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast, get_args
 
 from simselect_core.certificate import Certificate
-from simselect_core.errors import listed
+from simselect_core.errors import OptionError, listed, shown
 from simselect_core.model import Model, Replications
 from simselect_core.policies.network import Network
-from simselect_training.certification.audit import least_replications
 from simselect_training.certification.candidate import Candidate, best_fixed_by_scores, best_fixed_decision
-from simselect_training.certification.fallback import audit_in_time
+from simselect_training.certification.fallback import FreshKind, certify_in_time, check_kind, least_replications
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
@@ -47,6 +45,7 @@ def certify(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     max_seconds: float | None = None,
+    certificate: str | None = None,
 ) -> Model:
     """Audit a model's policy afresh, on a problem whose simulator and covariate distribution may be new.
 
@@ -72,8 +71,10 @@ def certify(
     workers, scheduler, checkpoint, progress : optional
         How the work is carried out, as for `train`. They never change the result.
     max_seconds : float, optional
-        A time limit for the whole call. A short one gives a looser bound. One too short for any bound gives the gain
-        alone, or no certificate, with a warning. With `checkpoint`, another call goes on from there.
+        A time limit for the whole call. A short one gives a looser bound. One too short for any bound gives the limits
+        or the gain alone, or no certificate, with a warning. With `checkpoint`, another call goes on from there.
+    certificate : {"audit", "limits", "gain"}, optional
+        The kind to make, as for `train`. By default, an audit.
 
     Returns
     -------
@@ -85,6 +86,8 @@ def certify(
     ------
     ProblemError
         If the model and the problem do not match. The message lists the differences.
+    OptionError
+        If an option is out of range, or the kind of certificate does not suit the problem.
     BudgetError
         If `max_replications` is too few for any bound.
     TableError
@@ -108,20 +111,22 @@ def certify(
     alpha = checked_alpha(trained_alpha if alpha is None else alpha)
     cap = checked_cap(max_replications)
     crn = bool(crn)
+    kind = _checked_kind(certificate, problem)
 
     population = population_to_judge(problem.distribution, seed, model)
     execution = Execution(workers, scheduler, checkpoint, progress)
     checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
         open_study(problem, population, alpha, crn, execution, checkpoint_options, deadline) as study,
-        study.simulator.capped(cap, "max_replications is too few for the audit."),
+        study.simulator.capped(cap, f"max_replications is too few for the {kind}."),
     ):
         study.simulator.account = "certify"
         time_simulator(study)
-        doubts = probe(study, least_replications(study, 1 - confidence, math.inf))
+        doubts = probe(study, least_replications(study, kind, 1 - confidence))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
-        name = f"audit of {model.version}"
-        certified = audit_in_time(study, Candidate(match.decide, _best_fixed(model, problem, match)), name, confidence)
+        name = f"{kind} of {model.version}"
+        candidate = Candidate(match.decide, _best_fixed(model, problem, match))
+        certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         certified = warned(certified, doubts + _other_constraints(model, problem))
 
@@ -133,9 +138,17 @@ def certify(
         "crn": crn,
         "max_replications": cap,
         "max_seconds": seconds,
+        "certificate": certificate,
     }
     given = {name: value for name, value in arguments.items() if value is not None}
     return _with_audit(model, match, study, certified, given)
+
+
+def _checked_kind(certificate: str | None, problem: Problem) -> FreshKind:
+    if certificate is not None and certificate not in get_args(FreshKind):
+        raise OptionError(f'certificate must be "audit", "limits" or "gain"; not {shown(certificate)}.')
+    check_kind(problem, certificate)
+    return cast(FreshKind, certificate or "audit")
 
 
 def _other_constraints(model: Model, problem: Problem) -> list[str]:

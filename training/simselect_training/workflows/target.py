@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
-from simselect_training.certification.audit import Audit
-from simselect_training.certification.audit_certificate import conclude, default_cap, holding_back, settle
+from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
 from simselect_training.certification.candidate import Candidate
 from simselect_training.methods.method import Method
 from simselect_training.problem.table import Table
@@ -19,7 +18,6 @@ _ROOM_TO_GIVE_UP = 8  # times this round's fit and first look: with less left, a
 # The policy is blamed for a missed target when this share of alpha is clearly over it. Only the worst points get
 # enough replications to be clearly so. A rule of thumb.
 _CLEARLY_OVER_SHARE = 1 / 3
-_LATE_EVENT = "a rare event appeared after the last audit had reached it"
 
 FitWith = Callable[[Method, float], Fit]
 
@@ -27,7 +25,7 @@ FitWith = Callable[[Method, float], Fit]
 @dataclass(frozen=True)
 class _Round:
     fit: Fit
-    audit: Audit
+    examination: Examination
 
 
 def round_error(number: int, confidence: float) -> float:
@@ -47,15 +45,15 @@ def pursue_target(
     """
     with default_cap(study) as asked:
         rounds, stopped = _run_rounds(study, method, fit_with, target, confidence)
-        last = rounds[-1].audit
+        last = rounds[-1].examination
         with holding_back(study):
-            settle(last, asked)
-        best = min(reversed(rounds), key=lambda candidate: candidate.audit.bound)
-        certified = conclude(best.audit, asked)
-    met = best.audit.bound <= target
+            last.settle(asked)
+        best = min(reversed(rounds), key=lambda done: (done.examination.bound, done.examination.audit is None))
+        certified = best.examination.conclude(asked)
+    met = best.examination.bound <= target
     certificate = certified.certificate.model_copy(update={"target_gap": target, "target_met": met})
     if not met:
-        certificate = _explained(certificate, last, target, stopped)
+        certificate = _explained(certificate, study, last, target, stopped)
     fit = replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)})
     return fit, replace(certified, certificate=certificate)
 
@@ -75,20 +73,22 @@ def _run_rounds(
             following = method.doubled(fit)
             if number == 1 and following is None:
                 error = 1 - confidence
-            audit = Audit(study, _candidate(study, fit, rounds), f"audit {number}", target, error, confidence)
+            candidate = _candidate(study, fit, rounds)
+            examination = Examination(study, candidate, f"audit {number}", target, error, confidence)
         except (BudgetError, OptionError, TableError) as obstacle:
             if not rounds:
                 raise
             return rounds, _stopped_by(obstacle, study)
-        rounds.append(_Round(fit, audit))
+        rounds.append(_Round(fit, examination))
+        audit = examination.audit
         has_room = simulator.remaining >= _ROOM_TO_GIVE_UP * (simulator.total - before)
         with holding_back(study):
-            if method.goes_on and has_room and number < MOST_ROUNDS:
-                is_reached = audit.reach_cheaply(target, refit=fit.budget or 0)
-            else:
-                is_reached = audit.reach(target, asked=False)
-        if is_reached:
-            return rounds, _LATE_EVENT
+            if audit and method.goes_on and has_room and number < MOST_ROUNDS:
+                audit.reach_cheaply(target, refit=fit.budget or 0)
+            elif audit:
+                audit.reach(target, asked=False)
+        if examination.bound <= target:
+            return rounds, ""
         simulator.progress.say(f"Round {number} did not certify {target:g}.")
         if following is None:
             return rounds, "the method cannot use more effort"
@@ -96,7 +96,7 @@ def _run_rounds(
             return rounds, f"{simulator.limit} allowed no more"
         method = following
         if not isinstance(study.problem.distribution, Table):  # whose audited rows a later `certify` may have to reuse
-            method = method.informed_by(audit.points.pairs.points)
+            method = method.informed_by([*examination.points, *examination.pilot_points])
     return rounds, f"{MOST_ROUNDS} rounds were run"
 
 
@@ -112,18 +112,18 @@ def _candidate(study: Study, fit: Fit, earlier: list[_Round]) -> Candidate:
     """The fit's policy, with what the fit and every earlier audit have seen of rare events."""
     candidate = Candidate.from_fit(study, fit)
     points = list(candidate.points)
-    exposures = list(candidate.exposures)
-    for audit in (done.audit for done in earlier):
-        points += audit.points.pairs.points
-        if not study.problem.terms.constraints:  # or else what was seen of each limit depends on that round's choices
-            exposures += audit.points.exposures(audit.first_stage.size)
-    return replace(candidate, points=points, exposures=exposures)
+    for done in earlier:
+        points += [*done.examination.points, *done.examination.pilot_points]
+    return replace(candidate, points=points)
 
 
-def _explained(certificate: Certificate, last: Audit, target: float, stopped: str) -> Certificate:
+def _explained(certificate: Certificate, study: Study, last: Examination, target: float, stopped: str) -> Certificate:
     """Say what stood in the way, going by the last round, whose policy had the most effort."""
-    share = last.share_clearly_above(target)
-    if share > _CLEARLY_OVER_SHARE * last.study.alpha:
+    share = last.audit.count_clearly_above(target) / len(last.points) if last.audit else 0
+    if last.misses_limits:
+        obstacle = "policy"
+        reason = "the policy: it clearly misses its limits. Give the fit more replications."
+    elif share > _CLEARLY_OVER_SHARE * study.alpha:
         obstacle = "policy"
         reason = (
             f"the policy: its gap is clearly over the target at {share:.0%} of audited covariates. Try another method."

@@ -8,7 +8,7 @@ from simselect_core.errors import OptionError, shown
 from simselect_core.figures import rounded_up
 from simselect_core.model import Model
 from simselect_core.shell import command_line
-from simselect_training.certification import audit, gain
+from simselect_training.certification import fallback
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
@@ -70,12 +70,13 @@ def train(
         The same seed gives the same model.
     alpha : float, default 0.05
         The share of covariates that the bound may miss, between 0 and 0.5.
-    certificate : {None, "audit", "gain", "none"}, default None
+    certificate : {None, "audit", "limits", "gain", "none"}, default None
         None gives the method's own certificate, or an audit if it has none or the problem states `rarest_event`.
-        "audit" bounds the gap by simulating at fresh covariates. "gain" bounds only the gain over the problem's
+        "audit" bounds the gap by simulating at fresh covariates. "limits" bounds only the share of feasible answers
+        that meet the problem's constraints, and simulates no rival. "gain" bounds only the gain over the problem's
         baseline, from two replications a covariate. "none" gives no bound, and spends nothing on one.
     confidence : float, default 0.95
-        The chance that an audit's bound holds, or a gain's; at least 0.5, and under 1.
+        The chance that an audit's bound holds, and likewise that on the limits or the gain; at least 0.5, and under 1.
     budget : float, optional
         Replications for fitting. For a method that sets its own sample sizes, it is only a cap.
     target_gap : float, optional
@@ -96,8 +97,8 @@ def train(
         Whether to show progress on standard error. By default, only if that is a terminal.
     max_seconds : float, optional
         A time limit for the whole call. The run is planned to fit in it, and returns the best certificate that it has
-        earned by then: a looser bound, the gain alone, or none, with a warning. With `checkpoint`, another call goes
-        on from there. The same seed need not give the same model again.
+        earned by then: a looser bound, the limits or the gain alone, or none, with a warning. With `checkpoint`,
+        another call goes on from there. The same seed need not give the same model again.
     **method_options
         The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
 
@@ -145,7 +146,8 @@ def train(
     if method is None:
         method = "auto" if problem.terms.is_restricted else "rcs"
     configured = configure(method, method_options | {"budget": budget})
-    _check_restrictions(problem, method, configured, certificate)
+    _check_restrictions(problem, method, configured)
+    fallback.check_kind(problem, certificate)
     kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
     options = _recorded_options(
@@ -154,7 +156,7 @@ def train(
         crn=crn,
         certificate=certificate,
         target_gap=target_gap,
-        confidence=confidence if kind in ("audit", "gain") else None,
+        confidence=confidence if kind not in ("own", "none") else None,
         max_replications=cap,
         max_seconds=seconds,
     )
@@ -185,25 +187,19 @@ def train(
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
-    if certificate not in (None, "audit", "gain", "none"):
+    if certificate not in (None, "audit", "limits", "gain", "none"):
         raise OptionError(
-            f'certificate must be "audit", "gain", "none", or left out for the method\'s own; not {shown(certificate)}.'
+            'certificate must be "audit", "limits", "gain", "none", or left out for the method\'s own; '
+            f"not {shown(certificate)}."
         )
-    if target_gap is not None and certificate in ("gain", "none"):
+    if target_gap is not None and certificate not in (None, "audit"):
         raise OptionError(f'target_gap is shown by an audit, so it cannot go with certificate="{certificate}".')
 
 
-def _check_restrictions(problem: Problem, name: str, method: Method, certificate: str | None) -> None:
-    if not problem.terms.is_restricted:
-        return
-    if not method.honours_restrictions:
+def _check_restrictions(problem: Problem, name: str, method: Method) -> None:
+    if problem.terms.is_restricted and not method.honours_restrictions:
         what = "constraints" if problem.terms.constraints else "`allowed` rules"
         raise OptionError(f'Method {name!r} cannot honour {what}. Use the method "auto", which can.')
-    if certificate == "gain" and problem.baseline is None:
-        raise OptionError(
-            'With constraints or `allowed` rules no fixed decision need be usable, so certificate="gain" needs the '
-            "problem to state its baseline."
-        )
 
 
 def _kind_of_certificate(problem: Problem, method: Method, certificate: str | None, target_gap: float | None) -> Kind:
@@ -236,9 +232,7 @@ def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:
 
 def _fresh_rows(kind: Kind, alpha: float, confidence: float, target_gap: float | None) -> int:
     """The fewest covariates, besides the fit's, from which the certificate or a target's first audit can be made."""
-    if kind == "gain":
-        return gain.LEAST_ROWS
-    if kind != "audit":
+    if kind == "own" or kind == "none":
         return 0
     error = 1 - confidence if target_gap is None else round_error(1, confidence)
-    return audit.least_rows(alpha, error)
+    return fallback.least_rows(kind, alpha, error)

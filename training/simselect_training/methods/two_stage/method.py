@@ -10,7 +10,7 @@ from pydantic import Field
 from simselect_core.arrays import Floats
 from simselect_core.certificate import Certificate
 from simselect_core.policies import Policy
-from simselect_training.certification.rare_events import limit_at_one_point, unhonoured
+from simselect_training.certification.bounds.rare_events import limit_at_one_point, unhonoured
 from simselect_training.metamodels import export
 from simselect_training.methods.method import Method
 from simselect_training.methods.two_stage import diagnostics

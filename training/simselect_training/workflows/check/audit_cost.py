@@ -6,10 +6,11 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import AIM, Constraint
-from simselect_training.certification.audit import GAMMA
-from simselect_training.certification.ceilings import LEAST_CEILING
-from simselect_training.certification.levels import GOAL
-from simselect_training.certification.sequences import growth_rate
+from simselect_training.certification.audit.plan import GAMMA
+from simselect_training.certification.audit.under_limits import NOISE_FREE_SHARE
+from simselect_training.certification.bounds.sequences import growth_rate
+from simselect_training.certification.fresh_runs.ceilings import LEAST_HEADROOM
+from simselect_training.certification.fresh_runs.claims import GOAL
 from simselect_training.problem.problem import Problem
 from simselect_training.workflows.check import rivals
 from simselect_training.workflows.check.rivals import Reading
@@ -19,14 +20,13 @@ from simselect_training.workflows.check.trial import Trial
 # An audit learns each margin and variance as it bets, and overshoots. It fares as one that knew them would with this
 # many times the variance. Fitted to audits of the problems in `benchmarks.audit.good_policies`.
 _COST_OF_LEARNING = 2.2
-_NOISE_FREE_SHARE = 0.15  # as in the audit: of a safe rival's error, what its lead gets if the objective has no noise
 
 
 def point_costs(trial: Trial, problem: Problem, goal: float, alpha: float, reading: Reading) -> Floats:
     """The replications that clear each point at `goal`, with the untried decisions scaled up from those tried."""
     ceilings = rivals.estimate_ceilings(trial, problem, goal, alpha)
     n_limits = len(problem.terms.constraints)
-    lead_share = _NOISE_FREE_SHARE if n_limits and not rivals.has_noisy_leads(trial) else 1 / (1 + n_limits)
+    lead_share = NOISE_FREE_SHARE if n_limits and not rivals.has_noisy_leads(trial) else 1 / (1 + n_limits)
     limits = [_Limit(trial, problem, position, reading) for position in range(n_limits)]
     limit_error = GAMMA * (1 - lead_share) / max(n_limits, 1)
 
@@ -67,8 +67,8 @@ class _Limit:
         lowest = np.concatenate(in_question).min(initial=0)
         known = _known_ends(trial, problem, problem.terms.constraints[position])
         lowest, highest = known or (lowest, highest)
-        self._headroom_to_meet = max(LEAST_CEILING, highest + 1) - GOAL
-        self._headroom_to_miss = max(LEAST_CEILING, -lowest) - GOAL
+        self._headroom_to_meet = max(GOAL + LEAST_HEADROOM, highest + 1) - GOAL
+        self._headroom_to_miss = max(GOAL + LEAST_HEADROOM, -lowest) - GOAL
         self._guess = _variance_near_limit(excesses)
 
     def to_meet(self, standing: Standing) -> float:

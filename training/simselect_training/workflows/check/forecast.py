@@ -6,11 +6,10 @@ import numpy as np
 from scipy import stats
 
 from simselect_core.arrays import Floats
-from simselect_training.certification.audit import GAMMA
-from simselect_training.certification.audit_points import LOOKS
+from simselect_training.certification.audit.plan import usual_miss, usual_stages
+from simselect_training.certification.bounds.rare_events import is_bounded
+from simselect_training.certification.fresh_runs.pilot import wanted_exposure
 from simselect_training.certification.leave_one_out import least_design_size
-from simselect_training.certification.rare_events import MISS_SHARE, Exposure, exposure_to_detect, is_bounded
-from simselect_training.certification.stages import plan_stages
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.kn import kn_constant
 from simselect_training.workflows.check.audit_cost import point_costs
@@ -24,10 +23,6 @@ TOTAL_OVER_AUDIT = 2.1
 
 _ERROR = 0.05  # one less the default confidence of `train`
 _RCS_FIRST_STAGE = 10  # the default n0 of rcs
-# The audit's search for rare events, as it sets it.
-_USUAL_EVENT = 0.4  # the probability looked for unasked, as a share of alpha
-_STATED_EVENT = 0.8  # and with `rarest_event`, as a share of that
-_MOST_SCOUTING_POINTS = 2000
 # The likely range.
 _RANGE_QUANTILE = 0.9  # of the error from sampling covariates, on either side
 _MODEL_ERROR = 1.4  # the factor by which a run may differ from a forecast made with unlimited time; a rule of thumb
@@ -51,11 +46,9 @@ def forecast_auto(trial: Trial, problem: Problem, target: float, alpha: float, p
 
 def audit_cost(trial: Trial, problem: Problem, target: float, alpha: float, reading: Reading) -> tuple[float, float]:
     """What certifying `target` takes for a good policy, and its standard error from sampling covariates."""
-    n_points = plan_stages(alpha * (1 - GAMMA), _ERROR)[0].size
-    clearing = point_costs(trial, problem, target, alpha, reading)
-    scouting = _search_for_rare_events(problem, alpha, n_points)
-    looks = scouting.replications * trial.allowed.sum(axis=1)
-    costs = n_points * np.maximum(clearing, looks) + (scouting.points - n_points) * looks
+    n_points = usual_stages(problem, alpha, _ERROR)[0].size
+    pilot = 0 if is_bounded(problem) else wanted_exposure(problem, alpha, usual_miss(problem, alpha, _ERROR)).total
+    costs = n_points * point_costs(trial, problem, target, alpha, reading) + pilot * trial.allowed.sum(axis=1)
     return float(costs.mean()), _standard_error(costs)
 
 
@@ -73,16 +66,6 @@ def forecast_rcs(trial: Trial, problem: Problem, alpha: float) -> int:
         dropped_after = np.maximum(_RCS_FIRST_STAGE, dropped_after)[standing.is_rival]
         costs.append(weights[standing.is_rival] @ dropped_after + dropped_after.max())
     return math.ceil(least_design_size(alpha) * np.mean(costs))
-
-
-def _search_for_rare_events(problem: Problem, alpha: float, n_points: int) -> Exposure:
-    if is_bounded(problem):
-        return Exposure(n_points, 1)
-    probability = _USUAL_EVENT * alpha
-    if problem.rarest_event is not None:
-        probability = min(probability, _STATED_EVENT * problem.rarest_event)
-    points = range(n_points, max(n_points, _MOST_SCOUTING_POINTS) + 1)
-    return exposure_to_detect(probability, [], points, LOOKS.tolist(), alpha, MISS_SHARE * _ERROR)
 
 
 def _standard_error(values: Floats) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.certification.ceilings import LEAST_CEILING
+from simselect_training.certification.fresh_runs.ceilings import LEAST_HEADROOM
 from simselect_training.problem.problem import Problem
 from simselect_training.workflows.check import race
 from simselect_training.workflows.check.standing import Moments, Standing
@@ -79,7 +79,7 @@ def shrunk(distances: Floats, error_variances: Floats, reading: Reading) -> Floa
 def estimate_ceilings(trial: Trial, problem: Problem, goal: float, alpha: float) -> Floats:
     """For each of the problem's decisions, the most by which an audit will take it to beat the best in one run."""
     n_decisions = len(problem.labels)
-    floor = LEAST_CEILING * goal
+    floor = (1 + LEAST_HEADROOM) * goal
     if problem.objective_range:
         low, high = problem.objective_range
         return np.full(n_decisions, max(floor, high - low))

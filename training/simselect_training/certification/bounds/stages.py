@@ -1,7 +1,8 @@
-"""How many covariates an audit looks at, and which order statistic of their upper bounds it may report."""
+"""Tolerance bounds: how many covariates an audit looks at, and which order statistic of their bounds it may report."""
 
 import bisect
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ from simselect_core.arrays import Floats
 
 # For each stage: how many points may lie above the bound, and the share of the error spent up to then.
 SCHEDULE = ((0, 0.75), (1, 0.88), (2, 0.93), (5, 0.965), (12, 0.985), (45, 1.0))
+# The grid of `sensitivity`. A coarser one would only make the stages or the pilot a little larger than they need be.
+LEAST_HIDDEN = 0.002
+_GRID_RATIO = 1.1
 
 
 @dataclass(frozen=True)
@@ -56,3 +60,29 @@ def plan_stages(
 def least_size(miss_rate: float, error: float) -> int:
     """The fewest points that support any bound."""
     return int(np.ceil(np.log(error) / np.log1p(-miss_rate)))
+
+
+def chance_too_low(stages: tuple[Stage, ...], miss_rate: float) -> float:
+    """The chance that, at some stage, at most `spare` of the points fall in a share `miss_rate` of the population."""
+    counts = np.arange(stages[-1].spare + 1)
+    safe = (counts == 0).astype(float)
+    seen, chance = 0, 0.0
+    for stage in stages:
+        safe = np.convolve(safe, stats.binom.pmf(counts, stage.size - seen, miss_rate))[: len(counts)]
+        chance += safe[: stage.spare + 1].sum()
+        safe[: stage.spare + 1] = 0
+        seen = stage.size
+    return chance
+
+
+@functools.lru_cache(maxsize=64)
+def sensitivity(stages: tuple[Stage, ...], miss_rate: float, error: float) -> float:
+    """A slope k such that, if a share L of the top `miss_rate` is hidden, a stage is too low with chance <= error + k L.
+
+    That chance rises with L, so over each step of a grid it is at most its value at the step's far end. The first step
+    has no slope to spare: the stages must keep within `error` when `LEAST_HIDDEN` is hidden.
+    """
+    n_steps = math.ceil(math.log(1 / LEAST_HIDDEN, _GRID_RATIO))
+    hidden = np.geomspace(LEAST_HIDDEN, 1, n_steps + 1)
+    chances = np.array([chance_too_low(stages, miss_rate * (1 - share)) for share in hidden])
+    return float(((chances[1:] - error) / hidden[:-1]).max())

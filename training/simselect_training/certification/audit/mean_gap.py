@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simselect_core.certificate import MeanGap
-from simselect_training.certification.audit import Audit
+from simselect_training.certification.audit.audit import Audit
 from simselect_training.simulation.deadline import OutOfTime
 
 _MEASURING_SHARE = 0.1  # of a rival's replications in the audit; it adds a few percent to the audit's cost
@@ -21,11 +21,11 @@ def estimate_mean_gap(audit: Audit) -> MeanGap | None:
     simulator = audit.study.simulator
     size = audit.first_stage.size
     every = np.arange(size)
-    chosen = audit.points.pairs.chosen[:size]
+    chosen = audit.points.chosen[:size]
     leads = audit.rivals.leads[:size]
     best = np.where(leads.max(axis=1) > 0, leads.argmax(axis=1), chosen)
     repeats = np.ceil(_MEASURING_SHARE * audit.rivals.counts[every, best]).astype(np.int64)
-    stage = f"{audit.name} mean gap"
+    stage = f"{audit.plan.name} mean gap"
     remaining = simulator.remaining_for(stage)
     if 2 * repeats.sum() > remaining:
         repeats = np.minimum(repeats, 1)
@@ -35,7 +35,7 @@ def estimate_mean_gap(audit: Audit) -> MeanGap | None:
 
     counts = np.zeros((len(every), simulator.n_decisions), np.int64)
     counts[every, best] = counts[every, chosen] = repeats
-    rows = np.array([point.row for point in audit.points.pairs.points[:size]])
+    rows = np.array([point.row for point in audit.points.points[:size]])
     points = simulator.points(stage, rows)
     try:
         simulator.fill(points, counts[:size], "Estimating the mean gap")
@@ -44,6 +44,5 @@ def estimate_mean_gap(audit: Audit) -> MeanGap | None:
     gaps = np.zeros(size)
     for i in np.flatnonzero(repeats[:size]).tolist():
         differences = points[i].outputs(best[i]) - points[i].outputs(chosen[i])
-        audit.ceilings.notice(best[i], differences.max())
         gaps[i] = differences.mean()
     return MeanGap(estimate=max(0.0, float(gaps.mean())), error=float(gaps.std(ddof=1) / math.sqrt(size)))

@@ -1,0 +1,1 @@
+"""The audit: a bound on the gap of one frozen policy, from fresh covariates."""

@@ -1,0 +1,97 @@
+"""Wording what an audit has earned, and why it stopped if that is less than it aimed for."""
+
+import math
+
+from simselect_core.certificate import Certificate
+from simselect_core.findings import Gain, MeanGap
+from simselect_training.certification import wording
+from simselect_training.certification.audit.audit import Audit, Stop
+from simselect_training.certification.audit.under_limits import RivalsUnderLimits
+from simselect_training.certification.limits import LimitsCheck
+from simselect_training.study import Study
+
+# What an audit goes on to take, over its forecast, is in this range nine times in ten. See `benchmarks.audit forecast`.
+FORECAST_RANGE = (0.4, 2.5)
+
+
+def audit_certificate(
+    audit: Audit, limits: LimitsCheck | None, mean_gap: MeanGap | None, gain: Gain | None, confidence: float
+) -> Certificate:
+    """The certificate of `audit` as it stands, with the check of the `limits` that went before it."""
+    study = audit.study
+    limit = audit.rarest_event
+    warnings = [*study.population.doubts, *audit.warnings, *wording.unhonoured_by(study, limit, "This bound")]
+    warnings += wording.surprises(audit.rivals.surprises)
+    if math.isinf(audit.bound):
+        assert isinstance(audit.rivals, RivalsUnderLimits), "without limits a bound is finite"
+        warnings.append(" ".join(["There is no bound.", *audit.rivals.faults()]))
+    if audit.bound > audit.precision:
+        warnings.append(_why_it_stopped(audit))
+    return Certificate(
+        kind="audit",
+        gap_bound=audit.bound if math.isfinite(audit.bound) else None,
+        limits=[str(constraint) for constraint in study.problem.terms.constraints],
+        limits_kept=limits.kept(confidence) if limits else None,
+        coverage=1 - study.alpha,
+        confidence=confidence,
+        rarest_event=limit,
+        pilot_size=audit.pilot.exposure.points,
+        mean_gap=mean_gap,
+        gain=gain,
+        assumptions=[*wording.assumptions(study, limit, "The audit was not repeated"), *_margins(study)],
+        warnings=warnings,
+    )
+
+
+def _margins(study: Study) -> list[str]:
+    margins = ", ".join(f"{limit.margin:g} on {limit.output}" for limit in study.problem.terms.constraints)
+    return [f"A decision that meets a limit by less than its margin ({margins}) is no rival."] if margins else []
+
+
+def _why_it_stopped(audit: Audit) -> str:
+    if audit.stop not in (Stop.LIMIT, Stop.PATIENCE):
+        return f"The audit gave up on a bound of {audit.precision:g}. {_out_of_reach(audit)}"
+    if audit.stop is Stop.PATIENCE:
+        stopped = "The audit reached the most that it spends unasked"
+    else:
+        stopped = f"The audit ran out of {'time' if audit.study.simulator.is_short_of_time else 'replications'}"
+    stopped += ": its bound holds, but may be loose." if math.isfinite(audit.bound) else "."
+    needed = audit.forecast(audit.precision)
+    if math.isfinite(needed):
+        return f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes {_more(audit, needed)}"
+    stopped += f" A bound of {audit.precision:g} seems out of reach. {_out_of_reach(audit)}"
+    needed = audit.forecast(audit.tight_level())
+    return f"{stopped} A bound near the true gap takes {_more(audit, needed)}" if 0 < needed < math.inf else stopped
+
+
+def _out_of_reach(audit: Audit) -> str:
+    """Why more replications would not give the bound that was aimed for."""
+    n_points = len(audit.points)
+    if n_over := audit.count_clearly_above(audit.precision):
+        fault = "The answer is clearly wrong" if audit.study.problem.terms.constraints else "The gap is clearly larger"
+        reason = f"{fault} at {n_over:,} of {n_points:,} audited covariates."
+    else:
+        n_open = int((audit.rivals.upper.max(axis=1) > audit.precision).sum())
+        reason = f"It could not be shown at {n_open:,} of {n_points:,} audited covariates."
+    is_last_stage = n_points == audit.plan.stages[-1].size
+    if is_last_stage and math.isfinite(audit.study.population.audit_room(audit.plan.name, 0)):
+        reason += " The table has no rows for a larger sample."
+    return reason
+
+
+def _more(audit: Audit, replications: float) -> str:
+    """The likely range of a forecast, and what would allow it."""
+    simulator = audit.study.simulator
+    low, high = (factor * replications for factor in FORECAST_RANGE)
+    amount = f"about {_roughly(low)} to {_roughly(high)} more replications"
+    if simulator.is_short_of_time:
+        amount += (
+            f", or {simulator.deadline.time_for(low)} to {simulator.deadline.time_for(high).removeprefix('about ')}"
+        )
+    remedy = "Set max_replications" if audit.stop is Stop.PATIENCE else f"Give a larger {simulator.limit}"
+    return f"{amount}. {remedy} to allow that."
+
+
+def _roughly(count: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"

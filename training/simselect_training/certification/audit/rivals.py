@@ -1,0 +1,55 @@
+"""What is known, at each audit point, of how much better each rival may be than the chosen decision."""
+
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_training.certification.audit.points import AuditPoints
+from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
+from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
+
+
+class Rivals:
+    """Bounds on the rivals' leads at `points`, each wrong with chance at most `error`. Arrays are points by decisions."""
+
+    def __init__(self, points: AuditPoints, ceilings: LeadCeilings, goal: float, error: float) -> None:
+        self._points = points
+        self._leads = MeanBounds.of_leads(points.counts.shape[1], ceilings.against, goal, error)
+
+    @property
+    def upper(self) -> Floats:
+        """The level at which each rival is cleared: the bound on its lead."""
+        return self._leads.upper
+
+    @property
+    def leads(self) -> Floats:
+        """The estimate of each lead."""
+        return self._leads.means
+
+    @property
+    def counts(self) -> Indices:
+        """The replications behind each lead."""
+        return self._leads.counts
+
+    @property
+    def surprises(self) -> dict[str | None, float]:
+        """For the objective, as None, and for any limited output: a rise far beyond its ceiling, or 0."""
+        return {None: self._leads.surprise}
+
+    def update(self) -> None:
+        """Take in the points' new replications."""
+        self._leads.update(self._points.points, self._points.chosen, self._points.paired_counts)
+
+    def cautious_gaps(self, standard_errors: float) -> Floats:
+        """A guess at each point's gap, on the low side by that many standard errors."""
+        return self._leads.cautious(standard_errors).max(axis=1, where=self._points.is_rival, initial=0)
+
+    def forecast(self, level: float) -> Floats:
+        """About how many more replications of each decision it takes to clear it at `level`; infinity if none do."""
+        return self._leads.forecast(level)
+
+    def paired(self, level: float) -> Flags:
+        """The rivals whose further replications need the chosen decision's beside them."""
+        return self._points.is_rival
+
+    def costs_if_good(self) -> Floats:
+        """About what each point would cost to clear, if no rival were ahead."""
+        needs = self._leads.needs_if_good()
+        return needs.sum(axis=1) + needs.max(axis=1)

@@ -1,0 +1,77 @@
+"""The certificates that cost less than an audit, worded: the limits alone, and the gain alone."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from simselect_core.certificate import GAIN_IGNORES_LIMITS, Certificate
+from simselect_core.errors import BudgetError, TableError
+from simselect_training.certification import limits, wording
+from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs.points import stage_of
+from simselect_training.certification.gain import has_baseline, measure_gain
+from simselect_training.certification.limits import LimitsCheck
+from simselect_training.study import Certified, Study
+
+
+def limits_certificate(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
+    """A certificate of the limits, which says nothing of the gap."""
+    study.population.audit_room(name, limits.LEAST_ROWS)
+    streams = (stage_of(study, name), f"{name} pilot of limits")
+    study.simulator.require(limits.LEAST_REPLICATIONS, "a check of the limits", *streams)
+    check = LimitsCheck(study, candidate, name, 1 - confidence)
+    check.settle()
+    certified = from_limits_check(study, check, confidence)
+    kept = certified.certificate.limits_kept
+    if kept is not None and kept.is_certified and has_baseline(study, candidate):
+        with suppress(BudgetError, TableError):
+            certified = _with_gain(certified, study, candidate, f"{name} gain", confidence)
+    return certified
+
+
+def from_limits_check(study: Study, check: LimitsCheck, confidence: float) -> Certified:
+    """The certificate that `check` has earned."""
+    kept = check.kept(confidence)
+    warnings = list(study.population.doubts)
+    if not kept.is_certified:
+        warnings += check.faults() if kept.is_refuted else [*check.faults(), *check.doubts()]
+    warnings += wording.unhonoured_by(study, kept.rarest_event, "The bound on the limits")
+    certificate = Certificate(
+        kind="limits",
+        confidence=confidence,
+        limits=[str(constraint) for constraint in study.problem.terms.constraints],
+        limits_kept=kept,
+        rarest_event=kept.rarest_event,
+        pilot_size=check.pilot.exposure.points,
+        assumptions=wording.assumptions(study, kept.rarest_event, "The limits were not checked again"),
+        warnings=warnings + wording.surprises(check.surprises),
+    )
+    return Certified(certificate, points=check.points)
+
+
+def gain_certificate(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
+    """A certificate of the gain alone, which says nothing of the gap or of the limits."""
+    warnings = [*study.population.doubts, *([GAIN_IGNORES_LIMITS] if study.problem.terms.constraints else [])]
+    bare = Certificate(kind="gain", confidence=confidence, warnings=warnings)
+    certificate = _with_gain(Certified(bare), study, candidate, name, confidence).certificate
+    assert certificate.gain is not None
+    limit = certificate.gain.rarest_event
+    assumptions = wording.assumptions(study, limit, "The gain was not measured again")
+    return Certified(certificate.model_copy(update={"rarest_event": limit, "assumptions": assumptions}))
+
+
+def with_gain(certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
+    """A method's own certificate with the gain added, or with the reason that it could not be."""
+    try:
+        return _with_gain(certified, study, candidate, name, confidence)
+    except (BudgetError, TableError) as obstacle:
+        certificate = certified.certificate.with_warnings(f"The gain over the baseline was not measured. {obstacle}")
+        return replace(certified, certificate=certificate)
+
+
+def _with_gain(certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
+    sample = measure_gain(study, candidate, name, 1 - confidence)
+    gain = sample.gain(confidence)
+    pilot_size = certified.certificate.pilot_size or sample.pilot_size
+    certificate = certified.certificate.model_copy(update={"gain": gain, "pilot_size": pilot_size})
+    warnings = wording.unhonoured_by(study, gain.rarest_event, "The bound on the gain")
+    return replace(certified, certificate=certificate.with_warnings(*warnings))

@@ -1,0 +1,1 @@
+"""What the audit, the limits and the gain share: a pilot, the ceilings that it fixes, and bounds on means."""

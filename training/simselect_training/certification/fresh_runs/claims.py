@@ -1,0 +1,36 @@
+"""Claims about a limited output's mean. Each is put as "the mean of these values is under 1", to be bet on as a lead is.
+
+Values are in margins.
+"""
+
+from dataclasses import dataclass
+
+from simselect_core.arrays import Floats
+from simselect_core.constraints import Constraint
+
+GOAL = 1.0
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That the mean lies on the good side of a level, or else on the bad side. The level is `spare` margins inside."""
+
+    constraint: Constraint
+    is_good: bool
+    spare: float
+
+    @classmethod
+    def meets(cls, constraint: Constraint) -> "Claim":
+        return cls(constraint, is_good=True, spare=0)
+
+    @classmethod
+    def misses(cls, constraint: Constraint) -> "Claim":
+        return cls(constraint, is_good=False, spare=0)
+
+    @classmethod
+    def is_not_safe(cls, constraint: Constraint) -> "Claim":
+        return cls(constraint, is_good=False, spare=1)
+
+    def values(self, outputs: Floats) -> Floats:
+        beyond = self.constraint.excess(outputs) + self.spare
+        return GOAL + beyond if self.is_good else GOAL - beyond

@@ -1,0 +1,121 @@
+"""The pilot: runs at covariates of their own, made after the policy is frozen, whose extremes fix the ceilings."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_training.certification.bounds.rare_events import Exposure, pilot_limit, pilot_to_detect
+from simselect_training.certification.fresh_runs.extremes import Observations, counts_at
+from simselect_training.problem.problem import Problem
+from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
+from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.point import Point
+from simselect_training.study import Study
+
+# Of a claim's error, the share for a pilot that misses an event at the stated limit. The rest is for the bets. More
+# would shorten the pilot and lengthen the bets; the total hardly changes between a quarter and a half.
+PILOT_SHARE = 1 / 3
+# Unasked, a pilot looks for events of this probability, as a share of alpha. Rarer ones would make it most of the cost.
+_USUAL_EVENT = 0.8
+_MOST_POINTS = 2000  # past this, more replications at each detect an event nearly as cheaply
+_SHARE_OF_TABLE = 0.5  # the most that a pilot takes of its unused rows
+_SHARE_FOR_ONE_STEP = 0.5  # of what the limits leave, while waiting for an output to vary
+_LABEL = "Pilot"
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Its `points`, of which `exposure` counts towards the rarest event that it can speak for."""
+
+    points: list[Point]
+    exposure: Exposure
+
+    def rarest_event(self, study: Study, miss: float) -> float:
+        """The rarest event that it leaves out of a ceiling with chance at most `miss`."""
+        return pilot_limit(self.exposure, study.alpha, miss)
+
+
+NO_PILOT = Pilot([], Exposure(0, 0))
+
+
+def wanted_exposure(problem: Problem, alpha: float, miss: float, most_points: float = math.inf) -> Exposure:
+    """The pilot that finds the problem's rarest event, or a usual one, but for chance `miss`, if that many points can."""
+    probability = min(_USUAL_EVENT * alpha, problem.rarest_event or 1)
+    return pilot_to_detect(probability, int(np.clip(most_points, 1, _MOST_POINTS)), alpha, miss)
+
+
+def set_rows_aside(study: Study, name: str, miss: float, needed_after: int) -> Floats:
+    """The covariates for the pilot of the certificate `name`. A table keeps `needed_after` rows, and may spare none."""
+    room = study.population.audit_room(f"{name} pilot", needed_after)
+    most = min(_SHARE_OF_TABLE * room, room - needed_after)
+    size = min(wanted_exposure(study.problem, study.alpha, miss, most).points, most)
+    return study.population.audit_rows(f"{name} pilot", int(size))
+
+
+def within(exposure: Exposure, affordable: float) -> Exposure:
+    """`exposure`, cut to that many replications in all: first to fewer at each covariate, and then to fewer covariates."""
+    if exposure.total <= affordable:
+        return exposure
+    replications = max(2, 2 * int(affordable / exposure.points / 2))
+    return Exposure(min(exposure.points, int(affordable / replications)), replications)
+
+
+def run_pilot(study: Study, stage: str, rows: Floats, is_run: Flags, exposure: Exposure) -> Pilot:
+    """Run the decisions that `is_run` marks at `rows`. Any rows past `exposure.points` only raise the ceilings.
+
+    A time limit raises OutOfTime, since the points that were quick to simulate are no random sample.
+    """
+    points = study.simulator.points(stage, rows)
+    study.simulator.fill(points, exposure.replications * is_run, _LABEL)
+    return Pilot(points, exposure)
+
+
+def pilot_of_choices(
+    study: Study, stage: str, rows: Floats, chosen: Indices, is_run: Flags, miss: float, affordable: float
+) -> Pilot:
+    """A pilot for a claim about the `chosen` decisions, of at most `affordable` replications however many there are.
+
+    Half of them are spread evenly over the covariates, and those count. The other half are spread evenly over the
+    decisions that are chosen, so that the events of one that is seldom chosen have a fair chance to be seen too.
+    """
+    runs_at_a_row = max(1, is_run.sum(axis=1).max(initial=0))
+    exposure = within(wanted_exposure(study.problem, study.alpha, miss, len(rows)), affordable / runs_at_a_row / 2)
+    size = min(exposure.points, len(rows))
+    counts = np.full(size, exposure.replications)
+    active = np.flatnonzero(is_run[:size].any(axis=1))
+    _, choices, times_chosen = np.unique(chosen[active], return_inverse=True, return_counts=True)
+    counts[active] += size * exposure.replications // (len(times_chosen) * times_chosen[choices])
+    points = study.simulator.points(stage, rows[:size])
+    study.simulator.fill(points, counts[:, None] * is_run[:size], _LABEL)
+    return Pilot(points, Exposure(size, exposure.replications))
+
+
+def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
+    """Double a pilot in which no output has varied, since its events may be rare. There is a warning if none does."""
+    simulator = study.simulator
+    if not pilot.points or _has_varied(study, pilot):
+        return pilot, []
+    if not any(point.drew for point in pilot.points):
+        return pilot, [constant_warning(drew=False, replications=pilot.exposure.total)]
+    if study.problem.rarest_event is not None:  # the user has said how far to look
+        return pilot, []
+    while (pooled := len(pilot.points) * pilot.exposure.replications) < POOLED_FOR_CONSTANT_OUTPUTS:
+        counts = counts_at(pilot.points, simulator.n_decisions)
+        if counts.sum() > _SHARE_FOR_ONE_STEP * simulator.remaining:
+            break
+        try:
+            simulator.fill(pilot.points, 2 * counts, _LABEL)
+        except OutOfTime:
+            break
+        pilot = Pilot(pilot.points, Exposure(pilot.exposure.points, 2 * pilot.exposure.replications))
+        if _has_varied(study, pilot):
+            return pilot, []
+    return pilot, [constant_warning(drew=True, replications=pooled)]
+
+
+def _has_varied(study: Study, pilot: Pilot) -> bool:
+    counts = counts_at(pilot.points, study.simulator.n_decisions)
+    names = [None, *(constraint.output for constraint in study.problem.terms.constraints)]
+    return any(Observations(pilot.points, counts, name).has_varied for name in names)

@@ -1,0 +1,268 @@
+"""The limits alone: bounds on the share of `feasible` answers that truly meet them. Only the choice is simulated.
+
+At each fresh covariate that is answered `feasible`, bets are placed both ways on the choice's limited outputs. Points
+that are not shown to meet every limit bound the share from below, and those not shown to miss one bound it from above.
+A point with too few replications, or none, is shown neither way, so the bounds hold whenever the work stops.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.figures import estimated
+from simselect_core.findings import LimitsKept
+from simselect_training.certification.bounds.shares import most_share, points_needed
+from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs import pilot
+from simselect_training.certification.fresh_runs.ceilings import claim_ceiling, widest
+from simselect_training.certification.fresh_runs.claims import GOAL, Claim
+from simselect_training.certification.fresh_runs.extremes import counts_at
+from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
+from simselect_training.certification.fresh_runs.points import fresh_points, next_look, stage_of
+from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.point import Point
+from simselect_training.study import Study
+
+LEAST_ROWS = 20  # a rule of thumb: with fewer the bounds are valid, but useless
+LEAST_REPLICATIONS = 60  # likewise
+
+_GAMMA = 0.3  # the chance that a point which misses a limit is shown to meet it. More would loosen `low`
+_GAMMA_OF_MISS = 0.02  # and the reverse. It is small because a miss is named to the user, and is mostly cheap to show
+_SHARE_FOR_LOW = 0.85  # of the bets' error; the rest is for `high`, on which no promise rests
+# The stages, each with its share of that error. The main one is just large enough to certify 1 - alpha. Those before it
+# are these fractions of it, for small budgets. Those after it can certify with this many points unshown.
+_EARLY_STAGES = ((1 / 8, 0.05), (1 / 4, 0.05), (1 / 2, 0.05))
+_FULL_STAGES = ((0, 0.6), (1, 0.1), (3, 0.08), (9, 0.07))
+# The rest affect cost, and never validity.
+_PATIENCE = 16  # a point may take this many times what a safe choice would: enough for a quarter of the margin
+_PROMISING_SHARE = 0.4  # of alpha: with more points than this unshown, no later stage is likely to certify
+_SHARE_FOR_PILOT = 1 / 3  # the most, of what the limits leave
+_MOST_ROWS_SCANNED = 20_000  # for feasible answers
+_LABEL = "Limits"
+
+
+@dataclass(frozen=True)
+class _Stage:
+    size: int
+    share_of_error: float
+
+
+class LimitsCheck:
+    """The check of `candidate`'s limits, wrong with chance at most `error`. Making one runs its pilot.
+
+    It has the rows and streams of the audit `name`, so the runs of either serve both. That audit's `pilot_rows` may be
+    given, where a table has set them aside already. A pilot that time cuts short raises OutOfTime.
+
+    Attributes
+    ----------
+    points : list of Point
+        The fresh points that are answered `feasible`.
+    ran_out : bool
+        Whether the replications or the time ended the check.
+    """
+
+    def __init__(
+        self, study: Study, candidate: Candidate, name: str, error: float, pilot_rows: Floats | None = None
+    ) -> None:
+        self._study = study
+        self._candidate = candidate
+        self._name = name
+        self.points: list[Point] = []
+        self.ran_out = False
+        self._chosen: Indices = np.empty(0, np.int64)
+        self._is_exhausted = False  # whether there are no more feasible rows to be had
+
+        problem = study.problem
+        constraints = problem.terms.constraints
+        n_ceilings = 2 * sum(problem.range_of(constraint.output) is None for constraint in constraints)
+        self._error = (1 - pilot.PILOT_SHARE) * error if n_ceilings else error
+        self._miss = pilot.PILOT_SHARE * error / max(n_ceilings, 1)
+        self.pilot = self._run_pilot(pilot_rows) if n_ceilings else pilot.NO_PILOT
+        self._stages = _plan_stages(study.alpha, _SHARE_FOR_LOW * self._error)
+
+        earlier = [*self.pilot.points, *candidate.points]
+        counts = counts_at(earlier, study.simulator.n_decisions) * self._vouched_at(earlier)
+
+        def bounds(claim: Claim, error: float) -> MeanBounds:
+            return MeanBounds.of_claim(claim, widest(claim_ceiling(problem, claim, earlier, counts)), error)
+
+        self._meets = [bounds(Claim.meets(constraint), _GAMMA) for constraint in constraints]
+        self._misses = [
+            bounds(Claim.misses(constraint), _GAMMA_OF_MISS / len(constraints)) for constraint in constraints
+        ]
+
+    def settle(self) -> None:
+        """Simulate until the limits are certified, or are not likely to be, or a limit on the run is reached."""
+        if self.pilot is not pilot.NO_PILOT and not self.pilot.points:  # with no ceilings, nothing can be bet on
+            return
+        main_size = self._stages[len(_EARLY_STAGES)].size
+        for stage in self._stages:
+            self._open(stage.size)
+            while not self._is_certified and self._step():
+                pass
+            is_promising = (~self._is_met).sum() <= _PROMISING_SHARE * self._study.alpha * len(self.points)
+            if (
+                self._is_certified
+                or self.ran_out
+                or self._is_exhausted
+                or (stage.size >= main_size and not is_promising)
+            ):
+                return
+
+    def kept(self, confidence: float) -> LimitsKept:
+        """The bounds as things stand, with any replications that an audit has added at these points."""
+        self._update()
+        study = self._study
+        decided = self._candidate.decide(study.population.description)
+        return LimitsKept(
+            low=1 - self._most_lacking(self._is_met, _GAMMA, _SHARE_FOR_LOW),
+            high=self._most_lacking(self._is_missed, _GAMMA_OF_MISS, 1 - _SHARE_FOR_LOW),
+            infeasible=float((~decided.feasible & (decided.chosen >= 0)).mean()),
+            confidence=confidence,
+            required=1 - study.alpha,
+            rarest_event=None if self.pilot is pilot.NO_PILOT else self.pilot.rarest_event(study, self._miss),
+        )
+
+    def faults(self) -> list[str]:
+        """For each limit that is shown to be missed somewhere, what was seen of it."""
+        faults = []
+        for constraint, bounds in zip(self._study.problem.terms.constraints, self._misses):
+            if n_missed := bounds.is_at_goal.sum():
+                faults.append(
+                    f"The limit {constraint} is at fault: the choice clearly misses it at {n_missed:,} of "
+                    f"{self._n_run:,} sampled covariates. {self._average(constraint.output)}"
+                )
+        return faults
+
+    def doubts(self) -> list[str]:
+        """What was left unsettled, if anything, and why."""
+        n_open = int((~self._is_met & ~self._is_missed).sum())
+        constraints = self._study.problem.terms.constraints
+        averages = [self._average(constraint.output) for constraint in constraints if self._n_run and not self.faults()]
+        if self.ran_out:
+            lacking = "time" if self._study.simulator.is_short_of_time else "replications"
+            reason = f"The check of the limits ran out of {lacking}: raise {self._study.simulator.limit} to go further."
+        elif n_open:
+            reason = (
+                f"At {n_open:,} of {len(self.points):,} sampled covariates, a mean is too close to its limit to tell."
+            )
+        elif self._is_exhausted or not self.points:
+            reason = f"Only {len(self.points):,} fresh covariates with a feasible answer could be sampled."
+        else:
+            return []
+        return [" ".join([reason, *averages])]
+
+    @property
+    def surprises(self) -> dict[str | None, float]:
+        """For each limited output: a rise or fall far beyond its ceilings, or 0."""
+        constraints = self._study.problem.terms.constraints
+        return {c.output: c.margin * meets.surprise for c, meets in zip(constraints, self._meets)}
+
+    @property
+    def _is_met(self) -> Flags:
+        return np.all([bounds.is_at_goal.any(axis=1) for bounds in self._meets], axis=0)
+
+    @property
+    def _is_missed(self) -> Flags:
+        return np.any([bounds.is_at_goal.any(axis=1) for bounds in self._misses], axis=0)
+
+    @property
+    def _is_certified(self) -> bool:
+        return self._most_lacking(self._is_met, _GAMMA, _SHARE_FOR_LOW) <= self._study.alpha
+
+    @property
+    def _counts(self) -> Indices:
+        """The choice's replications at each point."""
+        return np.array([point.counts[j] for point, j in zip(self.points, self._chosen.tolist())], np.int64)
+
+    @property
+    def _n_run(self) -> int:
+        return int(np.count_nonzero(self._counts))
+
+    def _average(self, output: str) -> str:
+        cells = zip(self.points, self._chosen.tolist())
+        firsts = np.concatenate([point.named_outputs(output, j)[:1] for point, j in cells])
+        return f"In one run at each of {len(firsts):,} covariates, {output} averaged {estimated(firsts.mean())}."
+
+    def _most_lacking(self, is_shown: Flags, gamma: float, share_of_error: float) -> float:
+        """The least of the stages' bounds on the share that lacks what `is_shown`."""
+        errors: dict[int, float] = {}  # by size: once the rows are exhausted, all later stages are the same one
+        for stage in self._stages:
+            if stage.size <= len(is_shown) or self._is_exhausted:
+                size = min(stage.size, len(is_shown))
+                errors[size] = errors.get(size, 0) + stage.share_of_error * share_of_error * self._error
+        bounds = [most_share(int((~is_shown[:size]).sum()), size, gamma, error) for size, error in errors.items()]
+        return min(bounds, default=1.0)
+
+    def _run_pilot(self, rows: Floats | None) -> pilot.Pilot:
+        study, problem = self._study, self._study.problem
+        name = f"{self._name} pilot"
+        if math.isinf(study.population.audit_room(name, 0)):
+            rows, _ = self._feasible_rows(name, pilot.wanted_exposure(problem, study.alpha, self._miss).points)
+        elif rows is None:
+            rows = pilot.set_rows_aside(study, self._name, self._miss, LEAST_ROWS // 2)
+        rows = rows[self._candidate.decide(rows).feasible]
+        chosen = self._candidate.decide(rows).chosen
+        stage = f"{self._name} pilot of limits"
+        affordable = _SHARE_FOR_PILOT * study.simulator.remaining_for(stage, stage_of(study, self._name))
+        return pilot.pilot_of_choices(study, stage, rows, chosen, self._one_hot(chosen), self._miss, affordable)
+
+    def _feasible_rows(self, name: str, wanted: int) -> tuple[Floats, Indices]:
+        """The first rows of `name`, and the positions among them of `wanted` feasible answers, or of all that there are."""
+        population = self._study.population
+        room = min(population.audit_room(name, 0), max(_MOST_ROWS_SCANNED, 2 * wanted))
+        size = int(min(wanted, room))
+        while True:
+            rows = population.audit_rows(name, size)
+            positions = np.flatnonzero(self._candidate.decide(rows).feasible)
+            if len(positions) >= wanted or size >= room:
+                return rows, positions[:wanted]
+            size = int(min(room, math.ceil(size * wanted / max(len(positions), wanted / 4))))
+
+    def _open(self, size: int) -> None:
+        rows, positions = self._feasible_rows(self._name, size)
+        self._is_exhausted = len(positions) < size
+        new = positions[len(self.points) :]
+        self.points += fresh_points(self._study, self._name, rows, new)
+        self._chosen = np.concatenate([self._chosen, self._candidate.decide(rows).chosen[new]])
+        self._update()
+
+    def _update(self) -> None:
+        counts = self._counts[:, None] * self._one_hot(self._chosen)
+        for bounds in self._meets + self._misses:
+            bounds.update(self.points, self._chosen, counts)
+
+    def _step(self) -> bool:
+        """Give more replications to each point that may yet be shown one way or the other, and say whether any got them."""
+        simulator = self._study.simulator
+        counts = self._counts
+        if_safe = np.max([bounds.needs_if_good().max(axis=1) for bounds in self._meets], axis=0)
+        is_open = (counts == 0) | (~self._is_met & ~self._is_missed & (counts < _PATIENCE * if_safe))
+        to_meet = np.max([bounds.forecast(GOAL).max(axis=1) for bounds in self._meets], axis=0)
+        to_miss = np.min([bounds.forecast(GOAL).max(axis=1) for bounds in self._misses], axis=0)
+        wanted = np.where(is_open, next_look(counts, np.minimum(to_meet, to_miss)), counts)
+        is_affordable = np.cumsum(wanted - counts) <= simulator.remaining_for(stage_of(self._study, self._name))
+        with suppress(OutOfTime):
+            simulator.fill(self.points, (wanted * is_affordable)[:, None] * self._one_hot(self._chosen), _LABEL)
+        self._update()
+        has_moved = bool((self._counts > counts).any())
+        self.ran_out = bool(is_open.any()) and not has_moved
+        return has_moved
+
+    def _one_hot(self, chosen: Indices) -> Flags:
+        return np.arange(self._study.simulator.n_decisions) == chosen[:, None]
+
+    def _vouched_at(self, points: list[Point]) -> Flags:
+        """Points by decisions: the choice, wherever it is said to be feasible."""
+        rows = np.array([point.row for point in points]).reshape(-1, len(self._study.problem.schema))
+        decided = self._candidate.decide(rows)
+        return self._one_hot(decided.chosen) & decided.feasible[:, None]
+
+
+def _plan_stages(alpha: float, error: float) -> list[_Stage]:
+    full = [_Stage(points_needed(alpha, unshown, _GAMMA, share * error), share) for unshown, share in _FULL_STAGES]
+    early = [_Stage(math.ceil(fraction * full[0].size), share) for fraction, share in _EARLY_STAGES]
+    return early + full

@@ -1,6 +1,7 @@
 # make run                                   train the inventory example and serve it
 # make train PROBLEM=my.py METHOD=auto       rebuild the model file; ARGS="--seed 2" passes further flags
 # make serve                                 serve that file
+# If training exits with 3, the model is saved but lacks the certificate that was asked for, and `make run` stops there.
 PYTHON ?= python3
 PROBLEM ?= example:inventory
 # Without a METHOD: auto for a problem with constraints or allowed rules, and otherwise rcs.

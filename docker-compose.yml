@@ -33,6 +33,7 @@ services:
       <<: *build
       target: serving
     depends_on:
+      # Exit code 3, a model that lacks the certificate that was asked for, is not a success: it is not served.
       trainer:
         condition: service_completed_successfully
     environment:

@@ -10,6 +10,10 @@ from typer import Argument, Option
 from simselect_core.errors import OptionError, shown
 
 PROBLEM_HELP = "file.py, file.py:name, package.module:name or example:inventory."
+KINDS_HELP = (
+    "audit bounds the gap; limits bounds only how often feasible answers meet the limits, more cheaply; gain bounds "
+    "only the gain over the problem's baseline, most cheaply"
+)
 _UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}  # in the order in which a length of time gives them
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 _DURATION = re.compile("".join(rf"(?:({_NUMBER}){unit} *)?" for unit in _UNIT_SECONDS))
@@ -19,7 +23,15 @@ ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Alpha = Annotated[float, Option(help="The share of covariates that the bound may miss.")]
-Confidence = Annotated[float, Option(help="The chance that an audit's bound holds, or a gain's.")]
+Confidence = Annotated[float, Option(help="The chance that a bound from fresh runs holds: on the gap, limits or gain.")]
+Require = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="gain, limits or audit: save the model, then exit with 3 unless it has that certificate, or a dearer "
+        "one, and it holds. This only checks; --certificate chooses what is made.",
+    ),
+]
 Crn = Annotated[bool, Option(help="Common random numbers across decisions.")]
 Budget = Annotated[float | None, Option(help="Replications for fitting.")]
 MaxReplications = Annotated[int | None, Option(help="A cap on all replications.")]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 import simselect
-from simselect.cli import flags, output
+from simselect.cli import flags, output, requirement
 from simselect.cli.destination import check_destination, is_device_name
 from simselect_core.errors import OptionError, listed
 from simselect_core.shell import command_line
@@ -18,14 +18,10 @@ if TYPE_CHECKING:
     from simselect_core.tables.reader import Hints
     from simselect_training.problem.problem import Problem
 
-TARGET_MISSED = 3  # the exit code; 1 is an error, and 2 is wrong usage
 _METHOD_HELP = (
     "rcs, ts, ts-plus, lasso, regression, ikg or auto.  [default: auto with constraints or allowed rules, else rcs]"
 )
-_CERTIFICATE_HELP = (
-    "audit bounds the gap; gain bounds only the gain over the problem's baseline, far more cheaply; none bounds "
-    "nothing.  [default: the method's own, or audit]"
-)
+_CERTIFICATE_HELP = f"{flags.KINDS_HELP}; none bounds nothing.  [default: the method's own, or audit]"
 
 
 def train(
@@ -34,7 +30,8 @@ def train(
     method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
     seed: flags.Seed = 0,
     alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: 0.05]")] = None,
-    certificate: Annotated[str | None, Option(help=_CERTIFICATE_HELP)] = None,
+    certificate: Annotated[str | None, Option(metavar="KIND", help=_CERTIFICATE_HELP)] = None,
+    require: flags.Require = None,
     confidence: flags.Confidence = 0.95,
     target_gap: Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")] = None,
     budget: flags.Budget = None,
@@ -61,6 +58,7 @@ def train(
     from simselect_training.simulation.deadline import having_spent
     from simselect_training.workflows.options import DEFAULT_ALPHA
 
+    requirement.check_kind(require)
     spec, options = _problem_and_options(words)
     hints = Hints(encoding, decimal, sheet)
     options |= {
@@ -91,8 +89,9 @@ def train(
             with having_spent(time.monotonic() - started_at):
                 model = train_model(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
     output.save_and_print_model(model, out, as_json)
+    requirement.enforce(model, require, requirement.Request(certificate, max_replications, max_time))
     if model.certificate.target_met is False:
-        raise Exit(TARGET_MISSED)
+        raise Exit(requirement.NOT_MET)
 
 
 def _problem_and_options(words: list[str]) -> tuple[str, dict[str, Any]]:

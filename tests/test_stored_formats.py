@@ -21,6 +21,8 @@ EXPECTED = {
     for number in range(1, FORMAT_VERSION + 1)
 }
 STORED = [(number, kind) for number, expected in EXPECTED.items() for kind in expected if kind != "rows"]
+# The audits and gains that were made before their ceilings came from a pilot.
+UNPROVED = [(1, "blend"), (1, "trees"), *((2, kind) for kind in ("blend", "kernel", "neighbours", "network", "trees"))]
 
 
 def problem():
@@ -31,8 +33,27 @@ def problem():
     return simselect.Problem("stored", covariates, {"small": 150, "medium": 225, "large": 300}, simulate, delta=50)
 
 
+def limited_problem():
+    def simulate(x, decision, rng):
+        demand = rng.normal(x["demand"] * (1.1 if x["region"] == "north" else 0.9), 10)
+        sold = min(demand, decision["order"] + 25 * decision["express"])
+        return {"cost": 6.0 * decision["order"] + 200 * decision["express"], "unmet": demand - sold, "sold": sold}
+
+    return simselect.Problem(
+        "stored",
+        {"demand": stats.uniform(100, 240), "region": simselect.Categorical({"north": 0.6, "south": 0.4})},
+        simselect.Grid(order=[150, 225, 300], express=[False, True]),
+        simulate,
+        delta=100,
+        goal="min",
+        objective="cost",
+        constraints=[simselect.AtMost("unmet", 15, margin=10), simselect.AtLeast("sold", 50, margin=20)],
+        allowed="order >= demand - 25",
+    )
+
+
 def test_the_present_format_has_a_stored_model_of_each_kind():
-    assert {kind for number, kind in STORED if number == FORMAT_VERSION} == set(RULES)
+    assert {kind for number, kind in STORED if number == FORMAT_VERSION} >= set(RULES)
 
 
 @pytest.mark.parametrize(("number", "kind"), STORED)
@@ -42,14 +63,16 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(number, kind):
     model = simselect.load(stored(number, kind))
     expected = dict(EXPECTED[number][kind])
     rows = expected.pop("rows", EXPECTED[number]["rows"])  # the network's rule refuses some of the usual ones
-    if kind == "network":
+    policy = kind.removesuffix("-limits")
+    if policy == "network":
         choices = [model.select(row) for row in rows]
         assert [choice.feasible for choice in choices] == expected.pop("feasible")
         assert [choice.estimates["unmet"] for choice in choices] == pytest.approx(expected.pop("unmet"), abs=0.01)
     added_in_format_2 = {"rarest_event": None, "gain": None, "mean_gap": None, "audited_rows": 0}
-    assert model.policy.rule.kind == kind
-    assert added_in_format_2 | expected == {
-        **model.certificate.model_dump(include={"rarest_event", "gain", "mean_gap"}),
+    added_in_format_3 = {"limits_kept": None, "pilot_size": None}
+    assert model.policy.rule.kind == policy
+    assert added_in_format_2 | added_in_format_3 | expected == {
+        **model.certificate.model_dump(include={*added_in_format_2, *added_in_format_3, *expected}),
         "audited_rows": len(model.evidence.audited_rows),
         "version": model.version,
         "gap_bound": model.certificate.gap_bound,
@@ -58,6 +81,35 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(number, kind):
         "in_distribution": model.in_distribution(rows).tolist(),
     }
     assert model.version in simselect.report(model)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("network", "audit"), ("network-limits", "limits")])
+def test_stored_limits_stay_certified(name, kind):
+    model = simselect.load(stored(3, name))
+    assert (model.certificate.kind, model.limits_certified) == (kind, True)
+
+
+@pytest.mark.parametrize(("number", "kind"), STORED)
+def test_only_older_audits_and_gains_have_a_caveat_and_saving_again_keeps_it(tmp_path, number, kind):
+    old = simselect.load(stored(number, kind))
+    has_ceilings = old.certificate.kind == "audit" or old.certificate.gain is not None
+    assert ((number, kind) in UNPROVED) is (has_ceilings and number < 3)
+    overstates_its_limit = (number, kind) == (1, "neighbours")
+    is_advised = (number, kind) in UNPROVED or overstates_its_limit
+    assert ["run `simselect certify`" in caveat for caveat in old.caveats] == [True] * is_advised
+    old.save(tmp_path / "again")
+    again = simselect.load(tmp_path / "again")
+    assert (again.version, again.certificate, again.caveats) == (old.version, old.certificate, old.caveats)
+
+
+@pytest.mark.parametrize(("number", "kind"), UNPROVED)
+def test_certifying_again_removes_the_caveat(number, kind):
+    old = simselect.load(stored(number, kind))
+    stated = limited_problem() if kind == "network" else dataclasses.replace(problem(), delta=400)
+    certificate = "gain" if old.certificate.kind == "gain" else "audit"
+    again = simselect.certify(old, stated, certificate=certificate, max_replications=20_000)
+    assert again.certificate.kind == certificate
+    assert not again.caveats
 
 
 def test_a_stored_models_audited_rows_stay_out_of_its_next_audit():

@@ -28,7 +28,7 @@ from simselect_core.records import Provenance, Replications
 from simselect_core.schema import Covariate
 from simselect_core.terms import Terms
 
-FORMAT_VERSION = 2  # format 1 differs only in lacking fields that have defaults
+FORMAT_VERSION = 3  # earlier formats differ only in lacking kinds, and fields that have defaults
 SUFFIX = ".simselect"
 MAX_BYTES = 2**30  # a round limit on the unpacked size, so that a small file cannot exhaust memory
 _MAX_MANIFEST_BYTES = 2**25  # a lower one for JSON, which takes many times its size once parsed

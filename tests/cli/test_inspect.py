@@ -23,7 +23,7 @@ def test_a_gain_is_said_once_and_bounds_no_gap(capsys):
     assert "no bound on the gap" in text
 
 
-@pytest.mark.parametrize(("number", "advised"), [(1, True), (2, True)])
+@pytest.mark.parametrize(("number", "advised"), [(1, True), (2, True), (3, False)])
 def test_only_an_older_audit_is_advised_to_be_made_again(capsys, number, advised):
     assert ("run `simselect certify`" in printed(stored(number, "blend"), capsys)) is advised
 

@@ -41,6 +41,7 @@ def exact_ladder(**changes):
         "policy": Policy(features, network),
         "region": region,
         "evidence": type(base.evidence)(np.full((3, 1), 5.9)),  # nothing is allowed at the typical row
+        "certificate": base.certificate.model_copy(update={"limits": ["late at most 0"]}),
         "terms": TERMS,
         "estimated": ("cost", "late"),
     }

@@ -31,7 +31,8 @@ def test_a_limit_of_format_1_is_called_too_good_even_after_saving_again(tmp_path
     assert ("simselect certify" in model._repr_html_()) is stated_a_limit
 
 
-def test_a_certificate_that_needs_no_limit_has_no_caveat():
+def test_an_older_audit_that_needs_no_limit_is_not_said_to_overstate_one():
     model = simselect.load(stored(1, "trees"))
     certificate = model.certificate.model_copy(update={"assumptions": ["Every output lies between 0 and 1."]})
-    assert not dataclasses.replace(model, certificate=certificate).caveats
+    (caveat,) = dataclasses.replace(model, certificate=certificate).caveats
+    assert "overstate" not in caveat and "Certify the model again" in caveat

@@ -110,7 +110,7 @@ class GainSample:
         chosen, baseline = _choices(self._study, self._candidate, rows)
         differing = np.flatnonzero(chosen != baseline).tolist()
         # A loss as large as any gain seen is allowed for too: that costs little, and losses may be much the rarer.
-        differences = [pilot.points[i].outputs(baseline[i]) - pilot.points[i].outputs(chosen[i]) for i in differing]
+        differences = [_differences(pilot.points[i], baseline[i], chosen[i]) for i in differing]
         largest = float(np.abs(np.concatenate([[0], *differences])).max())
         headrooms = [ceilings.against(chosen[i]).headroom(largest)[baseline[i]] for i in differing]
         return largest + float(max(headrooms, default=self._study.problem.delta))
@@ -118,7 +118,7 @@ class GainSample:
     def _record(self, points: Sequence[Point], chosen: Indices, baseline: Indices) -> None:
         losses = np.zeros(len(points))
         for i in np.flatnonzero(chosen != baseline).tolist():
-            losses[i] = points[i].known[baseline[i]][0] - points[i].known[chosen[i]][0]
+            losses[i] = _differences(points[i], baseline[i], chosen[i])[0]
         self._losses = np.concatenate([self._losses, losses])
 
 
@@ -171,6 +171,12 @@ def _choices(study: Study, candidate: Candidate, rows: Floats) -> tuple[Indices,
     baseline = _practice(study, candidate).choose(rows, problem.schema)
     is_allowed = problem.allowed_at(rows)[np.arange(len(rows)), baseline]
     return chosen, np.where(is_allowed, baseline, chosen)
+
+
+def _differences(point: Point, baseline: int, chosen: int) -> Floats:
+    """The policy's loss in each replication that the two decisions share."""
+    shared = min(point.counts[baseline], point.counts[chosen])
+    return point.outputs(baseline)[:shared] - point.outputs(chosen)[:shared]
 
 
 def _both_where_they_differ(chosen: Indices, baseline: Indices, n_decisions: int) -> Flags:

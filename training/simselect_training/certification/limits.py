@@ -37,7 +37,7 @@ _SHARE_FOR_LOW = 0.85  # of the bets' error; the rest is for `high`, on which no
 _EARLY_STAGES = ((1 / 8, 0.05), (1 / 4, 0.05), (1 / 2, 0.05))
 _FULL_STAGES = ((0, 0.6), (1, 0.1), (3, 0.08), (9, 0.07))
 # The rest affect cost, and never validity.
-_PATIENCE = 16  # a point may take this many times what a safe choice would: enough for a quarter of the margin
+_PATIENCE = 48  # times what a safe choice takes: one at half the margin takes four times that, and much more if unlucky
 _PROMISING_SHARE = 0.4  # of alpha: with more points than this unshown, no later stage is likely to certify
 _SHARE_FOR_PILOT = 1 / 3  # the most, of what the limits leave
 _MOST_ROWS_SCANNED = 20_000  # for feasible answers
@@ -146,9 +146,8 @@ class LimitsCheck:
             lacking = "time" if self._study.simulator.is_short_of_time else "replications"
             reason = f"The check of the limits ran out of {lacking}: raise {self._study.simulator.limit} to go further."
         elif n_open:
-            reason = (
-                f"At {n_open:,} of {len(self.points):,} sampled covariates, a mean is too close to its limit to tell."
-            )
+            where = f"At {n_open:,} of {len(self.points):,} sampled covariates"
+            reason = f"{where}, a mean is too near its limit, or too noisy, to tell."
         elif self._is_exhausted or not self.points:
             reason = f"Only {len(self.points):,} fresh covariates with a feasible answer could be sampled."
         else:
@@ -211,7 +210,7 @@ class LimitsCheck:
         return pilot.pilot_of_choices(study, stage, rows, chosen, self._one_hot(chosen), self._miss, affordable)
 
     def _feasible_rows(self, name: str, wanted: int) -> tuple[Floats, Indices]:
-        """The first rows of `name`, and the positions among them of `wanted` feasible answers, or of all that there are."""
+        """The first rows of `name`, and the positions of `wanted` feasible answers, or of all that there are."""
         population = self._study.population
         room = min(population.audit_room(name, 0), max(_MOST_ROWS_SCANNED, 2 * wanted))
         size = int(min(wanted, room))
@@ -236,7 +235,7 @@ class LimitsCheck:
             bounds.update(self.points, self._chosen, counts)
 
     def _step(self) -> bool:
-        """Give more replications to each point that may yet be shown one way or the other, and say whether any got them."""
+        """Give more replications to each point that may yet be shown either way, and say whether any got them."""
         simulator = self._study.simulator
         counts = self._counts
         if_safe = np.max([bounds.needs_if_good().max(axis=1) for bounds in self._meets], axis=0)

@@ -44,8 +44,8 @@ def holding_back(study: Study) -> AbstractContextManager[None]:
 class Examination:
     """Of `candidate`, on rows and streams that `name` names. Each claim is wrong with chance at most `error`.
 
-    Making one checks any limits, and begins the audit of the rivals, which aims at a bound of `precision`. If neither can
-    be afforded, it raises BudgetError or TableError.
+    Making one checks any limits, and begins the audit of the rivals, which aims at a bound of `precision`. If neither
+    can be afforded, it raises BudgetError or TableError.
 
     Attributes
     ----------
@@ -101,7 +101,7 @@ class Examination:
         return [] if self.audit is None else self.audit.pilot.points
 
     def settle(self, asked: bool) -> None:
-        """Reach the audit's precision, or else tighten its bound. With `asked`, all that the limits allow may be spent."""
+        """Reach the audit's precision, or else tighten its bound. With `asked`, the whole cap may be spent."""
         audit = self.audit
         if audit is not None and not audit.reach(audit.precision, asked=asked):
             stop = audit.stop
@@ -133,8 +133,8 @@ class Examination:
             reason = "The audit went no further, since a policy that misses its limits earns no bound on the gap."
         else:
             reason = (
-                f"There is no bound on the gap. Checking the limits left too little for an audit, whose first look takes "
-                f"{self._plan.cost:,} replications. Raise {self._study.simulator.limit}."
+                "There is no bound on the gap. Checking the limits left too little for an audit, whose first runs "
+                f"take {self._plan.cost:,} replications. Raise {self._study.simulator.limit}."
             )
         return Certified(certificate.with_warnings(reason), points=self.points)
 

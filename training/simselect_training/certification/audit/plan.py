@@ -1,4 +1,4 @@
-"""What is settled before an audit simulates anything: its stages, its pilot, and how its error is shared between them."""
+"""What is settled before an audit simulates anything: its stages, its pilot, and their shares of the error."""
 
 import math
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ class Plan:
 
 
 def plan_audit(study: Study, name: str, error: float) -> Plan:
-    """The best plan that the table's rows and the run's limits allow. Raises TableError or BudgetError if there is none."""
+    """The best plan that a table's rows and the run's limits allow; or else TableError or BudgetError."""
     problem = study.problem
     rivals = RivalSet(problem)
     fewest = least_rows(study.alpha, error)

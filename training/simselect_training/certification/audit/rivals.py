@@ -7,7 +7,10 @@ from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
 
 
 class Rivals:
-    """Bounds on the rivals' leads at `points`, each wrong with chance at most `error`. Arrays are points by decisions."""
+    """Bounds on the rivals' leads at `points`, each wrong with chance at most `error`.
+
+    Arrays are points by decisions.
+    """
 
     def __init__(self, points: AuditPoints, ceilings: LeadCeilings, goal: float, error: float) -> None:
         self._points = points

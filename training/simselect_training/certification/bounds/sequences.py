@@ -152,7 +152,7 @@ def _log_capital(values: Floats, stakes: Floats, ceiling: Ceiling, levels: Float
 
 
 def _first_bound(values: Floats, stakes: Floats, ceiling: Ceiling, goal: float, error: float) -> Floats:
-    """A level, not under `goal`, against which the first bet alone wins enough. No headroom is wider than the goal's."""
+    """A level, not under `goal`, against which the first bet alone wins enough. Headroom narrows as levels rise."""
     stake = np.minimum(stakes[:, 0], _MOST_AT_RISK / ceiling.headroom(goal))
     return np.maximum(goal, values[:, 0] + (1 / error - 1) / stake)
 

@@ -77,7 +77,7 @@ def chance_too_low(stages: tuple[Stage, ...], miss_rate: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def sensitivity(stages: tuple[Stage, ...], miss_rate: float, error: float) -> float:
-    """A slope k such that, if a share L of the top `miss_rate` is hidden, a stage is too low with chance <= error + k L.
+    """A slope k such that, with a share L of the top `miss_rate` hidden, `chance_too_low` is at most error + k L.
 
     That chance rises with L, so over each step of a grid it is at most its value at the step's far end. The first step
     has no slope to spare: the stages must keep within `error` when `LEAST_HIDDEN` is hidden.

@@ -1,6 +1,6 @@
-"""Claims about a limited output's mean. Each is put as "the mean of these values is under 1", to be bet on as a lead is.
+"""Claims about a limited output's mean. Each is put as "the mean of these values is under 1".
 
-Values are in margins.
+The values are in margins, and are bet on just as a rival's lead is.
 """
 
 from dataclasses import dataclass

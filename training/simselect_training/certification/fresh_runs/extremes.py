@@ -33,7 +33,7 @@ class Extremes:
 
 @dataclass(frozen=True)
 class _Block:
-    """Consecutive replications of the same `decisions` at several points: `outputs` is points by those by replications."""
+    """The same `decisions` at several points: `outputs` is points by those by consecutive replications."""
 
     decisions: Indices
     outputs: Floats
@@ -86,7 +86,7 @@ class Observations:
 
     @property
     def grain(self) -> float:
-        """The smallest step of an output that sometimes repeats its value, as a count does; 0 if none both does and moves.
+        """The smallest step of an output that sometimes repeats its value, as a count does; otherwise 0.
 
         Two decisions with such outputs may tie for long under common random numbers, and then differ by a whole step.
         """

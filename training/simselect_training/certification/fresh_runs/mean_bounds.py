@@ -32,7 +32,7 @@ class MeanBounds:
     upper, means, counts : ndarray, points by decisions
         The bound on each mean, its estimate, and the replications behind them.
     surprise : float
-        The most by which a value rose over its mean, among those that did so by far more than their ceiling allows; or 0.
+        The largest rise of a value over its mean that was far more than its ceiling allows; or 0.
     """
 
     def __init__(

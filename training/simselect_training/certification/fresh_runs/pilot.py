@@ -41,7 +41,7 @@ NO_PILOT = Pilot([], Exposure(0, 0))
 
 
 def wanted_exposure(problem: Problem, alpha: float, miss: float, most_points: float = math.inf) -> Exposure:
-    """The pilot that finds the problem's rarest event, or a usual one, but for chance `miss`, if that many points can."""
+    """The pilot that misses the problem's rarest event, or a usual one, with chance `miss`; or the best to be had."""
     probability = min(_USUAL_EVENT * alpha, problem.rarest_event or 1)
     return pilot_to_detect(probability, int(np.clip(most_points, 1, _MOST_POINTS)), alpha, miss)
 
@@ -55,7 +55,7 @@ def set_rows_aside(study: Study, name: str, miss: float, needed_after: int) -> F
 
 
 def within(exposure: Exposure, affordable: float) -> Exposure:
-    """`exposure`, cut to that many replications in all: first to fewer at each covariate, and then to fewer covariates."""
+    """`exposure`, cut to that many replications in all: to fewer at each covariate, and then to fewer covariates."""
     if exposure.total <= affordable:
         return exposure
     replications = max(2, 2 * int(affordable / exposure.points / 2))
@@ -101,7 +101,9 @@ def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
         return pilot, [constant_warning(drew=False, replications=pilot.exposure.total)]
     if study.problem.rarest_event is not None:  # the user has said how far to look
         return pilot, []
-    while (pooled := len(pilot.points) * pilot.exposure.replications) < POOLED_FOR_CONSTANT_OUTPUTS:
+    # Under limits, what is left to spend depends on the check of the limits. No ceiling may depend on those runs.
+    most = 0 if study.problem.terms.constraints else POOLED_FOR_CONSTANT_OUTPUTS
+    while (pooled := len(pilot.points) * pilot.exposure.replications) < most:
         counts = counts_at(pilot.points, simulator.n_decisions)
         if counts.sum() > _SHARE_FOR_ONE_STEP * simulator.remaining:
             break

@@ -18,6 +18,7 @@ GAMMA = 0.4
 _GAMMA_FOR_FEW_ROWS = 0.2  # for a table that has no rows for a second stage otherwise
 _LEAST_GAMMA = 0.08  # for the fewest rows or replications that give any bound
 LEAST_PILOT = Exposure(points=17, replications=2)  # with the fewest points, 108 replications of each decision
+USUAL_FOR_LIMITS = 4000  # replications to plan on for checking limits: about what the example `call_centre` takes
 _PILOT_SHARE_OF_FUNDS = 0.5  # the most; the rest is kept for lowering the bound
 
 
@@ -61,7 +62,9 @@ def plan_audit(study: Study, name: str, error: float) -> Plan:
     study.population.audit_room(f"{name} pilot", fewest)
     least = least_replications(study, error)
     streams = (stage_of(study, name), f"{name} pilot")
-    funds = max(study.simulator.remaining_for(*streams), least) / rivals.size  # for each decision
+    remaining = study.simulator.remaining_for(*streams)
+    for_limits = min(USUAL_FOR_LIMITS, remaining / 2) if problem.terms.constraints else 0  # which come first
+    funds = max(remaining - for_limits, least) / rivals.size  # for each decision
     study.simulator.require(least, "an audit", *streams)
 
     if not _unranged_outputs(problem):

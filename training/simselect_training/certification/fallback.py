@@ -9,14 +9,18 @@ from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification import gain, limits
 from simselect_training.certification.audit import plan
+from simselect_training.certification.audit.audit import Audit
 from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import gain_certificate, limits_certificate
+from simselect_training.certification.fresh_runs.points import stage_of
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Certified, Study
 
 FreshKind = Literal["audit", "limits", "gain"]  # the certificates that rest on fresh runs
+# What the cheaper ones are planned to take. The gain's is for its pilot and first sample, where few choices agree.
+USUAL_REPLICATIONS = {"limits": plan.USUAL_FOR_LIMITS, "gain": 1000}
 log = logging.getLogger("simselect")
 
 
@@ -41,6 +45,46 @@ def least_replications(study: Study, kind: FreshKind, error: float) -> int:
     if kind == "audit":
         return plan.least_replications(study, error)
     return limits.LEAST_REPLICATIONS if kind == "limits" else gain.LEAST_REPLICATIONS
+
+
+def dearest_first(problem: Problem, kind: FreshKind) -> list[FreshKind]:
+    """That kind, and what takes its place if there is no time for it."""
+    if kind != "audit":
+        return [kind]
+    return [kind, "limits" if problem.terms.constraints else "gain"]
+
+
+def still_needed(study: Study, kind: FreshKind, name: str, error: float) -> int:
+    """The fewest new replications to plan on for the certificate `name`. An audit checks any limits first."""
+    least = least_replications(study, kind, error)
+    if kind != "audit":
+        return least
+    if study.problem.terms.constraints:
+        least += plan.USUAL_FOR_LIMITS
+    stored = study.simulator.stored_for(stage_of(study, name), f"{name} pilot", f"{name} pilot of limits")
+    return max(0, least - stored)
+
+
+def has_time_to_audit(study: Study, name: str, error: float) -> bool:
+    """Whether all the time that the run has left is likely to be enough for the audit `name`."""
+    deadline = study.simulator.deadline
+    return still_needed(study, "audit", name, error) <= deadline.affordable_in(deadline.seconds_left_in_all)
+
+
+def save_up_for_audit(study: Study, candidate: Candidate, name: str, error: float, certified: Certified) -> Certified:
+    """If `certified` stands in for the audit `name`, spend the time left on that audit's first runs, for a checkpoint.
+
+    They are runs of every decision, so they serve whatever policy the next run has. This run claims nothing from them.
+    """
+    simulator = study.simulator
+    if certified.certificate.kind == "audit" or simulator.checkpoint is None or not simulator.is_short_of_time:
+        return certified
+    before = simulator.total
+    with simulator.saving_up(), suppress(BudgetError, TableError):
+        Audit(study, candidate, plan.plan_audit(study, name, error), study.problem.delta)
+    if simulator.total == before:
+        return certified
+    return _explained(certified, "The checkpoint keeps the audit's first runs: run the same command again to go on.")
 
 
 def certify_in_time(study: Study, candidate: Candidate, kind: FreshKind, name: str, confidence: float) -> Certified:
@@ -69,9 +113,9 @@ def without_time_to_audit(study: Study, candidate: Candidate, name: str, confide
     """What can be had in place of the audit `name`, with a warning that says how long a bound would take."""
     least = plan.least_replications(study, 1 - confidence)
     reason = (
-        "There is no bound on the gap: max_seconds left too little time for an audit. Its first, loose bound takes "
-        f"{least:,} replications, or {study.simulator.deadline.time_for(least)}, and a tight one many times that. "
-        "Allow more time, or more workers."
+        "There is no bound on the gap, since an audit does not fit in max_seconds. Its first, loose bound takes "
+        f"at least {least:,} replications, or {study.simulator.deadline.time_for(least)}, and a tight one many times "
+        "that. Allow more time, or more workers."
     )
     return _in_place_of_audit(study, candidate, name, confidence, reason)
 
@@ -88,7 +132,7 @@ def _in_place_of_audit(study: Study, candidate: Candidate, name: str, confidence
     certified = Certified(Certificate(kind="none"))
     with suppress(BudgetError, TableError):
         if study.problem.terms.constraints:
-            certified = limits_certificate(study, candidate, f"limits in place of {name}", confidence)
+            certified = limits_certificate(study, candidate, name, confidence)  # the runs that the audit begins with
         elif gain.has_baseline(study, candidate):
             certified = gain_certificate(study, candidate, f"gain in place of {name}", confidence)
     return _explained(certified, reason)

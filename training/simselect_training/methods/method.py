@@ -14,7 +14,7 @@ from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 _LEAST_TABLE_ROWS = 10  # a rule of thumb for the least that any regression can use
-FIT_SHARE = 0.5  # of the replications or time still allowed; the rest is left for the certificate
+FIT_SHARE = 0.5  # of the replications still allowed, and of the time if an audit fits in it; the rest is for certifying
 
 
 class Method(BaseModel, ABC):
@@ -233,7 +233,9 @@ class Method(BaseModel, ABC):
         OptionError
             If the user's `budget` is below `least`.
         """
-        return self._budget_within(study.simulator.remaining, default, least)
+        simulator = study.simulator
+        in_time = min(default, simulator.remaining_in_time_to_fit)
+        return self._budget_within(simulator.remaining_under_cap, in_time, least)
 
     def _budget_within(self, remaining: float, default: float, least: float) -> int:
         room = FIT_SHARE * remaining

@@ -57,6 +57,7 @@ class Deadline:
         self.pace = Pace(_MEMORY_SHARE * self.seconds if self.is_set else _MEMORY_SECONDS)
         last_stop = self.end - min(_CLOSING_SHARE * self.seconds, _MOST_CLOSING_SECONDS)
         self._stops: list[Callable[[], float]] = [lambda: last_stop]
+        self._fit_ends = math.inf
 
     @property
     def stop(self) -> float:
@@ -69,13 +70,19 @@ class Deadline:
         return max(0.0, self.stop - clock.now())
 
     @property
+    def seconds_left_in_all(self) -> float:
+        """For the present part and those after it."""
+        return max(0.0, self._stops[0]() - clock.now())
+
+    @property
+    def seconds_to_fit(self) -> float:
+        """What a fit may still plan on. It is not stopped for taking longer, until `seconds_left` are over."""
+        return max(0.0, min(self.stop, self._fit_ends) - clock.now())
+
+    @property
     def affordable(self) -> float:
         """How many new replications to plan on, in the present part of the run."""
-        if not self.is_set:
-            return math.inf
-        if not self.pace.is_known:
-            return math.inf if self.seconds_left else 0
-        return math.floor(_PLANNED_SHARE * self.seconds_left / self.pace.seconds)
+        return self.affordable_in(self.seconds_left)
 
     @property
     def patience(self) -> float | None:
@@ -85,9 +92,30 @@ class Deadline:
         grace = max(_LEAST_GRACE_SECONDS, self.pace.call_seconds)
         return max(0.0, self.end + grace - clock.now())
 
+    def affordable_in(self, seconds: float) -> float:
+        """How many new replications to plan on in that time."""
+        if not self.is_set:
+            return math.inf
+        if not self.pace.is_known:
+            return math.inf if seconds else 0
+        return math.floor(_PLANNED_SHARE * seconds / self.pace.seconds)
+
+    @contextmanager
+    def planning_fit(self, share: float) -> Iterator[None]:
+        """Within the block, `seconds_to_fit` starts from this share of the time left."""
+        self._fit_ends = clock.now() + share * self.seconds_left
+        try:
+            yield
+        finally:
+            self._fit_ends = math.inf
+
     def within(self, share: float) -> AbstractContextManager[None]:
         """A `with` block that has only this share of the time left."""
-        stop = clock.now() + share * self.seconds_left
+        return self.lasting(share * self.seconds_left)
+
+    def lasting(self, seconds: float) -> AbstractContextManager[None]:
+        """A `with` block that has at most that many seconds of the time left."""
+        stop = clock.now() + seconds
         return self._stopping_at(lambda: stop)
 
     def leaving(self, replications: float) -> AbstractContextManager[None]:

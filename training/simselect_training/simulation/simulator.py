@@ -75,6 +75,7 @@ class Simulator:
         self._stock = self._dispatcher.stock
         self._points: dict[tuple[str, int, bytes], Point] = {}
         self._fit_stages: set[str] = set()
+        self._is_saving_up = False
         self.spent = self._ledger.spent
 
     @property
@@ -105,6 +106,31 @@ class Simulator:
         """As `remaining`, by the cap alone."""
         return self._ledger.cap.replications - self.total
 
+    @property
+    def remaining_in_time_to_fit(self) -> float:
+        """How many more replications the fit's part of the time limit allows, with those stored for it."""
+        return self.deadline.affordable_in(self.deadline.seconds_to_fit) + self._stock.ahead_of_fit
+
+    @property
+    def is_resumed(self) -> bool:
+        """Whether a run with a time limit found outputs in its checkpoint."""
+        return not self._stock.was_empty
+
+    def stored_for(self, stage: str, *others: str) -> int:
+        """How many outputs the checkpoint can still supply in a few stages; 0 without a time limit.
+
+        Parameters
+        ----------
+        stage, *others : str
+            The names that `points` is given.
+
+        Returns
+        -------
+        int
+            A number of replications.
+        """
+        return sum(self._stock.of(name) for name in (stage, *others))
+
     def remaining_for(self, stage: str, *others: str) -> float:
         """As `remaining`, for work that is all in a few stages, and so has no use for a checkpoint's other outputs.
 
@@ -118,8 +144,7 @@ class Simulator:
         float
             A number of replications.
         """
-        stored = sum(self._stock.of(name) for name in (stage, *others))
-        return min(self.remaining_under_cap, self._remaining_in_time(stored))
+        return min(self.remaining_under_cap, self._remaining_in_time(self.stored_for(stage, *others)))
 
     @property
     def is_short_of_time(self) -> bool:
@@ -157,8 +182,17 @@ class Simulator:
             raise BudgetError(
                 f"max_replications leaves {self.remaining_under_cap:,.0f} for {purpose} that needs {replications:,}."
             )
-        if replications > self.remaining_for(stage, *others):
+        if replications > self.remaining_for(stage, *others) and not self._is_saving_up:
             raise self.deadline.too_long(replications, purpose.capitalize())
+
+    @contextmanager
+    def saving_up(self) -> Iterator[None]:
+        """Within a `with` block, work that cannot end in time is begun all the same, for the checkpoint to keep."""
+        self._is_saving_up = True
+        try:
+            yield
+        finally:
+            self._is_saving_up = False
 
     @contextmanager
     def within(self, share: float) -> Iterator[None]:
@@ -256,7 +290,7 @@ class Simulator:
         size = extra.sum(dtype=float)
         if size > _MOST_AT_ONCE:
             raise BudgetError(f"The next step needs {size:.3g} replications. Is delta in the outputs' own units?")
-        if self.deadline.is_set and size:
+        if self.deadline.is_set and size and not self._is_saving_up:
             self._dispatcher.refuse_if_hopeless(points, wanted)
         if size >= _WORTH_SAYING:
             self.progress.say(f"The next step is {size:,.0f} replications.")

@@ -2,26 +2,25 @@
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
 from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError
-from simselect_training.certification import fallback, gain
+from simselect_training.certification import fallback
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import with_gain
 from simselect_training.certification.fallback import FreshKind, least_replications
 from simselect_training.methods.method import Method
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
-from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, leaving_time, whole_fit
+from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, whole_fit
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
-from simselect_training.workflows.target import pursue_target
+from simselect_training.workflows.target import audit_name, pursue_target, round_error
+from simselect_training.workflows.time_plan import plan_time
 
 Kind = FreshKind | Literal["own", "none"]
-# Time is kept for an audit only if its first look takes no more than this share. A rule of thumb: past it, a starved
-# fit would be paying for a bound too loose to use.
-_MOST_FOR_FIRST_LOOK = 0.5
 log = logging.getLogger("simselect")
 
 
@@ -36,8 +35,9 @@ def with_own_certificate(study: Study, method: Method, confidence: float) -> tup
     simulator = study.simulator
     probes_first = math.isinf(simulator.remaining_under_cap) and method.budget is None
     warnings = probe(study) if probes_first else []
-    reserve = _reserve_in_time(study, "audit", 1 - confidence)  # in case the method's own bound is not reached
-    with leaving_time(study, method, reserve):
+    plan = plan_time(study, "audit", "audit", 1 - confidence)  # in case the method's own bound is not reached
+    reserve = plan.reserve
+    with plan.fitting(study, method):
         fitted = fit_or_salvage(study, method)
     with simulator.deadline.leaving(reserve):
         certified, cut_short = _own_certificate(study, fitted)
@@ -83,53 +83,66 @@ def with_fresh_evidence(
     progress = study.simulator.progress
     fits: list[Fit] = []
 
-    def reserve(error: float) -> int:
+    def name(number: int) -> str:
+        return kind if target_gap is None else audit_name(number)
+
+    def reserve(name: str, error: float) -> int:
         """The replications to keep for the certificate, by whichever limit is the tighter."""
         if study.simulator.is_short_of_time:
-            return _reserve_in_time(study, kind, error)
+            return plan_time(study, kind, name, error).reserve
         return least_replications(study, kind, error)
 
     def fit_and_probe(method: Method, error: float) -> Fit:
+        following = name(len(fits) + 1)
         least = least_replications(study, kind, error)
         progress.expect_afterwards(least)
-        with (
-            leaving_replications(study, least, f"the {kind}"),
-            leaving_time(study, method, _reserve_in_time(study, kind, error)),
-        ):
+        plan = plan_time(study, kind, following, error)
+        with leaving_replications(study, least, f"the {kind}"), plan.fitting(study, method):
             # A later round that is cut short gives way to the one before it.
             fitted = Fitted(whole_fit(study, method)) if fits else fit_or_salvage(study, method)
-        fits.append(fitted.fit)
+            fit = _with_spare_time(study, method, fitted.fit, following, error) if plan.has_spare_time else fitted.fit
+        fits.append(fit)
         warnings.extend(_logged(fitted.cut_short))
-        warnings.extend(probe_after_fit(study, fitted.fit.points, warnings, reserve(error)))
+        warnings.extend(probe_after_fit(study, fit.points, warnings, reserve(following, error)))
         progress.expect_afterwards(0)
-        return fitted.fit
+        return fit
 
-    warnings = probe(study, reserve(1 - confidence))
+    warnings = probe(study, reserve(name(1), 1 - confidence))
     if target_gap is None:
         fit = fit_and_probe(method, 1 - confidence)
         certified = fallback.certify_in_time(study, Candidate.from_fit(study, fit), kind, kind, confidence)
-        return fit, warned(certified, warnings)
-    try:
-        fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
-    except OutOfTime:  # before the first audit had a bound
-        if not fits:
-            raise
-        fit = fits[-1]
-        certified = _with_missed_target(study, fit, target_gap, confidence)
+    else:
+        try:
+            fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
+        except OutOfTime:  # before any audit had a bound
+            if not fits:
+                raise
+            fit = fits[-1]
+            certified = _with_missed_target(study, fit, len(fits), target_gap, confidence)
+    if kind == "audit" and certified.certificate.kind != "audit":
+        error = 1 - confidence if target_gap is None else round_error(len(fits), confidence)
+        certified = fallback.save_up_for_audit(study, Candidate.from_fit(study, fit), name(len(fits)), error, certified)
     return fit, warned(certified, warnings)
 
 
-def _with_missed_target(study: Study, fit: Fit, target_gap: float, confidence: float) -> Certified:
-    certified = fallback.without_time_to_audit(study, Candidate.from_fit(study, fit), "audit 1", confidence)
+def _with_spare_time(study: Study, method: Method, fit: Fit, name: str, error: float) -> Fit:
+    """`fit`, taken on to the end of its time, unless it has finished soon enough for the audit `name` after all."""
+    following = method.doubled(fit) if method.goes_on and method.budget is None else None
+    spare = study.simulator.remaining_in_time_to_fit
+    if following is None or not spare or fallback.has_time_to_audit(study, name, error):
+        return fit
+    with suppress(BudgetError):
+        return whole_fit(study, following.model_copy(update={"budget": spare}))
+    return fit
+
+
+def _with_missed_target(study: Study, fit: Fit, number: int, target_gap: float, confidence: float) -> Certified:
+    """The cheaper certificate of round `number`. After an earlier round's claims, it has only its own round's error."""
+    if number > 1:
+        confidence = 1 - round_error(number, confidence)
+    certified = fallback.without_time_to_audit(study, Candidate.from_fit(study, fit), audit_name(number), confidence)
     missed = {"target_gap": target_gap, "target_met": False, "obstacle": "audit"}
     return replace(certified, certificate=certified.certificate.model_copy(update=missed))
-
-
-def _reserve_in_time(study: Study, kind: FreshKind, error: float) -> int:
-    """The replications to keep time for: those of that kind of certificate, or else of the gain, or else none."""
-    most = _MOST_FOR_FIRST_LOOK * study.simulator.remaining
-    wishes = (least_replications(study, kind, error), gain.LEAST_REPLICATIONS)
-    return next((least for least in wishes if least <= most), 0)
 
 
 def _logged(warning: str | None) -> list[str]:

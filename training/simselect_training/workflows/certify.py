@@ -9,7 +9,13 @@ from simselect_core.errors import OptionError, listed, shown
 from simselect_core.model import Model, Replications
 from simselect_core.policies.network import Network
 from simselect_training.certification.candidate import Candidate, best_fixed_by_scores, best_fixed_decision
-from simselect_training.certification.fallback import FreshKind, certify_in_time, check_kind, least_replications
+from simselect_training.certification.fallback import (
+    FreshKind,
+    certify_in_time,
+    check_kind,
+    least_replications,
+    save_up_for_audit,
+)
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
@@ -128,6 +134,8 @@ def certify(
         candidate = Candidate(match.decide, _best_fixed(model, problem, match))
         certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
+        if kind == "audit":
+            certified = save_up_for_audit(study, candidate, name, 1 - confidence, certified)
         certified = warned(certified, doubts + _other_constraints(model, problem))
 
     arguments = {

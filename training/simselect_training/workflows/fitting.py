@@ -11,10 +11,6 @@ from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
-# The most of the time that a fit may take, if its size is not chosen to suit the time. A rule of thumb: the rest gives
-# a fit that is cut short a certificate, and takes little from one that could have finished.
-_SHARE_OF_TIME = 0.8
-
 
 @dataclass(frozen=True)
 class Fitted:
@@ -76,17 +72,6 @@ def _fitting(study: Study, method: Method) -> Iterator[None]:
             yield
     finally:
         simulator.account = "certify"
-
-
-@contextmanager
-def leaving_time(study: Study, method: Method, reserve: int) -> Iterator[None]:
-    """Within the block, the fit leaves time for a certificate that needs `reserve` replications, if any."""
-    deadline = study.simulator.deadline
-    ignores_time = method.sizes_itself or method.budget is not None
-    share = _SHARE_OF_TIME if ignores_time and reserve else 1.0
-    share_ends = deadline.within(share)  # both are measured from now, and the earlier one holds
-    with deadline.leaving(reserve), share_ends:
-        yield
 
 
 def _salvageable(study: Study, method: Method, shortage: BudgetError) -> list[Point]:

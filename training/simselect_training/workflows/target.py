@@ -1,5 +1,6 @@
 """Fitting and auditing in rounds until the bound meets a target."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,13 +8,16 @@ from simselect_core.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fallback import has_time_to_audit
 from simselect_training.methods.method import Method
 from simselect_training.problem.table import Table
+from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
 
 MOST_ROUNDS = 8  # the last has 128 times the first one's effort
 _FIRST_ROUND_SHARE = 3 / 4  # of the error: most runs end in the first round
 _NEXT_ROUND_COST = 2  # times this round's, since the fit's effort doubles
+_TIME_WORTH_A_ROUND = 0.25  # of the limit: if a round's bound leaves this much unused, a smaller round is tried
 _ROOM_TO_GIVE_UP = 8  # times this round's fit and first look: with less left, another round could hardly be finished
 # The policy is blamed for a missed target when this share of alpha is clearly over it. Only the worst points get
 # enough replications to be clearly so. A rule of thumb.
@@ -26,6 +30,11 @@ FitWith = Callable[[Method, float], Fit]
 class _Round:
     fit: Fit
     examination: Examination
+
+
+def audit_name(number: int) -> str:
+    """What names the rows and streams of that round's audit."""
+    return f"audit {number}"
 
 
 def round_error(number: int, confidence: float) -> float:
@@ -41,7 +50,8 @@ def pursue_target(
     """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
 
     All rounds' bounds hold together with `confidence`, so stopping at any of them, or picking one, is valid.
-    `fit_with(method, error)` fits while leaving room for an audit at that error.
+    `fit_with(method, error)` fits while leaving room for an audit at that error. If no round has a bound, and there is
+    no time to audit the latest fit, OutOfTime is raised.
     """
     with default_cap(study) as asked:
         rounds, stopped = _run_rounds(study, method, fit_with, target, confidence)
@@ -68,15 +78,17 @@ def _run_rounds(
     for number in range(1, MOST_ROUNDS + 1):
         error = round_error(number, confidence)
         before = simulator.total
+        fit = None
         try:
             fit = fit_with(method, error)
             following = method.doubled(fit)
             if number == 1 and following is None:
                 error = 1 - confidence
             candidate = _candidate(study, fit, rounds)
-            examination = Examination(study, candidate, f"audit {number}", target, error, confidence)
+            examination = Examination(study, candidate, audit_name(number), target, error, confidence)
         except (BudgetError, OptionError, TableError) as obstacle:
-            if not rounds:
+            is_unaudited = fit is not None and isinstance(obstacle, OutOfTime)
+            if not rounds or (is_unaudited and not _has_bound(rounds)):
                 raise
             return rounds, _stopped_by(obstacle, study)
         rounds.append(_Round(fit, examination))
@@ -93,11 +105,29 @@ def _run_rounds(
         if following is None:
             return rounds, "the method cannot use more effort"
         if simulator.remaining < _NEXT_ROUND_COST * (simulator.total - before):  # better spent on this round's bound
-            return rounds, f"{simulator.limit} allowed no more"
+            if not simulator.is_short_of_time:
+                return rounds, f"{simulator.limit} allowed no more"
+            with holding_back(study):
+                examination.settle(asked=True)
+            if examination.bound <= target or not _has_time_for_round(study, rounds, confidence):
+                return rounds, "the time left was too short for another round"
         method = following
         if not isinstance(study.problem.distribution, Table):  # whose audited rows a later `certify` may have to reuse
             method = method.informed_by([*examination.points, *examination.pilot_points])
     return rounds, f"{MOST_ROUNDS} rounds were run"
+
+
+def _has_bound(rounds: list[_Round]) -> bool:
+    return any(math.isfinite(done.examination.bound) for done in rounds)
+
+
+def _has_time_for_round(study: Study, rounds: list[_Round], confidence: float) -> bool:
+    """A bound is given up only for another. Without one, a better fit with a cheaper certificate is worth having."""
+    deadline = study.simulator.deadline
+    if deadline.seconds_left < _TIME_WORTH_A_ROUND * deadline.seconds:
+        return False
+    number = len(rounds) + 1
+    return not _has_bound(rounds) or has_time_to_audit(study, audit_name(number), round_error(number, confidence))
 
 
 def _stopped_by(obstacle: Exception, study: Study) -> str:

@@ -40,6 +40,7 @@ _DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
 _DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
 _NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
+_LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
 _MOST_STAGES = 16  # unasked,
 _MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
 
@@ -62,6 +63,7 @@ class Course:
         self._n_decisions = study.simulator.n_decisions
         self._may_switch = False
         self._has_policy = False
+        self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
         self._apart = 0  # replications that the learner does not count
         self._learner = self._choose_learner()
 
@@ -72,16 +74,16 @@ class Course:
 
     def grow_to(self, budget: int) -> None:
         """Spend `budget` in all, in as many stages as that deserves."""
+        self._has_budget = True
         size = budget - self._apart
         first = self._first_stage(size)
         if self._add_stage(first - self._learner.size, math.inf):
             self._grow_in_stages(size, math.inf)
 
-    def grow_by(self, replications: int) -> None:
-        """Spend that many more, as far as a fit's share of the limits allows."""
-        self._grow_in_stages(
-            self._learner.size + replications, self.spent + FIT_SHARE * self._study.simulator.remaining
-        )
+    def grow_by(self, replications: int, most: float) -> None:
+        """Spend that many more, but no more than `most` of them, as far as the fit's part of the time allows."""
+        self._has_budget = False
+        self._grow_in_stages(self._learner.size + replications, self.spent + most)
 
     def grow_until_good(self) -> None:
         """Add stages until more would cost more than they save the audit."""
@@ -90,7 +92,7 @@ class Course:
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
             planned = stopping.next_stage(self._learner)
-            most = min(_MOST_UNASKED, FIT_SHARE * (self.spent + self._study.simulator.remaining))
+            most = min(_MOST_UNASKED, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
             if not planned or self.spent >= most:
                 return
             if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
@@ -134,7 +136,13 @@ class Course:
     @property
     def _has_time_to_fit(self) -> bool:
         """Fitting cannot be interrupted, and beside a fast simulator it is most of a stage."""
-        return self._study.simulator.deadline.seconds_left >= _NEXT_FITTING_TIME * self._learner.fitting_seconds
+        deadline = self._study.simulator.deadline
+        seconds = deadline.seconds_left if self._has_budget else deadline.seconds_to_fit
+        return seconds >= self._next_fitting_seconds
+
+    @property
+    def _next_fitting_seconds(self) -> float:
+        return _NEXT_FITTING_TIME * self._learner.fitting_seconds
 
     def _first_stage(self, size: int) -> int:
         """The size after the first stage, in a fit of `size`."""
@@ -155,18 +163,29 @@ class Course:
 
     def _add_stage(self, planned: int, most: float) -> bool:
         """Whether any of the stage was made, with no more than `most` spent. A limit never loses a fitted policy."""
-        room = int(min(planned, most - self.spent, self._study.simulator.remaining))
+        simulator = self._study.simulator
+        in_time = math.inf if self._has_budget else simulator.remaining_in_time_to_fit
+        room = int(min(planned, most - self.spent, simulator.remaining, in_time))
         if not self._has_policy:
             if isinstance(self._learner, JointLearner):
                 room = max(room, min(planned, least_budget(self._study)))  # or else the simulator names the limit
-            self._has_policy = self._learner.add_stage(planned, room)
+            self._has_policy = self._run_stage(planned, room)
             return self._has_policy
-        if room < 1 or not self._has_time_to_fit:
+        if room < 1 or in_time < min(planned, _LEAST_STAGE * self.spent) or not self._has_time_to_fit:
             return False
+        deadline = simulator.deadline
         try:
-            return self._learner.add_stage(planned, room)
+            with deadline.lasting(deadline.seconds_left - self._next_fitting_seconds):
+                return self._run_stage(planned, int(min(room, simulator.remaining)))
         except BudgetError:
             return False
+
+    def _run_stage(self, planned: int, room: int) -> bool:
+        """Its fitting is allowed for by the clock, so it must not count in the pace of replications as well."""
+        is_made = self._learner.add_stage(planned, room)
+        if is_made:
+            self._study.simulator.deadline.pace.overlook(self._learner.fitting_seconds)
+        return is_made
 
     def _switch_if_alike(self) -> None:
         dense = self._learner

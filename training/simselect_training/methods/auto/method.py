@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 
 from simselect_core.errors import BudgetError, OptionError
 from simselect_training.methods.auto.course import Course, least_budget
-from simselect_training.methods.method import Method
+from simselect_training.methods.method import FIT_SHARE, Method
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
@@ -55,7 +55,7 @@ class Auto(Method):
     def fit(self, study: Study) -> Fit:
         course = self._course
         if course is not None:
-            self._go_on(course)
+            self._go_on(study, course)
         else:
             most = self.affordable(study, _UNLIMITED, least_budget(study))
             course = Course(study, most, self._target or study.problem.delta)
@@ -65,12 +65,13 @@ class Auto(Method):
                 course.grow_to(most)
         return replace(course.fit(), budget=course.spent, state=course)
 
-    def _go_on(self, course: Course) -> None:
-        """After a failed audit: learn from its runs, and at least double the fit's own."""
+    def _go_on(self, study: Study, course: Course) -> None:
+        """Learn from the runs of any failed audit, and add `budget` replications, or at least double the fit's own."""
         before = course.spent
         audit_cost = sum(sum(point.counts) for point in self._audited)
         if self._audited:
             course.take_in(self._audited)
-        course.grow_by(max(before, int(_SHARE_OF_FAILED_AUDIT * audit_cost)))
+        wanted = self.budget or max(before, _SHARE_OF_FAILED_AUDIT * audit_cost)
+        course.grow_by(int(wanted), most=self.budget or FIT_SHARE * study.simulator.remaining_under_cap)
         if course.spent == before:
             raise BudgetError("The limits leave nothing for a further fit.")

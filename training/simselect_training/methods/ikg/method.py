@@ -12,7 +12,7 @@ from simselect_core.features import NUMERIC
 from simselect_training.methods.ikg.belief import Given, Noise
 from simselect_training.methods.ikg.experiment import Experiment
 from simselect_training.methods.ikg.search import Cost
-from simselect_training.methods.method import FIT_SHARE, Method
+from simselect_training.methods.method import Method
 from simselect_training.study import Fit, Study
 
 _DEFAULT_REPLICATIONS = 300  # a rule of thumb: the method is for simulators that afford only hundreds
@@ -54,7 +54,8 @@ class Ikg(Method):
         typical_cost = _typical_cost(study, cost)
         budget = self.budget or typical_cost * self._default_replications(study)
         experiment = Experiment(study, given, cost, typical_cost, budget)
-        with study.simulator.deadline.within(1.0 if self.budget else FIT_SHARE):
+        deadline = study.simulator.deadline
+        with deadline.lasting(deadline.seconds_left if self.budget else deadline.seconds_to_fit):
             belief = experiment.run()
         findings = {
             "cost": experiment.spent,

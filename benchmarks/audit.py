@@ -3,13 +3,14 @@
 import argparse
 import dataclasses
 import functools
+import re
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import simselect
-from benchmarks import stand_ins
+from benchmarks import service_levels, stand_ins
 from benchmarks.hard_cases import LINEAR, Case, hard_cases
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
 from benchmarks.reference_cost import reference_cost
@@ -19,6 +20,7 @@ from simselect_training.workflows.matching import Match
 
 load = simselect.examples.load
 RUNS = 200
+CAPPED_SHARES = (0.1, 0.25, 0.5, 0.75)  # of what an audit takes, in `forecast`
 MOST_COST = 5  # times the reference cost
 CAP, MOST_CAPPED_BOUND = 4, 3  # times the reference cost, and times delta
 
@@ -142,8 +144,8 @@ def good_policies() -> dict[str, tuple[Any, dict[str, Any], int]]:
 
 
 def cost(arguments: argparse.Namespace) -> None:
-    """`certify` on good policies, probes included: uncapped, and capped at four times the reference cost."""
-    header("problem", "runs", "quantile / δ", "reference", "cost over it", "median", "", "capped: worst bound / δ", "")
+    """`certify` on good policies, probes included: uncapped, and the worst bound over delta under a cap."""
+    header("problem", "runs", "quantile / δ", "reference", "cost over it", "median, 90th percentile", "", "capped", "")
     for name, (problem, options, runs) in good_policies().items():
         if arguments.only and not any(word in name for word in arguments.only):
             continue
@@ -164,11 +166,53 @@ def cost(arguments: argparse.Namespace) -> None:
             quantile,
             f"{reference:,.0f}",
             estimate(ratios, ".1f"),
-            f"{np.median(ratios):.1f}",
+            f"{np.median(ratios):.1f}, {np.quantile(ratios, 0.9):.1f}",
             verdict(ratios.mean() <= MOST_COST, f"cost of {name}"),
             f"{capped_bounds.max():.2f}",
             verdict(capped_bounds.max() <= MOST_CAPPED_BOUND, f"capped bound of {name}"),
         )
+
+
+def _stated_range(certificate: simselect.Certificate) -> tuple[float, float]:
+    """The further replications that a stopped audit says its aim takes; NaN if it says none."""
+    found = re.search(r"showing it takes about ([\d,]+) to ([\d,]+) more", " ".join(certificate.warnings))
+    return (float(found[1].replace(",", "")), float(found[2].replace(",", ""))) if found else (np.nan, np.nan)
+
+
+def forecast(arguments: argparse.Namespace) -> None:
+    """Audits of good policies are capped, and what they say is still needed is set beside what they take uncapped."""
+    header(
+        "problem", "forecasts", "within the range", "under it", "over it", "fact over the range's middle: 5%, 50%, 95%"
+    )
+    cases = {name: (problem, options) for name, (problem, options, _) in good_policies().items()}
+    cases["call_centre"] = load("call_centre"), {"budget": 20_000}
+    cases["a heavy-tailed limit"] = service_levels.heavy_tail(), {"budget": 20_000}
+    cases["a limit of 2%"] = service_levels.small_chance(0.02), {"budget": 100_000}
+    inside = []
+    for name, (problem, options) in cases.items():
+        if arguments.only and not any(word in name for word in arguments.only):
+            continue
+        model = simselect.train(problem, certificate="none", **options)
+
+        def once(seed: int, model: Any = model, problem: Any = problem) -> list[float]:
+            whole = simselect.certify(model, problem, seed=seed).replications.certify
+            figures = []
+            for share in CAPPED_SHARES:
+                try:
+                    capped = simselect.certify(model, problem, seed=seed, max_replications=int(share * whole))
+                    figures += [*_stated_range(capped.certificate), whole - capped.replications.certify]
+                except simselect.BudgetError:  # too few for any audit
+                    figures += [np.nan] * 3
+            return figures
+
+        figures = repeat(arguments, 4, once).T.reshape(-1, 3)
+        low, high, fact = figures[~np.isnan(figures[:, 0])].T
+        is_inside = (low <= fact) & (fact <= high)
+        inside += is_inside.tolist()
+        spread = np.quantile(fact / np.sqrt(low * high), (0.05, 0.5, 0.95)) if len(fact) else []
+        counts = (is_inside.sum(), (fact < low).sum(), (fact > high).sum())
+        row(name, len(fact), *counts, ", ".join(f"{ratio:.2f}" for ratio in spread))
+    row("all", len(inside), sum(inside), "", "", verdict(np.mean(inside) >= 0.8, "the forecast's range"))
 
 
 def poorer_policies() -> dict[str, tuple[Any, dict[str, Any], int]]:
@@ -224,4 +268,5 @@ def gamma(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"validity": validity, "gain": gain, "cost": cost, "tightness": tightness, "gamma": gamma})
+    parts = (validity, gain, cost, forecast, tightness, gamma)
+    run_parts(__doc__, {part.__name__: part for part in parts})

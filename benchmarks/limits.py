@@ -10,12 +10,13 @@ import numpy as np
 from scipy import stats
 
 import simselect
+from benchmarks import service_levels
 from benchmarks.audit import RUNS, consistent_with_five_percent
 from benchmarks.harness import estimate, header, repeat, row, run_parts, verdict
 from simselect_training.workflows.evaluate import Truth
 
 FAILING_SHARE = 0.055
-CAP = 60_000  # on each audit; a good policy here takes under a tenth of it
+CAP = 60_000  # on each audit; a good policy here takes under a quarter of it
 LATE = simselect.AtMost("late", 0.2, margin=0.05)
 QUALITY = simselect.AtLeast("quality", 0.9, margin=0.03)
 Means = dict[str, tuple[float, float, float]]  # each output's mean under the cheap, the middle and the dear decision
@@ -87,26 +88,46 @@ def cases() -> dict[str, Case]:
 def _audit(model: simselect.Model, problem: simselect.Problem, seed: int) -> list[float]:
     audited = simselect.certify(model, problem, seed=seed, max_replications=CAP)
     bound = audited.certificate.gap_bound
-    return [np.inf if bound is None else bound, audited.replications.certify]
+    kept = audited.certificate.limits_kept
+    return [np.inf if bound is None else bound, audited.replications.certify, kept.low, kept.high]
+
+
+def _is_outside(truth: Truth, model: simselect.Model, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """Whether each pair of bounds leaves out the true share of feasible answers that meet the limits."""
+    problem = truth.problem
+    decided = model.decide(truth.rows)
+    is_kept = []
+    for encoded, chosen in zip(truth.rows[decided.feasible], decided.chosen[decided.feasible]):
+        means = problem.true_mean(problem.schema.decode(encoded), problem.values[chosen])
+        is_kept.append(all(limit.excess(means[limit.output]) <= 0 for limit in problem.terms.constraints))
+    if not is_kept:
+        return np.zeros(len(lows), bool)
+    return (lows > np.mean(is_kept)) | (highs < np.mean(is_kept))
+
+
+def _is_rare(is_false: np.ndarray) -> bool:
+    return consistent_with_five_percent(np.zeros(len(is_false)), is_false)
 
 
 def validity(arguments: argparse.Namespace) -> None:
     """Each policy is audited where it fails; and, to show that the audit can pass it, where its beliefs are true."""
-    header("the policy", "fails on", "runs", "false certificates", "", "with no fault: certified", "replications")
+    header("the policy", "fails on", "runs", "false: gap, limits_kept", "", "with no fault: certified", "replications")
     for name, case in cases().items():
         believed = case.problem(share=0)
         problem = case.problem(FAILING_SHARE)
         model = simselect.train(believed, budget=3000, certificate="none")
-        gaps = Truth(problem, 20_000, seed=0).gaps_of(model)
-        bounds, _ = repeat(arguments, RUNS, functools.partial(_audit, model, problem))
+        truth = Truth(problem, 20_000, seed=0)
+        gaps = truth.gaps_of(model)
+        bounds, _, lows, highs = repeat(arguments, RUNS, functools.partial(_audit, model, problem))
         quantiles = np.full(len(bounds), np.quantile(gaps, 0.95, method="inverted_cdf"))
-        fair_bounds, costs = repeat(arguments, 10, functools.partial(_audit, model, believed))
+        is_false = _is_outside(truth, model, lows, highs)
+        fair_bounds, costs, *_ = repeat(arguments, 10, functools.partial(_audit, model, believed))
         row(
             name,
             f"{(gaps > problem.delta).mean():.1%}",
             len(bounds),
-            (quantiles > bounds).sum(),
-            verdict(consistent_with_five_percent(bounds, quantiles), name),
+            f"{(quantiles > bounds).sum()}, {is_false.sum()}",
+            verdict(consistent_with_five_percent(bounds, quantiles) and _is_rare(is_false), name),
             f"{(fair_bounds <= problem.delta).sum()} of {len(fair_bounds)}",
             estimate(costs, ",.0f"),
         )
@@ -135,5 +156,51 @@ def call_centre(arguments: argparse.Namespace) -> None:
     )
 
 
+def _perfect_policy(problem: simselect.Problem) -> simselect.Model:
+    model = simselect.train(service_levels.without_noise(problem), budget=2000, certificate="none")
+    assert simselect.evaluate(model, problem).epgs == 1
+    return model
+
+
+def hard_limits(arguments: argparse.Namespace) -> None:
+    """Perfect policies under small chances and a heavy tail, with no cap. Nine audits in ten must certify delta."""
+    header("limit", "certified", "", "replications", "median", "90th percentile", "most")
+    problems = {f"a chance of {limit:.0%}": service_levels.small_chance(limit) for limit in (0.05, 0.02, 0.01)}
+    problems["a mean wait, lognormal(1.2)"] = service_levels.heavy_tail()
+    for name, problem in problems.items():
+        model = _perfect_policy(problem)
+
+        def once(seed: int, model: simselect.Model = model, problem: simselect.Problem = problem) -> list[float]:
+            audited = simselect.certify(model, problem, seed=seed)
+            bound = audited.certificate.gap_bound
+            return [bound is not None and bound <= problem.delta, audited.replications.certify]
+
+        certified, costs = repeat(arguments, 20, once)
+        met = verdict(certified.mean() >= 0.9, name)
+        spread = (f"{cost:,.0f}" for cost in np.quantile(costs, (0.5, 0.9, 1)))
+        row(name, f"{certified.sum():.0f} of {len(costs)}", met, estimate(costs, ",.0f"), *spread)
+
+
+def alone(arguments: argparse.Namespace) -> None:
+    """`certificate="limits"` on newly trained policies, with the gain and the probes, and then under small caps."""
+    caps = (300, 1000)
+    header("problem", "certified", "replications", "most", "", *(f"`low` under a cap of {cap:,}" for cap in caps))
+    for name, problem, budget, most in (
+        ("call_centre", simselect.examples.load("call_centre"), 10_000, 5000),
+        ("a clinic of 480 settings", service_levels.clinic(), 8000, np.inf),
+    ):
+
+        def once(seed: int, problem: simselect.Problem = problem, budget: int = budget) -> list[float]:
+            model = simselect.train(problem, seed=seed, budget=budget, certificate="limits")
+            capped = [simselect.certify(model, problem, certificate="limits", max_replications=cap) for cap in caps]
+            lows = [each.certificate.limits_kept.low for each in capped]
+            return [model.certificate.certifies_limits, model.replications.certify, *lows]
+
+        certified, costs, *lows = repeat(arguments, 10, once)
+        met = verdict(costs.max() <= most and certified.mean() >= 0.9, f"the limits of {name}")
+        figures = (estimate(costs, ",.0f"), f"{costs.max():,.0f}", met, *(estimate(low, ".2f") for low in lows))
+        row(name, f"{certified.sum():.0f} of {len(costs)}", *figures)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"validity": validity, "call-centre": call_centre})
+    run_parts(__doc__, {"validity": validity, "call-centre": call_centre, "hard": hard_limits, "alone": alone})

@@ -144,9 +144,10 @@ class Certificate(BaseModel):
     @property
     def certifies_limits(self) -> bool:
         """Whether `feasible` answers are shown to meet `limits`, for all but alpha of covariates."""
-        if self.limits and self.gap_bound is not None:
-            return True
-        return self.limits_kept is not None and self.limits_kept.is_certified
+        kept = self.limits_kept
+        if kept is not None and (kept.is_certified or kept.is_refuted):
+            return kept.is_certified
+        return bool(self.limits) and self.gap_bound is not None
 
     def gives(self, kind: str) -> bool:
         """Tell whether this certificate is of a given kind, or of a dearer one, and holds.
@@ -155,7 +156,7 @@ class Certificate(BaseModel):
         ----------
         kind : {"gain", "limits", "audit"}
             From the cheapest to the dearest. An audit holds if it has a `gap_bound` that meets any target, the limits
-            if they are certified, and the gain if its lower bound is positive.
+            if they are certified, and the gain if its lower bound is positive. None holds if the limits are refuted.
 
         Returns
         -------
@@ -169,6 +170,8 @@ class Certificate(BaseModel):
         """
         if kind not in CHEAPEST_FIRST:
             raise OptionError(f'The kind of certificate must be "gain", "limits" or "audit", not {shown(kind)}.')
+        if self.limits_kept is not None and self.limits_kept.is_refuted:
+            return False
         holds = {
             "gain": self.gain is not None and self.gain.lower_bound > 0,
             "limits": self.certifies_limits,

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificate import Certificate, LimitsKept
 from simselect_core.figures import rounded_up
 
 
@@ -26,3 +26,10 @@ def test_the_promise_states_its_own_strength(fields, words):
 
 def test_no_certificate_promises_nothing():
     assert "nothing is promised" in Certificate(kind="none").promise
+
+
+@pytest.mark.parametrize(("low", "high", "holds"), [(0.95, 1, True), (0.9, 1, True), (0, 0.05, False)])
+def test_a_bound_over_all_covariates_does_not_certify_limits_that_are_refuted(low, high, holds):
+    kept = LimitsKept(low=low, high=high, infeasible=0.98, confidence=0.95, required=0.95)
+    certificate = Certificate(kind="audit", gap_bound=0, limits=["late at most 0.2"], limits_kept=kept)
+    assert {certificate.certifies_limits, *map(certificate.gives, ("gain", "limits", "audit"))} == {holds}

@@ -24,10 +24,13 @@ def test_a_saving_is_a_gain_and_the_default_baseline_is_the_best_fixed_decision(
     assert 0 < certificate.gain.lower_bound < 0.125 and "beats the best fixed decision" in certificate.promise
 
 
-def test_it_takes_two_runs_a_covariate_however_many_decisions_there_are():
+def test_it_takes_a_pilot_and_two_runs_a_covariate_however_many_decisions_there_are():
     problem, calls = counted(toy(lambda x, d: -abs(d / 60 - x["u"]), 0.02, decisions=range(60), delta=0.1))
     model = simselect.train(problem, certificate="gain", procedure="equal", design_size=10, n0=2)
-    assert model.replications.certify < 2 * 250 + 100 and model.replications.total == sum(calls)
+    assert (
+        model.replications.certify < 2 * 4 * model.certificate.pilot_size + 2 * 250 + 100
+        and model.replications.total == sum(calls)
+    )
 
 
 def test_the_lower_bound_holds_when_the_policy_now_and_then_loses_heavily():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import simselect
-from simselect_training.certification.audit import least_rows
+from simselect_training.certification.audit.plan import least_rows
 from tests.support import crossing, toy
 
 LEAST = least_rows(0.05, 0.05)

@@ -20,16 +20,11 @@ def limits_certificate(study: Study, candidate: Candidate, name: str, confidence
     study.simulator.require(limits.LEAST_REPLICATIONS, "a check of the limits", *streams)
     check = LimitsCheck(study, candidate, name, 1 - confidence)
     check.settle()
-    certified = from_limits_check(study, check, confidence)
-    kept = certified.certificate.limits_kept
-    if kept is not None and kept.is_certified and has_baseline(study, candidate):
-        with suppress(BudgetError, TableError):
-            certified = _with_gain(certified, study, candidate, f"{name} gain", confidence)
-    return certified
+    return from_limits_check(study, candidate, check, confidence)
 
 
-def from_limits_check(study: Study, check: LimitsCheck, confidence: float) -> Certified:
-    """The certificate that `check` has earned."""
+def from_limits_check(study: Study, candidate: Candidate, check: LimitsCheck, confidence: float) -> Certified:
+    """The certificate that `check` has earned. Unless the limits are refuted, what is left goes to the gain."""
     kept = check.kept(confidence)
     warnings = list(study.population.doubts)
     if not kept.is_certified:
@@ -45,14 +40,18 @@ def from_limits_check(study: Study, check: LimitsCheck, confidence: float) -> Ce
         assumptions=wording.assumptions(study, kept.rarest_event, "The limits were not checked again"),
         warnings=warnings + wording.surprises(check.surprises),
     )
-    return Certified(certificate, points=check.points)
+    certified = Certified(certificate, points=check.points)
+    if not kept.is_refuted and has_baseline(study, candidate):
+        with suppress(BudgetError, TableError):
+            return _with_gain(certified, study, candidate, f"{check.name} gain", confidence, check.error)
+    return certified
 
 
 def gain_certificate(study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
     """A certificate of the gain alone, which says nothing of the gap or of the limits."""
     warnings = [*study.population.doubts, *([GAIN_IGNORES_LIMITS] if study.problem.terms.constraints else [])]
     bare = Certificate(kind="gain", confidence=confidence, warnings=warnings)
-    certificate = _with_gain(Certified(bare), study, candidate, name, confidence).certificate
+    certificate = _with_gain(Certified(bare), study, candidate, name, confidence, 1 - confidence).certificate
     assert certificate.gain is not None
     limit = certificate.gain.rarest_event
     assumptions = wording.assumptions(study, limit, "The gain was not measured again")
@@ -62,14 +61,16 @@ def gain_certificate(study: Study, candidate: Candidate, name: str, confidence: 
 def with_gain(certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
     """A method's own certificate with the gain added, or with the reason that it could not be."""
     try:
-        return _with_gain(certified, study, candidate, name, confidence)
+        return _with_gain(certified, study, candidate, name, confidence, 1 - confidence)
     except (BudgetError, TableError) as obstacle:
         certificate = certified.certificate.with_warnings(f"The gain over the baseline was not measured. {obstacle}")
         return replace(certified, certificate=certificate)
 
 
-def _with_gain(certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float) -> Certified:
-    sample = measure_gain(study, candidate, name, 1 - confidence)
+def _with_gain(
+    certified: Certified, study: Study, candidate: Candidate, name: str, confidence: float, error: float
+) -> Certified:
+    sample = measure_gain(study, candidate, name, error)
     gain = sample.gain(confidence)
     pilot_size = certified.certificate.pilot_size or sample.pilot_size
     certificate = certified.certificate.model_copy(update={"gain": gain, "pilot_size": pilot_size})

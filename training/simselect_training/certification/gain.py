@@ -9,7 +9,7 @@ from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.findings import BaselineKind, Gain
 from simselect_training.certification.bounds.sequences import upper_bound
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
+from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
 from simselect_training.certification.fresh_runs.pilot import (
     NO_PILOT,
     PILOT_SHARE,
@@ -133,7 +133,9 @@ def measure_gain(study: Study, candidate: Candidate, name: str, error: float) ->
     study.population.audit_room(name, LEAST_ROWS)
     study.simulator.require(LEAST_REPLICATIONS, "a gain", name, f"{name} pilot")
     pilot = NO_PILOT if problem.objective_range else _run_pilot(study, candidate, name, PILOT_SHARE * error)
-    ceilings = LeadCeilings(problem, [*pilot.points, *candidate.points], problem.delta)
+    ceilings = LeadCeilings(
+        problem, EarlierRuns(pilot.points, candidate.points, study.simulator.n_decisions), problem.delta
+    )
     sample = GainSample(study, candidate, name, pilot, ceilings, error)
     size = _FIRST_ROWS
     sample.grow_to(size)

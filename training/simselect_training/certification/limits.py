@@ -17,9 +17,8 @@ from simselect_core.findings import LimitsKept
 from simselect_training.certification.bounds.shares import most_share, points_needed
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs import pilot
-from simselect_training.certification.fresh_runs.ceilings import claim_ceiling, widest
+from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, claim_ceiling, widest
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
-from simselect_training.certification.fresh_runs.extremes import counts_at
 from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
 from simselect_training.certification.fresh_runs.points import fresh_points, next_look, stage_of
 from simselect_training.simulation.deadline import OutOfTime
@@ -69,7 +68,8 @@ class LimitsCheck:
     ) -> None:
         self._study = study
         self._candidate = candidate
-        self._name = name
+        self.name = name
+        self.error = error
         self.points: list[Point] = []
         self.ran_out = False
         self._chosen: Indices = np.empty(0, np.int64)
@@ -78,16 +78,16 @@ class LimitsCheck:
         problem = study.problem
         constraints = problem.terms.constraints
         n_ceilings = 2 * sum(problem.range_of(constraint.output) is None for constraint in constraints)
-        self._error = (1 - pilot.PILOT_SHARE) * error if n_ceilings else error
+        self._error_of_bets = (1 - pilot.PILOT_SHARE) * error if n_ceilings else error
         self._miss = pilot.PILOT_SHARE * error / max(n_ceilings, 1)
         self.pilot = self._run_pilot(pilot_rows) if n_ceilings else pilot.NO_PILOT
-        self._stages = _plan_stages(study.alpha, _SHARE_FOR_LOW * self._error)
+        self._stages = _plan_stages(study.alpha, _SHARE_FOR_LOW * self._error_of_bets)
 
-        earlier = [*self.pilot.points, *candidate.points]
-        counts = counts_at(earlier, study.simulator.n_decisions) * self._vouched_at(earlier)
+        earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
+        earlier.counts *= self._vouched_at(earlier.points)
 
         def bounds(claim: Claim, error: float) -> MeanBounds:
-            return MeanBounds.of_claim(claim, widest(claim_ceiling(problem, claim, earlier, counts)), error)
+            return MeanBounds.of_claim(claim, widest(claim_ceiling(problem, claim, earlier)), error)
 
         self._meets = [bounds(Claim.meets(constraint), _GAMMA) for constraint in constraints]
         self._misses = [
@@ -192,21 +192,21 @@ class LimitsCheck:
         for stage in self._stages:
             if stage.size <= len(is_shown) or self._is_exhausted:
                 size = min(stage.size, len(is_shown))
-                errors[size] = errors.get(size, 0) + stage.share_of_error * share_of_error * self._error
+                errors[size] = errors.get(size, 0) + stage.share_of_error * share_of_error * self._error_of_bets
         bounds = [most_share(int((~is_shown[:size]).sum()), size, gamma, error) for size, error in errors.items()]
         return min(bounds, default=1.0)
 
     def _run_pilot(self, rows: Floats | None) -> pilot.Pilot:
         study, problem = self._study, self._study.problem
-        name = f"{self._name} pilot"
+        name = f"{self.name} pilot"
         if math.isinf(study.population.audit_room(name, 0)):
             rows, _ = self._feasible_rows(name, pilot.wanted_exposure(problem, study.alpha, self._miss).points)
         elif rows is None:
-            rows = pilot.set_rows_aside(study, self._name, self._miss, LEAST_ROWS // 2)
+            rows = pilot.set_rows_aside(study, self.name, self._miss, LEAST_ROWS // 2)
         rows = rows[self._candidate.decide(rows).feasible]
         chosen = self._candidate.decide(rows).chosen
-        stage = f"{self._name} pilot of limits"
-        affordable = _SHARE_FOR_PILOT * study.simulator.remaining_for(stage, stage_of(study, self._name))
+        stage = f"{self.name} pilot of limits"
+        affordable = _SHARE_FOR_PILOT * study.simulator.remaining_for(stage, stage_of(study, self.name))
         return pilot.pilot_of_choices(study, stage, rows, chosen, self._one_hot(chosen), self._miss, affordable)
 
     def _feasible_rows(self, name: str, wanted: int) -> tuple[Floats, Indices]:
@@ -222,10 +222,10 @@ class LimitsCheck:
             size = int(min(room, math.ceil(size * wanted / max(len(positions), wanted / 4))))
 
     def _open(self, size: int) -> None:
-        rows, positions = self._feasible_rows(self._name, size)
+        rows, positions = self._feasible_rows(self.name, size)
         self._is_exhausted = len(positions) < size
         new = positions[len(self.points) :]
-        self.points += fresh_points(self._study, self._name, rows, new)
+        self.points += fresh_points(self._study, self.name, rows, new)
         self._chosen = np.concatenate([self._chosen, self._candidate.decide(rows).chosen[new]])
         self._update()
 
@@ -243,7 +243,7 @@ class LimitsCheck:
         to_meet = np.max([bounds.forecast(GOAL).max(axis=1) for bounds in self._meets], axis=0)
         to_miss = np.min([bounds.forecast(GOAL).max(axis=1) for bounds in self._misses], axis=0)
         wanted = np.where(is_open, next_look(counts, np.minimum(to_meet, to_miss)), counts)
-        is_affordable = np.cumsum(wanted - counts) <= simulator.remaining_for(stage_of(self._study, self._name))
+        is_affordable = np.cumsum(wanted - counts) <= simulator.remaining_for(stage_of(self._study, self.name))
         with suppress(OutOfTime):
             simulator.fill(self.points, (wanted * is_affordable)[:, None] * self._one_hot(self._chosen), _LABEL)
         self._update()

@@ -12,13 +12,14 @@ from enum import Enum, auto
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_training.certification.audit.plan import LEAST_PILOT, Plan
+from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.audit.points import AuditPoints
 from simselect_training.certification.audit.rivals import Rivals
 from simselect_training.certification.audit.under_limits import RivalsUnderLimits
+from simselect_training.certification.bounds.rare_events import Exposure
 from simselect_training.certification.bounds.stages import Stage
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
+from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
 from simselect_training.certification.fresh_runs.mean_bounds import FAR
 from simselect_training.certification.fresh_runs.pilot import NO_PILOT, Pilot, run_pilot, until_varied
 from simselect_training.certification.fresh_runs.points import LOOKS, next_look
@@ -37,7 +38,6 @@ _PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
 _MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
 _FRESH_AUDIT = 2  # times what a good policy would take: a later round has less error to spend, and so more points
 _MOST_SUNK = 1.5  # times the cost of starting anew; forecasts can stay hopeful for ever
-_FORECAST_SHORTFALL = 1.5  # audits take about this many times their forecast, which leaves bad luck out
 
 
 class Stop(Enum):
@@ -87,7 +87,7 @@ class Audit:
         self.stop: Stop | None = None
         self.pilot, self.warnings = _pilot(study, plan)
 
-        earlier = [*self.pilot.points, *candidate.points]
+        earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
         self.ceilings = LeadCeilings(study.problem, earlier, precision)
         self.points = AuditPoints(study, candidate, plan)
         self.rivals = Rivals(self.points, self.ceilings, precision, plan.gamma)
@@ -164,7 +164,7 @@ class Audit:
 
     def forecast(self, goal: float) -> float:
         """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
-        return self._forecast(goal, self._outlook(goal))
+        return self._forecast(goal, self._outlook(goal)) + self.plan.cut
 
     def count_clearly_above(self, level: float) -> int:
         """How many points have a gap that exceeds `level` by more than noise explains."""
@@ -227,10 +227,10 @@ class Audit:
         return True
 
     def _forecast(self, goal: float, outlook: _Outlook) -> float:
-        forecast = outlook.cost
-        if goal <= self.precision:  # early on, the forecast takes every doubtful lead for a deficit
-            forecast = max(forecast, self._cost_if_good - self.spent)
-        return _FORECAST_SHORTFALL * forecast
+        if goal > self.precision:
+            return outlook.cost
+        # Early on, the outlook takes every doubtful lead for a deficit.
+        return max(outlook.cost, self._cost_if_good - self.points.counts.sum())
 
     def _expect(self, goal: float, outlook: _Outlook, funds: float) -> None:
         """Tell progress what is left to spend, if anyone is looking."""
@@ -291,11 +291,11 @@ class Audit:
 
 
 def _pilot(study: Study, plan: Plan) -> tuple[Pilot, list[str]]:
-    """The pilot that `plan` asks for, and its warnings. If a table has too few rows for one, fitted rows are added."""
+    """The pilot that `plan` asks for, and its warnings."""
     if not plan.pilot.replications:
         return NO_PILOT, []
-    rows = plan.pilot_rows[: plan.pilot.points]
-    if len(rows) < LEAST_PILOT.points:
-        rows = np.concatenate([rows, study.population.pooled_rows(LEAST_PILOT.points - len(rows))])
-    pilot = run_pilot(study, f"{plan.name} pilot", rows, plan.rivals.piloted(rows), plan.pilot)
+    fresh = plan.fresh_rows[: plan.pilot.points]
+    rows = np.concatenate([fresh, study.population.pooled_rows(plan.pilot.points - len(fresh))])
+    counted = Exposure(len(fresh), plan.pilot.replications)
+    pilot = run_pilot(study, f"{plan.name} pilot", rows, plan.rivals.piloted(rows), counted)
     return until_varied(study, pilot)

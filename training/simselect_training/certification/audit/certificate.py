@@ -11,7 +11,7 @@ from simselect_training.certification.limits import LimitsCheck
 from simselect_training.study import Study
 
 # What an audit goes on to take, over its forecast, is in this range nine times in ten. See `benchmarks.audit forecast`.
-FORECAST_RANGE = (0.4, 2.5)
+FORECAST_RANGE = (1 / 3, 3)
 
 
 def audit_certificate(
@@ -22,6 +22,11 @@ def audit_certificate(
     limit = audit.rarest_event
     warnings = [*study.population.doubts, *audit.warnings, *wording.unhonoured_by(study, limit, "This bound")]
     warnings += wording.surprises(audit.rivals.surprises)
+    kept = limits.kept(confidence) if limits else None
+    if limits and kept and kept.is_refuted:  # which a bound over all covariates allows, if few answers are feasible
+        warnings += limits.faults()
+    if kept and not wording.unhonoured_by(study, limit, ""):
+        warnings += wording.unhonoured_by(study, kept.rarest_event, "The bound on the limits")
     if math.isinf(audit.bound):
         assert isinstance(audit.rivals, RivalsUnderLimits), "without limits a bound is finite"
         warnings.append(" ".join(["There is no bound.", *audit.rivals.faults()]))
@@ -31,7 +36,7 @@ def audit_certificate(
         kind="audit",
         gap_bound=audit.bound if math.isfinite(audit.bound) else None,
         limits=[str(constraint) for constraint in study.problem.terms.constraints],
-        limits_kept=limits.kept(confidence) if limits else None,
+        limits_kept=kept,
         coverage=1 - study.alpha,
         confidence=confidence,
         rarest_event=limit,
@@ -75,7 +80,7 @@ def _out_of_reach(audit: Audit) -> str:
         reason = f"It could not be shown at {n_open:,} of {n_points:,} audited covariates."
     is_last_stage = n_points == audit.plan.stages[-1].size
     if is_last_stage and math.isfinite(audit.study.population.audit_room(audit.plan.name, 0)):
-        reason += " The table has no rows for a larger sample."
+        reason += " There are no unused rows for a larger sample."
     return reason
 
 

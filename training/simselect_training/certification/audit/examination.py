@@ -68,7 +68,7 @@ class Examination:
         if not study.problem.terms.constraints:
             self.audit = Audit(study, candidate, self._plan, precision)
             return
-        self.limits = LimitsCheck(study, candidate, name, error, self._plan.pilot_rows)
+        self.limits = LimitsCheck(study, candidate, name, error, self._plan.fresh_rows)
         self.limits.settle()
         if not self.misses_limits:
             try:
@@ -127,7 +127,7 @@ class Examination:
 
     def _without_audit(self) -> Certified:
         assert self.limits is not None
-        certificate = from_limits_check(self._study, self.limits, self._confidence).certificate
+        certificate = from_limits_check(self._study, self._candidate, self.limits, self._confidence).certificate
         if self._obstacle is None:  # the audit's first question was answered, and the answer was no
             certificate = certificate.model_copy(update={"kind": "audit", "coverage": 1 - self._study.alpha})
             reason = "The audit went no further, since a policy that misses its limits earns no bound on the gap."

@@ -1,6 +1,5 @@
 """What is settled before an audit simulates anything: its stages, its pilot, and their shares of the error."""
 
-import math
 from dataclasses import dataclass
 
 from simselect_core.arrays import Floats
@@ -15,11 +14,11 @@ from simselect_training.study import Study
 # The chance that one point's upper bound misses its gap. A larger one takes more points and fewer replications at
 # each, and loosens the bound on a poor policy. See `benchmarks.audit gamma`.
 GAMMA = 0.4
-_GAMMA_FOR_FEW_ROWS = 0.2  # for a table that has no rows for a second stage otherwise
-_LEAST_GAMMA = 0.08  # for the fewest rows or replications that give any bound
-LEAST_PILOT = Exposure(points=17, replications=2)  # with the fewest points, 108 replications of each decision
-USUAL_FOR_LIMITS = 4000  # replications to plan on for checking limits: about what the example `call_centre` takes
+_GAMMA_FOR_FEW = 0.2  # for a table that has no rows for a second stage otherwise, or a cap with none for a first
 _PILOT_SHARE_OF_FUNDS = 0.5  # the most; the rest is kept for lowering the bound
+USUAL_FOR_LIMITS = 4000  # replications to plan on for checking limits: about what the example `call_centre` takes
+_LEAST_PILOT = Exposure(points=2, replications=2)
+_USEFUL_PILOT_POINTS = 20  # if a table spares fewer, fitted rows make up the number: a rule of thumb
 
 
 @dataclass(frozen=True)
@@ -30,12 +29,15 @@ class Plan:
     ----------
     gamma
         The chance that one point's bound misses its gap.
-    pilot_rows
-        The fresh covariates that are set aside for pilots.
+    fresh_rows
+        The covariates that are set aside for pilots.
     pilot
-        What the audit's own pilot runs of each decision, at the first of those.
+        What the audit's own pilot runs of each decision, at the first of those. If they are too few, fitted rows are
+        added, which raise the ceilings and do not count towards the rarest event.
     miss
-        The chance that the pilot may have of leaving an event at its limit out of one output's ceilings.
+        The chance that the pilot may have of leaving an event at its limit out of one output's ceiling.
+    cut
+        The replications that a limit on the run took off the pilot.
     """
 
     name: str
@@ -43,23 +45,22 @@ class Plan:
     rivals: RivalSet
     gamma: float
     stages: tuple[Stage, ...]
-    pilot_rows: Floats
+    fresh_rows: Floats
     pilot: Exposure
     miss: float
+    cut: int = 0
 
     @property
     def cost(self) -> int:
         """The most that is spent before there is any bound."""
-        pilot_runs = max(self.pilot.points, LEAST_PILOT.points) * self.pilot.replications
-        return (pilot_runs + self.stages[0].size) * self.rivals.size
+        return (self.pilot.total + self.stages[0].size) * self.rivals.size
 
 
 def plan_audit(study: Study, name: str, error: float) -> Plan:
     """The best plan that a table's rows and the run's limits allow; or else TableError or BudgetError."""
-    problem = study.problem
+    problem, alpha = study.problem, study.alpha
     rivals = RivalSet(problem)
-    fewest = least_rows(study.alpha, error)
-    study.population.audit_room(f"{name} pilot", fewest)
+    room = study.population.audit_room(name, least_rows(alpha, error))
     least = least_replications(study, error)
     streams = (stage_of(study, name), f"{name} pilot")
     remaining = study.simulator.remaining_for(*streams)
@@ -67,35 +68,42 @@ def plan_audit(study: Study, name: str, error: float) -> Plan:
     funds = max(remaining - for_limits, least) / rivals.size  # for each decision
     study.simulator.require(least, "an audit", *streams)
 
+    rows = study.population.reference[:0]
     if not _unranged_outputs(problem):
-        gamma, stages = _stages(study.alpha, error, study.population.audit_room(name, fewest), funds)
-        no_rows = study.population.reference[:0]
-        return Plan(name, error, rivals, gamma, stages, no_rows, Exposure(0, 0), miss=0)
+        gamma, stages = _stages(alpha, error, room, funds)
+        return Plan(name, error, rivals, gamma, stages, rows, Exposure(0, 0), miss=0)
 
-    rows = pilot.set_rows_aside(study, name, usual_miss(problem, study.alpha, error), fewest)
-    room = study.population.audit_room(name, fewest)
-    gamma, stages = _stages(study.alpha, _error_of_stages(error), room, funds - LEAST_PILOT.total)
-    miss = _miss(problem, study.alpha, error, gamma, stages)
-    affordable = max(LEAST_PILOT.total, min(_PILOT_SHARE_OF_FUNDS * funds, funds - stages[0].size))
-    wanted = pilot.wanted_exposure(problem, study.alpha, miss, max(len(rows), LEAST_PILOT.points))
+    funds_for_stages = funds - 2 * _USEFUL_PILOT_POINTS
+    fewest = _fewest_beside_a_pilot(alpha, error)
+    if room > fewest:
+        rows = pilot.set_rows_aside(study, name, usual_miss(problem, alpha, error), fewest)
+        gamma, stages = _stages(_visible(alpha), _error_of_stages(error), room - len(rows), funds_for_stages)
+        miss = _miss(problem, alpha, error, gamma, stages)
+    else:  # with no fresh rows the pilot claims nothing of rare events, and so takes no share of the error
+        gamma, stages = _stages(alpha, error, room, funds_for_stages)
+        miss = usual_miss(problem, alpha, error)
+    wanted = pilot.wanted_exposure(problem, alpha, miss, max(len(rows), _USEFUL_PILOT_POINTS))
+    affordable = max(_LEAST_PILOT.total, min(_PILOT_SHARE_OF_FUNDS * funds, funds - stages[0].size))
     exposure = pilot.within(wanted, affordable)
-    exposure = Exposure(min(exposure.points, len(rows)), exposure.replications)
-    return Plan(name, error, rivals, gamma, stages, rows, exposure, miss)
+    return Plan(name, error, rivals, gamma, stages, rows, exposure, miss, (wanted.total - exposure.total) * rivals.size)
 
 
 def least_rows(alpha: float, error: float) -> int:
     """The fewest fresh covariates from which an audit can give a bound."""
-    return least_size(_miss_rate(alpha, _LEAST_GAMMA), _error_of_stages(error))
+    return least_size(alpha * (1 - _GAMMA_FOR_FEW), error)
 
 
 def least_replications(study: Study, error: float) -> int:
-    """The fewest replications from which it can."""
-    return (least_rows(study.alpha, error) + LEAST_PILOT.total) * RivalSet(study.problem).size
+    """The fewest replications for an audit: the usual first look of one with no pilot. A small pilot fits in it."""
+    usual = plan_stages(study.alpha * (1 - GAMMA), error)[0].size
+    return max(usual, _fewest_beside_a_pilot(study.alpha, error) + _LEAST_PILOT.total) * RivalSet(study.problem).size
 
 
 def usual_stages(problem: Problem, alpha: float, error: float) -> tuple[Stage, ...]:
     """The stages of an audit that no limit hinders."""
-    return plan_stages(_miss_rate(alpha, GAMMA), _error_of_stages(error) if _unranged_outputs(problem) else error)
+    if _unranged_outputs(problem):
+        return plan_stages(_visible(alpha) * (1 - GAMMA), _error_of_stages(error))
+    return plan_stages(alpha * (1 - GAMMA), error)
 
 
 def usual_miss(problem: Problem, alpha: float, error: float) -> float:
@@ -113,22 +121,25 @@ def _error_of_stages(error: float) -> float:
     return (1 - pilot.PILOT_SHARE) * error
 
 
+def _visible(alpha: float) -> float:
+    """The share of covariates that stages beside a pilot are sized for. `sensitivity` says why it is a little less."""
+    return alpha * (1 - LEAST_HIDDEN)
+
+
+def _fewest_beside_a_pilot(alpha: float, error: float) -> int:
+    return least_rows(_visible(alpha), _error_of_stages(error))
+
+
 def _miss(problem: Problem, alpha: float, error: float, gamma: float, stages: tuple[Stage, ...]) -> float:
     """Low ceilings hide some of the covariates where the policy fails, and the stages pay for that by their slope."""
     slope = sensitivity(stages, alpha * (1 - gamma), _error_of_stages(error))
     return pilot.PILOT_SHARE * error / (slope * _unranged_outputs(problem))
 
 
-def _miss_rate(alpha: float, gamma: float) -> float:
-    """The least share of points that fail and are seen to."""
-    return alpha * (1 - gamma) * (1 - LEAST_HIDDEN)
-
-
 def _stages(alpha: float, error: float, room: float, affordable: float) -> tuple[float, tuple[Stage, ...]]:
     """Gamma and the stages, for `room` rows of which the first stage can afford that many."""
-    first, second, *_ = plan_stages(_miss_rate(alpha, GAMMA), error)
+    first, second, *_ = plan_stages(alpha * (1 - GAMMA), error)
     if first.size <= affordable and second.size <= room:
-        return GAMMA, plan_stages(_miss_rate(alpha, GAMMA), error, room)
-    most = room if first.size <= affordable else min(room, math.floor(affordable))
-    gamma = _GAMMA_FOR_FEW_ROWS if least_size(_miss_rate(alpha, _GAMMA_FOR_FEW_ROWS), error) <= most else _LEAST_GAMMA
-    return gamma, plan_stages(_miss_rate(alpha, gamma), error, most)
+        return GAMMA, plan_stages(alpha * (1 - GAMMA), error, room)
+    most = room if first.size <= affordable else min(room, least_rows(alpha, error))
+    return _GAMMA_FOR_FEW, plan_stages(alpha * (1 - _GAMMA_FOR_FEW), error, most)

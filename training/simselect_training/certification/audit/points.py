@@ -7,8 +7,8 @@ import numpy as np
 from simselect_core.arrays import Flags, Indices
 from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.fresh_runs.extremes import counts_at
 from simselect_training.certification.fresh_runs.points import fresh_points
+from simselect_training.certification.fresh_runs.swings import counts_at
 from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study

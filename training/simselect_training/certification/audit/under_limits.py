@@ -6,33 +6,30 @@ safe. A point at which the policy fails has one witness: a missed limit, whose b
 rival, whose lead and limits share it.
 """
 
-from collections.abc import Sequence
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
 from simselect_training.certification.audit.points import AuditPoints
 from simselect_training.certification.audit.rivals import Rivals
-from simselect_training.certification.fresh_runs.ceilings import LeadCeilings, claim_ceiling
+from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings, claim_ceiling
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
-from simselect_training.certification.fresh_runs.extremes import counts_at
 from simselect_training.certification.fresh_runs.mean_bounds import FAR, MeanBounds
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.point import Point
 
 NOISE_FREE_SHARE = 0.15  # of a safe rival's error that its lead gets if the pilot saw no noise in it: a rule of thumb
 _SEEMINGLY = 2  # standard errors; with fewer, rivals run only once or twice would pass for safe by luck
 
 
 class RivalsUnderLimits(Rivals):
-    """With the chosen decision's own limits in its column. `earlier` are the points that fix the ceilings."""
+    """With the chosen decision's own limits in its column. The `earlier` runs fix the ceilings."""
 
     def __init__(
         self,
         problem: Problem,
         points: AuditPoints,
         ceilings: LeadCeilings,
-        earlier: Sequence[Point],
+        earlier: EarlierRuns,
         goal: float,
         error: float,
     ) -> None:
@@ -40,10 +37,9 @@ class RivalsUnderLimits(Rivals):
         lead_share = NOISE_FREE_SHARE if ceilings.is_noise_free else 1 / (1 + len(self._constraints))
         limit_error = error * (1 - lead_share) / len(self._constraints)
         super().__init__(points, ceilings, goal, lead_share * error)
-        counts = counts_at(earlier, len(problem.labels))
 
         def bounds(claim: Claim, error: float) -> MeanBounds:
-            return MeanBounds.of_claim(claim, claim_ceiling(problem, claim, earlier, counts), error)
+            return MeanBounds.of_claim(claim, claim_ceiling(problem, claim, earlier), error)
 
         self._meets = [bounds(Claim.meets(constraint), error) for constraint in self._constraints]
         self._unsafe = [bounds(Claim.is_not_safe(constraint), limit_error) for constraint in self._constraints]
@@ -104,7 +100,9 @@ class RivalsUnderLimits(Rivals):
         own_limits = np.max([bounds.needs_if_good() for bounds in self._meets], axis=0)
         by_limits = np.min([bounds.needs_if_good() for bounds in self._unsafe], axis=0)
         needs_limits = (self._leads.means > 0) | ~self._feasible
-        return super().costs_if_good() + (own_limits + by_limits * needs_limits).sum(axis=1)
+        by_lead = self._leads.needs_if_good() * ~needs_limits
+        of_choice = np.maximum(own_limits, by_lead).max(axis=1)
+        return of_choice + (by_lead + by_limits * needs_limits).sum(axis=1)
 
     def faults(self) -> list[str]:
         """Why the bound is infinite, a sentence each. An answer is blamed only where it is clearly wrong."""

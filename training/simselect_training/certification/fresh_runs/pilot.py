@@ -7,7 +7,7 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_training.certification.bounds.rare_events import Exposure, pilot_limit, pilot_to_detect
-from simselect_training.certification.fresh_runs.extremes import Observations, counts_at
+from simselect_training.certification.fresh_runs.swings import Observations, counts_at
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
 from simselect_training.simulation.deadline import OutOfTime

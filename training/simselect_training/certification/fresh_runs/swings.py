@@ -1,34 +1,18 @@
-"""What earlier runs have shown of an output's tails. Ceilings are made from this, and from nothing else."""
+"""What earlier runs have shown of an output's noise. Ceilings are made from this, and from nothing else.
+
+A swing is the size of the step from one replication to the next at one covariate, so covariates' effects cancel.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_training.procedures.first_stage import ROUNDING
 from simselect_training.simulation.point import Point
-
-
-@dataclass(frozen=True)
-class Extremes:
-    """Each field has an entry for each decision.
-
-    Attributes
-    ----------
-    highest, lowest
-        Of the values at any covariate; infinite, the wrong way round, if there were none.
-    swing
-        The most by which one replication differed from the next at one covariate, so that covariates' effects cancel.
-    variance
-        Of the values at one covariate, on average.
-    """
-
-    highest: Floats
-    lowest: Floats
-    swing: Floats
-    variance: Floats
 
 
 @dataclass(frozen=True)
@@ -55,11 +39,9 @@ class Observations:
                 alike[decisions.tobytes(), stop - start].append(outputs)
         self._blocks = [_Block(np.frombuffer(key, np.int64), np.array(outputs)) for (key, _), outputs in alike.items()]
 
-    def extremes(self, less: int | None = None) -> Extremes:
-        """Of each decision's output or, given a decision to take it `less`, of their difference in one replication."""
-        highest = np.full(self._n_decisions, -np.inf)
-        lowest = np.full(self._n_decisions, np.inf)
-        swing, squares, n_steps = np.zeros((3, self._n_decisions))
+    def swings(self, less: int | None = None) -> tuple[Floats, Floats]:
+        """For each decision, the widest swing and the mean variance: of its output, or of that `less` another's."""
+        widest, squares, n_steps = np.zeros((3, self._n_decisions))
         for block in self._blocks:
             values, decisions = block.outputs, block.decisions
             if less is not None:
@@ -67,12 +49,16 @@ class Observations:
                     continue
                 values = values - values[:, decisions == less]
             steps = np.abs(np.diff(values, axis=2))
-            highest[decisions] = np.maximum(highest[decisions], values.max(axis=(0, 2)))
-            lowest[decisions] = np.minimum(lowest[decisions], values.min(axis=(0, 2)))
-            swing[decisions] = np.maximum(swing[decisions], steps.max(axis=(0, 2), initial=0))
+            widest[decisions] = np.maximum(widest[decisions], steps.max(axis=(0, 2), initial=0))
             squares[decisions] += (steps**2).sum(axis=(0, 2))
             n_steps[decisions] += steps.shape[0] * steps.shape[2]
-        return Extremes(highest, lowest, swing, squares / np.maximum(2 * n_steps, 1))
+        return widest, squares / np.maximum(2 * n_steps, 1)
+
+    @cached_property
+    def widest_swing_of_a_pair(self) -> float:
+        """Of the difference between any two decisions."""
+        spreads = (np.ptp(np.diff(block.outputs, axis=2), axis=1) for block in self._blocks)
+        return max((float(spread.max(initial=0)) for spread in spreads), default=0.0)
 
     @property
     def has_varied(self) -> bool:

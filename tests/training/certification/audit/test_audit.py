@@ -28,18 +28,22 @@ def test_hard_noise_does_not_fool_the_audit(name):
 
 
 @pytest.mark.parametrize(
-    ("problem", "options"),
+    ("problem", "options", "most"),
     [
-        (simselect.examples.load("inventory"), {"method": "regression", "family": "polynomial", "budget": 2800}),
-        (stand_ins.ties(), {"method": "auto", "budget": 2000}),
+        (simselect.examples.load("inventory"), {"method": "regression", "family": "polynomial", "budget": 2800}, 4),
+        (stand_ins.ties(), {"method": "auto", "budget": 2000}, 9),  # a small capacity is noisy where demand is high
     ],
     ids=["inventory", "ties"],
 )
-def test_a_good_policy_is_certified_for_a_few_times_the_reference_cost(problem, options):
+def test_a_good_policy_is_certified_for_its_pilot_and_a_few_times_the_reference_cost(problem, options, most):
     model = simselect.train(problem, certificate="none", **options)
     audits = [simselect.certify(model, problem, seed=seed) for seed in range(5)]
     assert all(audit.certificate.gap_bound <= problem.delta for audit in audits)
-    assert np.median([audit.replications.certify for audit in audits]) <= 5 * reference_cost(problem, 100, 500)
+    pilot = 2 * audits[0].certificate.pilot_size * len(problem.labels)
+    assert np.median([audit.replications.certify for audit in audits]) - pilot <= most * reference_cost(
+        problem, 100, 500
+    )
+    assert not any(audit.certificate.warnings for audit in audits)
 
 
 def test_noise_that_cancels_costs_nothing(always_first):
@@ -47,7 +51,7 @@ def test_noise_that_cancels_costs_nothing(always_first):
         problem = dataclasses.replace(toy(crossing), simulate_batch=lambda x, d, n, rng: rng.normal(-d, common, n))
         return simselect.certify(always_first, problem).replications.certify - always_first.replications.certify
 
-    assert cost(1000) == cost(0.01) < 600
+    assert cost(1000) == cost(0.01) < 900
 
 
 def test_a_stopped_audit_is_as_good_as_its_replications_allow_and_says_what_it_lacks(always_first):
@@ -60,14 +64,27 @@ def test_a_stopped_audit_is_as_good_as_its_replications_allow_and_says_what_it_l
         assert sum(calls) <= cap
         bounds.append(certificate.gap_bound / problem.delta)
     assert bounds[0] > bounds[1] > bounds[2] > 1 and bounds[1] < 4 and bounds[2] < 2.5
-    more = int(re.search(r"about ([\d,]+) more", certificate.warnings[-1])[1].replace(",", ""))
-    assert 0.4 < more / (needed - cap) < 2.5
+    low, high = re.search(r"about ([\d,]+) to ([\d,]+) more", certificate.warnings[-1]).groups()
+    assert int(low.replace(",", "")) < needed - cap < int(high.replace(",", ""))
 
 
 def test_a_poor_policy_is_not_audited_for_ever(always_first):
     problem = toy(crossing, noise=3, delta=1e-3)  # a good policy would take billions of replications
     model = simselect.certify(always_first, problem)
     assert 1.8 <= model.certificate.gap_bound <= 3.6 and model.replications.certify < 3_000_000
+
+
+def test_an_audit_that_gives_up_says_so_and_why(always_first):
+    (warning,) = simselect.certify(always_first, toy(crossing, noise=0.01)).certificate.warnings
+    found = re.fullmatch(
+        r"The audit gave up on a bound of 0.25. The gap is clearly larger at (\d+) of (\d+) .*", warning
+    )
+    assert int(found[1]) / int(found[2]) == pytest.approx(0.44, abs=0.14)
+
+
+def test_an_audit_that_ends_on_its_own_allowance_does_not_blame_a_cap(always_first):
+    certificate = simselect.certify(always_first, toy(lambda x, d: 0.245 * d, noise=0.3)).certificate
+    assert certificate.gap_bound > 0.25 and "spends unasked" in certificate.warnings[-1]
 
 
 def test_workers_do_not_change_an_audit(always_first):

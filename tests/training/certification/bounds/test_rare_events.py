@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simselect
-from simselect_training.certification.bounds.rare_events import Exposure, chance_unseen, detection_limit, exposure_to_detect
+from simselect_training.certification.bounds.rare_events import Exposure, detection_limit, pilot_limit, pilot_to_detect
 from tests.support import counted, crossing, toy
 
 
@@ -20,19 +20,30 @@ def rare_loss(**more):
 
 
 def test_the_limit_is_where_simulated_searches_miss_the_event_that_often():
-    limit = detection_limit([Exposure(83, 4)], alpha=0.05, miss=0.05)
+    limit = detection_limit(Exposure(83, 4), alpha=0.05, miss=0.05)
     rng = np.random.default_rng(0)
     touched = rng.binomial(83, 0.05, 100_000)
     unseen = rng.binomial(4 * touched, limit / 0.05) == 0
     assert unseen.mean() == pytest.approx(0.05, abs=0.003)
 
 
-@given(st.floats(1e-6, 0.02), st.floats(0.01, 0.3))
-def test_the_search_that_is_bought_detects_the_event_with_little_to_spare(probability, alpha):
-    sizes = [round(1.2**k) for k in range(80)]
-    bought = exposure_to_detect(probability, [], range(1, 2001), sizes, alpha, 0.025)
-    assert chance_unseen([bought], probability, alpha) <= 0.025
-    assert 3.6 / probability <= bought.points * bought.replications <= 5 / probability
+@pytest.mark.parametrize("exposure", [Exposure(120, 2), Exposure(300, 2), Exposure(150, 8)])
+def test_a_pilot_shows_the_swing_of_an_event_at_its_limit_however_the_event_is_spread(exposure):
+    limit = pilot_limit(exposure, alpha=0.05, miss=0.05)
+    rng = np.random.default_rng(0)
+    missed = []
+    for share in (max(0.05, 2 * limit), 0.2, 1):
+        touched = rng.binomial(exposure.points, share, 100_000)
+        rate = limit / share
+        missed.append((rng.binomial(touched * exposure.replications // 2, 2 * rate * (1 - rate)) == 0).mean())
+    assert 0.02 < max(missed) <= 0.05
+
+
+@given(st.floats(1e-6, 0.04), st.floats(0.01, 0.3))
+def test_the_pilot_that_is_bought_detects_the_event_with_little_to_spare(probability, alpha):
+    bought = pilot_to_detect(probability, 2000, alpha, 0.01)
+    assert pilot_limit(bought, alpha, 0.01) <= probability * (1 + 1e-9)
+    assert 4.6 / probability <= bought.total <= 10 / probability
 
 
 def test_the_stated_limit_is_no_better_than_the_runs_made_can_show(always_first):
@@ -46,7 +57,7 @@ def test_the_stated_limit_is_no_better_than_the_runs_made_can_show(always_first)
     certificate = simselect.certify(always_first, problem).certificate
     quiet = np.median([count for u, count in runs.items() if u <= 0.3 and count])
     assert sum(runs.values()) > 5000 and certificate.rarest_event > 3 / (quiet * len(runs))
-    assert f"1 in {int(1 / certificate.rarest_event)} replications" in certificate.promise
+    assert f"1 in {int(1 / certificate.rarest_event)} replications, on average over covariates" in certificate.promise
 
 
 @pytest.mark.parametrize("method", ["rcs", "ts", "lasso"])

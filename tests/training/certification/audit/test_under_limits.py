@@ -4,19 +4,9 @@ import numpy as np
 import pytest
 
 import simselect
+from benchmarks import service_levels
 from benchmarks.limits import GOOD, HOPELESS, LATE, QUALITY, Case, coin
 from tests.support import counted
-
-
-@pytest.fixture(scope="module")
-def middle():
-    """It always chooses the middle decision, which is the cheapest to meet the limits."""
-    return simselect.train(Case(GOOD, {}, (LATE, QUALITY)).problem(0), budget=400, certificate="none")
-
-
-@pytest.fixture(scope="module")
-def gives_up():
-    return simselect.train(Case(HOPELESS, {}).problem(0), budget=400, certificate="none")
 
 
 def audited(model, case, share=0.2, **changes):
@@ -27,10 +17,11 @@ def audited(model, case, share=0.2, **changes):
 
 
 @pytest.mark.parametrize("case", [Case(GOOD, {}, (LATE, QUALITY), cost_noise=0.3), Case(GOOD, {}, late=coin)])
-def test_a_right_policy_is_certified_in_one_sentence_with_its_limits(middle, case):
+def test_a_right_policy_is_certified_in_short_sentences_with_its_limits(middle, case):
     certificate = audited(middle, case)
     assert certificate.gap_bound <= 0.5
-    assert "late at most 0.2" in certificate.promise and certificate.promise.count(". ") == 0
+    assert "late at most 0.2" in certificate.promise and certificate.limits_kept.is_certified
+    assert max(len(sentence.split()) for sentence in certificate.promise.split(". ")) <= 30
 
 
 def test_not_feasible_is_certified_where_it_is_true(gives_up):
@@ -60,6 +51,30 @@ def test_overspending_counts_against_a_safe_rival_only(middle):
 def test_a_tiny_chance_is_not_cleared_by_never_seeing_its_event(middle):
     case = Case(GOOD | {"late": (0.35, 0.0012, 0)}, {}, (simselect.AtMost("late", 0.001, margin=0.0005),), late=coin)
     assert audited(middle, case).gap_bound is None
+
+
+@pytest.mark.parametrize("limit", [0.05, 0.02])
+def test_a_perfect_policy_under_a_small_chance_is_certified(limit):
+    problem = service_levels.small_chance(limit)
+    model = simselect.train(service_levels.without_noise(problem), budget=300, certificate="none")
+    certificate = simselect.certify(model, problem).certificate
+    assert certificate.gap_bound <= problem.delta and not certificate.warnings
+
+
+@pytest.mark.parametrize("cap", [3000, None])
+def test_a_right_not_feasible_under_a_small_chance_is_never_blamed(gives_up, cap):
+    case = Case(HOPELESS | {"late": (0.06, 0.04, 0.03)}, {}, (simselect.AtMost("late", 0.02, margin=0.01),), late=coin)
+    certificate = simselect.certify(gives_up, case.problem(0), max_replications=cap).certificate
+    said = " ".join(certificate.warnings)
+    assert "at fault" not in said and certificate.gap_bound == (None if cap else 0)
+    assert ("No answer was found to be wrong" in said and "ran out of replications" in said) == bool(cap)
+
+
+def test_limits_that_leave_too_little_for_an_audit_are_the_certificate(middle):
+    problem = Case(GOOD, {}, late=coin).problem(0)
+    certificate = simselect.certify(middle, problem, max_replications=1500).certificate
+    assert certificate.kind == "limits" and certificate.limits_kept.low > 0.3
+    assert any("left too little for an audit" in warning for warning in certificate.warnings)
 
 
 def test_with_every_range_stated_no_event_is_too_rare(middle):

@@ -16,6 +16,7 @@ from simselect_training.study import Study
 GAMMA = 0.4
 _GAMMA_FOR_FEW = 0.2  # for a table that has no rows for a second stage otherwise, or a cap with none for a first
 _PILOT_SHARE_OF_FUNDS = 0.5  # the most; the rest is kept for lowering the bound
+_SHARE_OF_TIME = 0.8  # the most to plan on, since a first look that time cuts short gives nothing
 USUAL_FOR_LIMITS = 4000  # replications to plan on for checking limits: about what the example `call_centre` takes
 _LEAST_PILOT = Exposure(points=2, replications=2)
 _USEFUL_PILOT_POINTS = 20  # if a table spares fewer, fitted rows make up the number: a rule of thumb
@@ -63,7 +64,8 @@ def plan_audit(study: Study, name: str, error: float) -> Plan:
     room = study.population.audit_room(name, least_rows(alpha, error))
     least = least_replications(study, error)
     streams = (stage_of(study, name), f"{name} pilot")
-    remaining = study.simulator.remaining_for(*streams)
+    share = _SHARE_OF_TIME if study.simulator.is_short_of_time else 1
+    remaining = share * study.simulator.remaining_for(*streams)
     for_limits = min(USUAL_FOR_LIMITS, remaining / 2) if problem.terms.constraints else 0  # which come first
     funds = max(remaining - for_limits, least) / rivals.size  # for each decision
     study.simulator.require(least, "an audit", *streams)

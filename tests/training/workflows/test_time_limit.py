@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 
 import pytest
+from scipy import stats
 
 import simselect
 from simselect_training.methods.auto.dense import learning as dense
@@ -35,6 +36,29 @@ def batch_toy():
     return toy(crossing)
 
 
+def clinic():
+    """48 ways to staff it, so that an audit takes over 5,000 replications after the check of its limit."""
+
+    def simulate(x, staff, rng):
+        wait = 30 * x["load"] / (staff["doctors"] + 0.6 * staff["nurses"])
+        return {"cost": 10 * staff["doctors"] + 7 * staff["nurses"], "wait": wait + rng.normal(0, 0.7)}
+
+    return simselect.Problem(
+        covariates={"load": stats.uniform(1, 1)},
+        decisions=simselect.Grid(doctors=range(1, 9), nurses=range(1, 7)),
+        simulate=simulate,
+        objective="cost",
+        goal="min",
+        delta=8,
+        constraints=[simselect.AtMost("wait", 8, margin=1)],
+    )
+
+
+def many_sizes():
+    """An audit takes 2,140 replications at the least."""
+    return toy(lambda x, size: -((size - 20 * x["u"]) ** 2), 3, range(20), delta=2)
+
+
 def said(model):
     return " ".join(model.certificate.warnings)
 
@@ -62,6 +86,65 @@ def test_a_problem_with_limits_ends_on_time(clock):
     problem = clock.slow(simselect.examples.load("call_centre"))
     model, seconds, _ = clock.timed(simselect.train, problem, max_seconds=2 * HOUR)
     assert seconds <= 2 * HOUR and "There is no bound" in said(model)
+    assert model.certificate.limits_kept is not None
+
+
+@pytest.mark.parametrize("options", [{}, {"target_gap": 8}])
+def test_time_that_no_audit_can_use_goes_to_the_fit_and_the_limits(clock, options):
+    model, seconds, _ = clock.timed(simselect.train, clock.slow(clinic(), 1), max_seconds=9000, **options)
+    assert 0.75 * 9000 < seconds <= 9000 and model.replications.fit > 4000
+    assert model.certificate.kind == "limits" and model.certificate.certifies_limits
+
+
+@pytest.mark.parametrize("limit", [200, 1000])
+def test_any_time_after_a_first_policy_gives_bounds_on_the_limits(clock, limit):
+    model, seconds, _ = clock.timed(simselect.train, clock.slow(clinic(), 1), max_seconds=limit)
+    assert 0.75 * limit < seconds <= limit and model.certificate.limits_kept is not None
+
+
+def test_an_audit_is_made_even_if_it_takes_over_half_of_the_time(clock):
+    model, seconds, _ = clock.timed(simselect.train, clock.slow(many_sizes(), 1), max_seconds=4200, **LINEAR)
+    assert seconds <= 4200 and model.certificate.gap_bound is not None
+
+
+def test_a_fit_that_needs_no_certificate_has_all_the_time(clock):
+    problem = clock.slow(scalar_toy())
+    _, seconds, _ = clock.timed(simselect.train, problem, max_seconds=HOUR, certificate="none", **LINEAR)
+    assert 0.8 * HOUR < seconds <= HOUR
+
+
+@pytest.mark.parametrize("limit", [3000, 6000, 12_000])
+def test_a_target_that_is_missed_for_lack_of_time_has_used_most_of_it(clock, limit):
+    """No plane fits these means, so every audit gives up early."""
+    problem = clock.slow(toy(lambda x, decision: 8 * decision * (abs(x["u"] - 0.5) - 0.25), 0.1), 1)
+    model, seconds, _ = clock.timed(simselect.train, problem, max_seconds=limit, target_gap=0.05, **LINEAR)
+    assert 0.7 * limit < seconds <= limit and model.certificate.gap_bound is not None
+
+
+@pytest.mark.parametrize("options", [{}, {"target_gap": 8}])
+def test_runs_too_short_for_an_audit_add_up_to_one(clock, tmp_path, options):
+    problem = clock.slow(clinic(), 1)
+    bounds = []
+    while len(bounds) < 4 and not any(bounds):
+        model, seconds, _ = clock.timed(simselect.train, problem, max_seconds=6000, checkpoint=tmp_path, **options)
+        assert seconds <= 6000 and model.certificate.limits_kept is not None
+        bounds.append(model.certificate.gap_bound)
+    assert bounds[0] is None and bounds[-1] is not None
+
+
+def test_resumed_runs_reach_the_bound_that_certify_gives_in_one(clock, tmp_path):
+    problem = clock.slow(many_sizes(), 1)
+    models = [simselect.train(problem, "auto", max_seconds=3000, checkpoint=tmp_path) for _ in range(3)]
+    at_once = simselect.certify(models[-1], problem, max_seconds=3000)
+    assert models[-1].certificate.gap_bound <= at_once.certificate.gap_bound
+
+
+def test_certify_saves_up_for_an_audit_that_does_not_fit_in_one_run(clock, tmp_path):
+    model = simselect.train(many_sizes(), certificate="none", **LINEAR)
+    problem = clock.slow(many_sizes(), 1)
+    runs = [simselect.certify(model, problem, max_seconds=1500, checkpoint=tmp_path) for _ in range(4)]
+    assert runs[0].certificate.kind == "gain" and "run the same command again" in said(runs[0])
+    assert runs[-1].certificate.gap_bound is not None
 
 
 def test_enough_time_leaves_a_method_its_own_bound(clock):

@@ -68,7 +68,7 @@ class Pace:
         self._timed += simulated
 
     def overlook(self, seconds: float) -> None:
-        """Leave out time that was spent without workers, or on fitting, which says nothing of the pace of later work."""
+        """Leave out time that was spent without workers, or on fitting, which says nothing of the later pace."""
         self._recorded_at += seconds
 
     def forget_delays(self) -> None:

@@ -98,8 +98,7 @@ def with_fresh_evidence(
         progress.expect_afterwards(least)
         plan = plan_time(study, kind, following, error)
         with leaving_replications(study, least, f"the {kind}"), plan.fitting(study, method):
-            # A later round that is cut short gives way to the one before it.
-            fitted = Fitted(whole_fit(study, method)) if fits else fit_or_salvage(study, method)
+            fitted = _later_fit(study, method, fits[-1]) if fits else fit_or_salvage(study, method)
             fit = _with_spare_time(study, method, fitted.fit, following, error) if plan.has_spare_time else fitted.fit
         fits.append(fit)
         warnings.extend(_logged(fitted.cut_short))
@@ -123,6 +122,14 @@ def with_fresh_evidence(
         error = 1 - confidence if target_gap is None else round_error(len(fits), confidence)
         certified = fallback.save_up_for_audit(study, Candidate.from_fit(study, fit), name(len(fits)), error, certified)
     return fit, warned(certified, warnings)
+
+
+def _later_fit(study: Study, method: Method, before: Fit) -> Fitted:
+    """It adds no more to the round `before` than its time allows. If cut short, it gives way to that one."""
+    most = (before.budget or 0) + study.simulator.remaining_in_time_to_fit
+    if method.budget is not None and method.budget > most:
+        method = method.model_copy(update={"budget": most})
+    return Fitted(whole_fit(study, method))
 
 
 def _with_spare_time(study: Study, method: Method, fit: Fit, name: str, error: float) -> Fit:

@@ -50,8 +50,8 @@ def pursue_target(
     """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
 
     All rounds' bounds hold together with `confidence`, so stopping at any of them, or picking one, is valid.
-    `fit_with(method, error)` fits while leaving room for an audit at that error. If no round has a bound, and there is
-    no time to audit the latest fit, OutOfTime is raised.
+    `fit_with(method, error)` fits while leaving room for an audit at that error. If no round has earned
+    anything, and there is no time to audit the latest fit, OutOfTime is raised.
     """
     with default_cap(study) as asked:
         rounds, stopped = _run_rounds(study, method, fit_with, target, confidence)
@@ -88,7 +88,7 @@ def _run_rounds(
             examination = Examination(study, candidate, audit_name(number), target, error, confidence)
         except (BudgetError, OptionError, TableError) as obstacle:
             is_unaudited = fit is not None and isinstance(obstacle, OutOfTime)
-            if not rounds or (is_unaudited and not _has_bound(rounds)):
+            if not rounds or (is_unaudited and not _has_earned(rounds, confidence)):
                 raise
             return rounds, _stopped_by(obstacle, study)
         rounds.append(_Round(fit, examination))
@@ -117,17 +117,21 @@ def _run_rounds(
     return rounds, f"{MOST_ROUNDS} rounds were run"
 
 
-def _has_bound(rounds: list[_Round]) -> bool:
-    return any(math.isfinite(done.examination.bound) for done in rounds)
+def _has_earned(rounds: list[_Round], confidence: float) -> bool:
+    """Whether any round has a bound, or has certified the limits."""
+    checks = [done.examination.limits for done in rounds if done.examination.limits is not None]
+    has_bound = any(math.isfinite(done.examination.bound) for done in rounds)
+    return has_bound or any(check.kept(confidence).is_certified for check in checks)
 
 
 def _has_time_for_round(study: Study, rounds: list[_Round], confidence: float) -> bool:
-    """A bound is given up only for another. Without one, a better fit with a cheaper certificate is worth having."""
+    """If nothing has been earned, a better fit is worth having even with a cheaper certificate."""
     deadline = study.simulator.deadline
     if deadline.seconds_left < _TIME_WORTH_A_ROUND * deadline.seconds:
         return False
     number = len(rounds) + 1
-    return not _has_bound(rounds) or has_time_to_audit(study, audit_name(number), round_error(number, confidence))
+    has_time = has_time_to_audit(study, audit_name(number), round_error(number, confidence))
+    return has_time or not _has_earned(rounds, confidence)
 
 
 def _stopped_by(obstacle: Exception, study: Study) -> str:

@@ -28,7 +28,7 @@ class Candidate:
     best_fixed
         The one decision that seems best for all covariates together; None if no one decision is usable.
     points
-        Where this very simulator has been run already. Their extremes raise the certifier's ceilings. They do not
+        Where this very simulator has been run already. Their swings raise the certifier's ceilings. They do not
         count towards `rarest_event`, since a policy tends to pick just the decisions whose losses its fit never saw.
     """
 

@@ -107,6 +107,23 @@ class Population:
         """
         return self._first(audit, n)
 
+    def pilot_rows(self, pilot: str, n: int) -> Floats:
+        """As `audit_rows`, for runs that judge no policy. A table's rows stay fresh for the model's later audits.
+
+        Parameters
+        ----------
+        pilot : str
+            The pilot's name.
+        n : int
+            How many rows; at most `audit_room`.
+
+        Returns
+        -------
+        ndarray of shape (n, covariates)
+            Encoded rows.
+        """
+        return self._first(pilot, n)
+
     def audit_room(self, audit: str, least: int) -> float:
         """How many rows an audit can have.
 

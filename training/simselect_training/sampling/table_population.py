@@ -122,6 +122,7 @@ class TablePopulation(Population):
         self._earlier = earlier
         self._starts: dict[str, int] = {}  # where in `_audit` each named audit begins
         self._taken = 0
+        self._piloted = _NO_ROWS  # those of the taken rows that only pilots had
         self._is_prepared = False
 
     def fit_rows(self, n: int) -> Floats:
@@ -139,6 +140,12 @@ class TablePopulation(Population):
         assert start + n <= len(self._audit), "audit_room says how many there are"
         self._taken = max(self._taken, start + n)
         return self.distribution.rows[self._audit[start : start + n]]
+
+    def pilot_rows(self, pilot: str, n: int) -> Floats:
+        rows = self.audit_rows(pilot, n)
+        start = self._starts[pilot]
+        self._piloted = np.union1d(self._piloted, self._audit[start : start + n])
+        return rows
 
     def audit_room(self, audit: str, least: int) -> float:
         start = self._starts.get(audit, self._taken)
@@ -196,7 +203,7 @@ class TablePopulation(Population):
             return None
         digests = self._copies.digests
         earlier = self._earlier or _Earlier(self._fit, _NO_ROWS, doubtful=False)
-        audited = np.union1d(earlier.audited, self._audit[: self._taken])
+        audited = np.union1d(earlier.audited, _less(self._audit[: self._taken], self._piloted))
         return TableUse(table_identity(digests), digests[earlier.fitted], digests[audited], earlier.doubtful)
 
     @property

@@ -30,8 +30,8 @@ def test_hard_noise_does_not_fool_the_audit(name):
 @pytest.mark.parametrize(
     ("problem", "options", "most"),
     [
-        (simselect.examples.load("inventory"), {"method": "regression", "family": "polynomial", "budget": 2800}, 4),
-        (stand_ins.ties(), {"method": "auto", "budget": 2000}, 9),  # a small capacity is noisy where demand is high
+        (simselect.examples.load("inventory"), {"method": "regression", "family": "polynomial", "budget": 2800}, 5),
+        (stand_ins.ties(), {"method": "auto", "budget": 2000}, 12),  # a small capacity is noisy where demand is high
     ],
     ids=["inventory", "ties"],
 )

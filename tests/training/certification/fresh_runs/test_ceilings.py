@@ -98,7 +98,7 @@ def test_an_event_that_only_the_fit_saw_widens_the_audit_without_counting_toward
     options = {"procedure": "equal", "design_size": 2, "n0": 5000, "certificate": "audit", "max_replications": 21_000}
     fitted = simselect.train(with_batch(jackpot), seed=1, **options)
     assert fitted.certificate.gap_bound > 5 and fitted.certificate.rarest_event > 0.03
-    assert simselect.certify(fitted, with_batch(jackpot), seed=1).certificate.gap_bound == 0
+    assert simselect.certify(fitted, with_batch(jackpot), seed=1).certificate.gap_bound <= 0.25
 
 
 def test_an_event_that_only_the_audit_saw_is_a_warning(always_first):

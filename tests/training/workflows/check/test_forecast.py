@@ -15,14 +15,14 @@ from tests.training.workflows.check.problems import hill, on_grid
 
 
 def audit_cost(problem, choose, target, runs=1):
-    """What real audits of the policy `choose` spend, on average."""
+    """What real audits of the policy `choose` spend, at the median, since a few open a later stage."""
     candidate = Candidate(lambda rows: Decided(choose(rows), np.ones(len(rows), bool)), best_fixed=None)
     costs = []
     for seed in range(runs):
         with study_of(problem, seed) as study:
             assert Audit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(target, asked=False)
             costs.append(study.simulator.total)
-    return np.mean(costs)
+    return np.median(costs)
 
 
 def best_of(problem):
@@ -56,7 +56,7 @@ def test_the_forecast_follows_a_real_audit_at_delta_and_at_twice_that(problem, c
 
     result = simselect.check(clock.slow(problem, 2), seconds=40_000)
     for forecast, target in (result.forecast, problem.delta), (result.forecast_at_twice_delta, 2 * problem.delta):
-        assert forecast.target_gap == target and is_close(forecast, audit_cost(problem, choose, target, runs=3))
+        assert forecast.target_gap == target and is_close(forecast, audit_cost(problem, choose, target, runs=5))
         assert forecast.low < forecast.replications < forecast.high and forecast.seconds == 2 * forecast.replications
 
 

@@ -41,7 +41,7 @@ def chance_unseen(exposure: Exposure, probability: float, alpha: float) -> float
 
 
 def chance_of_low_ceiling(exposure: Exposure, probability: float, alpha: float) -> float:
-    """The most chance that such an event fails to raise one of a pilot's two extremes: its highest value, or its swing.
+    """The most chance that a pilot has no run with such an event, or no swing that shows it.
 
     A swing shows the event when one of two replications has it and the other has not. What happens in over half of the
     replications at a covariate is no event, but the usual outcome there.

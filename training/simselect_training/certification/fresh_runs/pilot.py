@@ -1,4 +1,4 @@
-"""The pilot: runs at covariates of their own, made after the policy is frozen, whose extremes fix the ceilings."""
+"""The pilot: runs at covariates of their own, made after the policy is frozen, whose swings fix the ceilings."""
 
 import math
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def set_rows_aside(study: Study, name: str, miss: float, needed_after: int) -> F
     room = study.population.audit_room(f"{name} pilot", needed_after)
     most = min(_SHARE_OF_TABLE * room, room - needed_after)
     size = min(wanted_exposure(study.problem, study.alpha, miss, most).points, most)
-    return study.population.audit_rows(f"{name} pilot", int(size))
+    return study.population.pilot_rows(f"{name} pilot", int(size))
 
 
 def within(exposure: Exposure, affordable: float) -> Exposure:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_core.constraints import AIM, Constraint
+from simselect_core.constraints import AIM
 from simselect_training.certification.audit.plan import GAMMA
 from simselect_training.certification.audit.under_limits import NOISE_FREE_SHARE
 from simselect_training.certification.bounds.sequences import growth_rate
-from simselect_training.certification.fresh_runs.ceilings import LEAST_HEADROOM
-from simselect_training.certification.fresh_runs.claims import GOAL
+from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings, claim_ceiling
+from simselect_training.certification.fresh_runs.claims import GOAL, Claim
 from simselect_training.problem.problem import Problem
 from simselect_training.workflows.check import rivals
 from simselect_training.workflows.check.rivals import Reading
@@ -22,17 +22,18 @@ from simselect_training.workflows.check.trial import Trial
 _COST_OF_LEARNING = 2.2
 
 
-def point_costs(trial: Trial, problem: Problem, goal: float, alpha: float, reading: Reading) -> Floats:
+def point_costs(trial: Trial, problem: Problem, goal: float, reading: Reading) -> Floats:
     """The replications that clear each point at `goal`, with the untried decisions scaled up from those tried."""
-    ceilings = rivals.estimate_ceilings(trial, problem, goal, alpha)
+    earlier = EarlierRuns([], trial.points, len(problem.labels))  # the trial stands in for the audit's pilot
+    ceilings = LeadCeilings(problem, earlier, goal)
     n_limits = len(problem.terms.constraints)
-    lead_share = NOISE_FREE_SHARE if n_limits and not rivals.has_noisy_leads(trial) else 1 / (1 + n_limits)
-    limits = [_Limit(trial, problem, position, reading) for position in range(n_limits)]
+    lead_share = NOISE_FREE_SHARE if n_limits and ceilings.is_noise_free else 1 / (1 + n_limits)
+    limits = [_Limit(trial, problem, earlier, position, reading) for position in range(n_limits)]
     limit_error = GAMMA * (1 - lead_share) / max(n_limits, 1)
 
     costs = []
     for standing, estimates, weights in zip(trial.standings, rivals.estimate_rivals(trial, reading), trial.weights):
-        headroom = ceilings[standing.decisions] - goal
+        headroom = ceilings.against(standing.best).headroom(goal)[standing.decisions]
         by_lead = _needs(goal + estimates.deficits, estimates.variances, headroom, lead_share * GAMMA)
         if limits:
             needs = _needs_under_limits(standing, by_lead, limits, limit_error)
@@ -42,10 +43,10 @@ def point_costs(trial: Trial, problem: Problem, goal: float, alpha: float, readi
     return np.array(costs)
 
 
-def _needs(margins: Floats, variances: Floats, headroom: Floats | float, error: float) -> Floats:
+def _needs(margins: Floats, variances: Floats, headroom: Floats, error: float) -> Floats:
     """The replications that show each mean to be under a level `margins` over it, and `headroom` under its ceiling."""
     variances = np.maximum(_COST_OF_LEARNING * variances, np.finfo(float).eps * margins**2)
-    rates = growth_rate(margins, variances, np.asarray(headroom))
+    rates = growth_rate(margins, variances, headroom)
     return np.ceil(math.log(1 / error) / rates)
 
 
@@ -57,31 +58,26 @@ def _with_leader(standing: Standing, needs: Floats, is_paired: Flags, least: flo
 class _Limit:
     """What it takes to show that a decision meets one limit, or is not safe by it. Values are in margins."""
 
-    def __init__(self, trial: Trial, problem: Problem, position: int, reading: Reading) -> None:
+    def __init__(self, trial: Trial, problem: Problem, earlier: EarlierRuns, position: int, reading: Reading) -> None:
         self._position = position
         self._reading = reading
         excesses = [standing.excesses[position] for standing in trial.standings]
-        feasible = [(one, excess) for one, excess in zip(trial.standings, excesses) if one.is_feasible]
-        highest = max((excess.highest[one.leader] for one, excess in feasible), default=0.0)
-        in_question = [excess.lowest[_is_in_question(one)] for one, excess in zip(trial.standings, excesses)]
-        lowest = np.concatenate(in_question).min(initial=0)
-        known = _known_ends(trial, problem, problem.terms.constraints[position])
-        lowest, highest = known or (lowest, highest)
-        self._headroom_to_meet = max(GOAL + LEAST_HEADROOM, highest + 1) - GOAL
-        self._headroom_to_miss = max(GOAL + LEAST_HEADROOM, -lowest) - GOAL
+        limit = problem.terms.constraints[position]
+        self._headroom_to_meet = claim_ceiling(problem, Claim.meets(limit), earlier).headroom(GOAL)
+        self._headroom_to_miss = claim_ceiling(problem, Claim.is_not_safe(limit), earlier).headroom(GOAL)
         self._guess = _variance_near_limit(excesses)
 
     def to_meet(self, standing: Standing) -> float:
         """The leader's replications."""
         excess = standing.excesses[self._position]
         margins, variances = self._margins(excess, -excess.means - AIM, least=AIM)
-        return float(_needs(margins, variances, self._headroom_to_meet, GAMMA)[standing.leader])
+        return float(_needs(margins, variances, self._headroom_to_meet[standing.decisions], GAMMA)[standing.leader])
 
     def to_miss(self, standing: Standing, error: float) -> Floats:
         """Each decision's replications; infinity for one that seems to meet the limit."""
         excess = standing.excesses[self._position]
         margins, variances = self._margins(excess, excess.means + AIM, least=1 - AIM)
-        needs = _needs(margins, variances, self._headroom_to_miss, error)
+        needs = _needs(margins, variances, self._headroom_to_miss[standing.decisions], error)
         return np.where(excess.means > -AIM, needs, np.inf)
 
     def _margins(self, excess: Moments, past_aim: Floats, least: float) -> tuple[Floats, Floats]:
@@ -100,23 +96,6 @@ def _needs_under_limits(standing: Standing, by_lead: Floats, limits: list[_Limit
     is_paired = standing.is_rival & ~leads_but_misses & (by_lead <= by_limits)
     needs = np.where(is_paired, by_lead, by_limits)
     return _with_leader(standing, needs, is_paired, least=max(limit.to_meet(standing) for limit in limits))
-
-
-def _is_in_question(standing: Standing) -> Flags:
-    """The decisions that only a limit can clear."""
-    return (standing.leads.means > 0) | (not standing.is_feasible)
-
-
-def _known_ends(trial: Trial, problem: Problem, limit: Constraint) -> tuple[float, float] | None:
-    """The least and most excess that the audit will allow for without seeing them: from a range, or for a chance."""
-    ends = problem.range_of(limit.output)
-    if ends is None:
-        values = np.concatenate([outputs for point in trial.points for outputs in point.named[limit.output]])
-        if not np.isin(values, (0, 1)).all():
-            return None
-        ends = (0, 1)
-    low, high = np.sort(limit.excess(np.array(ends))).tolist()
-    return low, high
 
 
 def _variance_near_limit(excesses: list[Moments]) -> float:

@@ -18,8 +18,8 @@ from simselect_training.workflows.check.rivals import HOPEFUL, LIKELY, WARY, Rea
 from simselect_training.workflows.check.trial import Trial
 
 # All that `auto` takes to reach a target, over what `certify` takes for a good policy. It is in the middle of what
-# the examples in `benchmarks.forecast` show, 1.5 to 3.
-TOTAL_OVER_AUDIT = 2.1
+# the examples in `benchmarks.forecast` show.
+TOTAL_OVER_AUDIT = 1.7
 
 _ERROR = 0.05  # one less the default confidence of `train`
 _RCS_FIRST_STAGE = 10  # the default n0 of rcs
@@ -48,7 +48,7 @@ def audit_cost(trial: Trial, problem: Problem, target: float, alpha: float, read
     """What certifying `target` takes for a good policy, and its standard error from sampling covariates."""
     n_points = usual_stages(problem, alpha, _ERROR)[0].size
     pilot = 0 if is_bounded(problem) else wanted_exposure(problem, alpha, usual_miss(problem, alpha, _ERROR)).total
-    costs = n_points * point_costs(trial, problem, target, alpha, reading) + pilot * trial.allowed.sum(axis=1)
+    costs = n_points * point_costs(trial, problem, target, reading) + pilot * trial.allowed.sum(axis=1)
     return float(costs.mean()), _standard_error(costs)
 
 

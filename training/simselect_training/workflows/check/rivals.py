@@ -1,4 +1,4 @@
-"""Estimates, from a short trial, of what makes a rival dear to rule out: its deficit, its variance and its ceiling."""
+"""Estimates, from a short trial, of what makes a rival dear to rule out: its deficit and its variance."""
 
 import math
 from dataclasses import dataclass
@@ -6,15 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.certification.fresh_runs.ceilings import LEAST_HEADROOM
-from simselect_training.problem.problem import Problem
 from simselect_training.workflows.check import race
 from simselect_training.workflows.check.standing import Moments, Standing
 from simselect_training.workflows.check.trial import Trial
 
 _GUESS_WEIGHT = 1  # replications that a guess at a variance counts for; it matters only to rivals with a handful
-_NEGLIGIBLE_SHARE = 0.2  # as in the audit: of goal times alpha, what differences over a ceiling may add to a mean
-_POINTS_FOR_OWN_CEILING = 16  # a rival tried at this many has half of its ceiling from its own runs; a rule of thumb
 _TOP_SHARE = 0.25  # of a sample of decisions: those whose spacing suggests how much better an untried one is
 TINY = 1e-300  # stands in for zero as a divisor
 
@@ -76,35 +72,6 @@ def shrunk(distances: Floats, error_variances: Floats, reading: Reading) -> Floa
     return distances * (distances / np.maximum(doubted, TINY))
 
 
-def estimate_ceilings(trial: Trial, problem: Problem, goal: float, alpha: float) -> Floats:
-    """For each of the problem's decisions, the most by which an audit will take it to beat the best in one run."""
-    n_decisions = len(problem.labels)
-    floor = (1 + LEAST_HEADROOM) * goal
-    if problem.objective_range:
-        low, high = problem.objective_range
-        return np.full(n_decisions, max(floor, high - low))
-    if problem.terms.constraints and not has_noisy_leads(trial):
-        return np.full(n_decisions, floor)
-
-    rises = np.zeros((len(trial.standings), n_decisions))
-    counts = np.zeros(rises.shape)
-    for i, standing in enumerate(trial.standings):
-        rises[i, standing.decisions] = standing.leads.highest
-        counts[i, standing.decisions] = standing.leads.counts * standing.is_rival
-    allowances = _NEGLIGIBLE_SHARE * goal * alpha * counts.sum(axis=0)
-    own = np.maximum(floor, _levels_leaving(rises, allowances))
-    pooled = max(floor, float(_levels_leaving(rises.ravel(), allowances.sum())))
-    # A rival's ceiling is set where it is nearly best, and a few points may have none of those.
-    n_points = (counts > 0).sum(axis=0)
-    trust = n_points / (n_points + _POINTS_FOR_OWN_CEILING)
-    return own**trust * pooled ** (1 - trust)
-
-
-def has_noisy_leads(trial: Trial) -> bool:
-    """Whether any difference in the objective has varied."""
-    return any(standing.step for standing in trial.standings)
-
-
 def _pooled_variance(standings: list[Standing]) -> float:
     squares = sum(standing.leads.squares.sum() for standing in standings)
     freedom = sum((standing.leads.counts[standing.is_rival] - 1).sum() for standing in standings)
@@ -119,11 +86,3 @@ def _unseen_lead(standing: Standing, deficits: Floats, weights: Floats) -> float
     ascending = np.sort(deficits)
     tail_scale = float((ascending[n_top] - ascending[:n_top]).mean())
     return tail_scale * math.log(weights.mean())
-
-
-def _levels_leaving(values: Floats, allowances: Floats) -> Floats:
-    """For each column, the level that its values exceed by its allowance in all."""
-    # If the k largest are the ones over it, it is their sum less the allowance, over k. The right k gives the highest.
-    sums = np.cumsum(-np.sort(-values, axis=0), axis=0)
-    sizes = np.arange(1, len(values) + 1)
-    return ((sums - allowances).T / sizes).max(axis=-1)

@@ -8,7 +8,7 @@ from simselect_core.errors import BudgetError, TableError
 from simselect_training.certification import limits, wording
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.points import stage_of
-from simselect_training.certification.gain import has_baseline, measure_gain
+from simselect_training.certification.gain import measure_gain
 from simselect_training.certification.limits import LimitsCheck
 from simselect_training.study import Certified, Study
 
@@ -24,7 +24,7 @@ def limits_certificate(study: Study, candidate: Candidate, name: str, confidence
 
 
 def from_limits_check(study: Study, candidate: Candidate, check: LimitsCheck, confidence: float) -> Certified:
-    """The certificate that `check` has earned. Unless the limits are refuted, what is left goes to the gain."""
+    """The certificate that `check` has earned. Unless the limits are refuted, it has the gain over any baseline."""
     kept = check.kept(confidence)
     warnings = list(study.population.doubts)
     if not kept.is_certified:
@@ -41,7 +41,7 @@ def from_limits_check(study: Study, candidate: Candidate, check: LimitsCheck, co
         warnings=warnings + wording.surprises(check.surprises),
     )
     certified = Certified(certificate, points=check.points)
-    if not kept.is_refuted and has_baseline(study, candidate):
+    if not kept.is_refuted and study.problem.stated_baseline is not None:
         with suppress(BudgetError, TableError):
             return _with_gain(certified, study, candidate, f"{check.name} gain", confidence, check.error)
     return certified

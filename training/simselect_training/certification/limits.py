@@ -28,7 +28,7 @@ from simselect_training.study import Study
 LEAST_ROWS = 20  # a rule of thumb: with fewer the bounds are valid, but useless
 LEAST_REPLICATIONS = 60  # likewise
 
-_GAMMA = 0.3  # the chance that a point which misses a limit is shown to meet it. More would loosen `low`
+_GAMMA = 0.5  # the chance that a point which misses a limit is shown to meet it. Less is dearer; more loosens `low`
 _GAMMA_OF_MISS = 0.02  # and the reverse. It is small because a miss is named to the user, and is mostly cheap to show
 _SHARE_FOR_LOW = 0.85  # of the bets' error; the rest is for `high`, on which no promise rests
 # The stages, each with its share of that error. The main one is just large enough to certify 1 - alpha. Those before it
@@ -36,7 +36,10 @@ _SHARE_FOR_LOW = 0.85  # of the bets' error; the rest is for `high`, on which no
 _EARLY_STAGES = ((1 / 8, 0.05), (1 / 4, 0.05), (1 / 2, 0.05))
 _FULL_STAGES = ((0, 0.6), (1, 0.1), (3, 0.08), (9, 0.07))
 # The rest affect cost, and never validity.
-_PATIENCE = 48  # times what a safe choice takes: one at half the margin takes four times that, and much more if unlucky
+# A point may take this many times what a safe choice does. One at half the margin takes four times, or far more if
+# unlucky. The last few points get longer, since the alternative is another stage.
+_PATIENCE = 24
+_PATIENCE_WITH_LAST = 96
 _PROMISING_SHARE = 0.4  # of alpha: with more points than this unshown, no later stage is likely to certify
 _SHARE_FOR_PILOT = 1 / 3  # the most, of what the limits leave
 _MOST_ROWS_SCANNED = 20_000  # for feasible answers
@@ -103,13 +106,8 @@ class LimitsCheck:
             self._open(stage.size)
             while not self._is_certified and self._step():
                 pass
-            is_promising = (~self._is_met).sum() <= _PROMISING_SHARE * self._study.alpha * len(self.points)
-            if (
-                self._is_certified
-                or self.ran_out
-                or self._is_exhausted
-                or (stage.size >= main_size and not is_promising)
-            ):
+            is_hopeless = stage.size >= main_size and not self._is_promising
+            if self._is_certified or self.ran_out or self._is_exhausted or is_hopeless:
                 return
 
     def kept(self, confidence: float) -> LimitsKept:
@@ -171,6 +169,10 @@ class LimitsCheck:
     @property
     def _is_certified(self) -> bool:
         return self._most_lacking(self._is_met, _GAMMA, _SHARE_FOR_LOW) <= self._study.alpha
+
+    @property
+    def _is_promising(self) -> bool:
+        return bool((~self._is_met).sum() <= _PROMISING_SHARE * self._study.alpha * len(self.points))
 
     @property
     def _counts(self) -> Indices:
@@ -239,7 +241,8 @@ class LimitsCheck:
         simulator = self._study.simulator
         counts = self._counts
         if_safe = np.max([bounds.needs_if_good().max(axis=1) for bounds in self._meets], axis=0)
-        is_open = (counts == 0) | (~self._is_met & ~self._is_missed & (counts < _PATIENCE * if_safe))
+        patience = _PATIENCE_WITH_LAST if self._is_promising else _PATIENCE
+        is_open = (counts == 0) | (~self._is_met & ~self._is_missed & (counts < patience * if_safe))
         to_meet = np.max([bounds.forecast(GOAL).max(axis=1) for bounds in self._meets], axis=0)
         to_miss = np.min([bounds.forecast(GOAL).max(axis=1) for bounds in self._misses], axis=0)
         wanted = np.where(is_open, next_look(counts, np.minimum(to_meet, to_miss)), counts)

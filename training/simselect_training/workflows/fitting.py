@@ -51,6 +51,8 @@ def leaving_replications(study: Study, reserve: int, purpose: str) -> Iterator[N
         f"max_replications leaves {remaining:,.0f} replications, and {purpose} needs {reserve:,} of them at "
         "least. That is too few for the fit: raise max_replications, or lower budget."
     )
+    if study.problem.terms.constraints and purpose == "the audit":
+        refusal += ' certificate="limits" checks the limits alone, from far fewer.'
     if remaining <= reserve:
         raise BudgetError(refusal)
     with simulator.capped(simulator.total + remaining - reserve, refusal):

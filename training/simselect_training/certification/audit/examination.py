@@ -14,6 +14,7 @@ from simselect_training.certification.audit.mean_gap import estimate_mean_gap
 from simselect_training.certification.audit.plan import plan_audit
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import from_limits_check
+from simselect_training.certification.fresh_runs.points import stage_of
 from simselect_training.certification.gain import MOST_ROWS, GainSample, has_baseline
 from simselect_training.certification.limits import LimitsCheck
 from simselect_training.simulation.point import Point
@@ -71,7 +72,8 @@ class Examination:
         self.limits = LimitsCheck(study, candidate, name, error, self._plan.fresh_rows)
         self.limits.settle()
         if not self.misses_limits:
-            try:
+            try:  # a pilot is of no use without a first look
+                study.simulator.require(self._plan.cost, "an audit", stage_of(study, name), f"{name} pilot")
                 self.audit = Audit(study, candidate, self._plan, precision)
             except BudgetError as obstacle:
                 self._obstacle = obstacle

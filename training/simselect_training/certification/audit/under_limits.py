@@ -6,7 +6,6 @@ safe. A point at which the policy fails has one witness: a missed limit, whose b
 rival, whose lead and limits share it.
 """
 
-
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import simselect
+from simselect_training.certification.audit.plan import USUAL_FOR_LIMITS
 from simselect_training.methods.auto.dense import learning as dense
 from simselect_training.methods.auto.joint.surfaces import Surface
 from simselect_training.workflows.probes import findings
@@ -92,7 +93,8 @@ def test_a_problem_with_limits_ends_on_time(clock):
 @pytest.mark.parametrize("options", [{}, {"target_gap": 8}])
 def test_time_that_no_audit_can_use_goes_to_the_fit_and_the_limits(clock, options):
     model, seconds, _ = clock.timed(simselect.train, clock.slow(clinic(), 1), max_seconds=9000, **options)
-    assert 0.75 * 9000 < seconds <= 9000 and model.replications.fit > 4000
+    assert 9000 - USUAL_FOR_LIMITS < seconds <= 9000  # these limits are settled in less than is kept for them
+    assert model.replications.fit > 4000
     assert model.certificate.kind == "limits" and model.certificate.certifies_limits
 
 

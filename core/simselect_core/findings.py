@@ -8,6 +8,9 @@ from simselect_core.figures import estimated, percent, percent_down, percent_up,
 
 BaselineKind = Literal["fixed", "rule", "best fixed"]
 _OWN_RUNS = "replications of the policy's choices"
+_COMPARED_RUNS = "replications of the policy or the baseline"
+# A bound on a share of covariates can lose a few of them. A mean cannot.
+_SMALL_REGION = " So could a commoner one that falls on only a few covariates."
 
 
 class MeanGap(BaseModel):
@@ -56,7 +59,7 @@ class Gain(BaseModel):
     confidence : float
         The chance that `lower_bound` holds. It is the gain's own, apart from that of any bound on the gap.
     rarest_event : float or None
-        The rarest event that `lower_bound` allows for, in runs of the policy's own choices. None when it allows for
+        The rarest event that `lower_bound` allows for, in runs of the policy or the baseline. None when it allows for
         all.
     """
 
@@ -81,10 +84,12 @@ class Gain(BaseModel):
             claim = f"beats {baseline} by at least {rounded_down(self.lower_bound)} on average"
         else:
             claim = f"falls behind {baseline} by at most {rounded_up(0.0 - self.lower_bound)} on average"
-        return (
+        sentences = (
             f"With {percent(self.confidence)} confidence, the policy {claim} "
-            f"(its estimated gain is {estimated(self.estimate)}).{proviso(self.rarest_event, _OWN_RUNS)}"
+            f"(its estimated gain is {estimated(self.estimate)}).{proviso(self.rarest_event, _COMPARED_RUNS)}"
         )
+        states_a_limit = self.rarest_event is not None and self.rarest_event <= 1 / 2
+        return sentences + _SMALL_REGION if states_a_limit else sentences
 
 
 class LimitsKept(BaseModel):

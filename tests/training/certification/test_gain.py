@@ -47,3 +47,13 @@ def test_the_lower_bound_holds_when_the_policy_now_and_then_loses_heavily():
 def test_a_target_cannot_go_with_the_gain_alone():
     with pytest.raises(simselect.OptionError, match="shown by an audit"):
         simselect.train(toy(crossing), certificate="gain", target_gap=1)
+
+
+def test_the_promise_says_that_a_few_covariates_could_undo_it_unless_there_is_a_range():
+    def promise(**more):
+        return simselect.train(
+            toy(crossing, 0.1, **more), "regression", budget=200, certificate="gain"
+        ).certificate.promise
+
+    assert "only a few covariates" in promise()
+    assert "could undo" not in promise(output_range=(-5, 5))

@@ -155,8 +155,10 @@ class LimitsCheck:
     @property
     def surprises(self) -> dict[str | None, float]:
         """For each limited output: a rise or fall far beyond its ceilings, or 0."""
-        constraints = self._study.problem.terms.constraints
-        return {c.output: c.margin * meets.surprise for c, meets in zip(constraints, self._meets)}
+        surprises: dict[str | None, float] = {}
+        for constraint, meets in zip(self._study.problem.terms.constraints, self._meets):
+            surprises[constraint.output] = max(constraint.margin * meets.surprise, surprises.get(constraint.output, 0))
+        return surprises
 
     @property
     def _is_met(self) -> Flags:

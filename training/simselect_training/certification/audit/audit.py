@@ -1,7 +1,7 @@
 """Where an audit's replications go, and when it stops.
 
 Every rival's bound holds at all sample sizes at once, and every stage's order statistic at once. So once `__init__` has
-frozen the ceilings, nothing in this file can make the certificate wrong. The proof is in docs/certificates.md.
+frozen the ceilings, nothing in this file can make the certificate wrong. The proof is in docs/proofs.md.
 """
 
 import math

@@ -43,14 +43,23 @@ def audit_certificate(
         pilot_size=audit.pilot.exposure.points,
         mean_gap=mean_gap,
         gain=gain,
-        assumptions=[*wording.assumptions(study, limit, "The audit was not repeated"), *_margins(study)],
+        assumptions=[*wording.assumptions(study, limit, "The audit was not repeated"), *_terms(study, limit)],
         warnings=warnings,
     )
 
 
-def _margins(study: Study) -> list[str]:
-    margins = ", ".join(f"{limit.margin:g} on {limit.output}" for limit in study.problem.terms.constraints)
-    return [f"A decision that meets a limit by less than its margin ({margins}) is no rival."] if margins else []
+def _terms(study: Study, rarest_event: float | None) -> list[str]:
+    """The assumptions that come with constraints and `allowed` rules."""
+    terms = study.problem.terms
+    assumptions = []
+    if margins := ", ".join(f"{limit.margin:g} on {limit.output}" for limit in terms.constraints):
+        assumptions.append(f"A decision that meets a limit by less than its margin ({margins}) is no rival.")
+    if terms.allowed and rarest_event is not None:
+        assumptions.append(
+            "A decision has no events where it is not allowed. So for one that is allowed at a tenth of the "
+            "covariates, the rarest event is ten times as common in its own replications."
+        )
+    return assumptions
 
 
 def _why_it_stopped(audit: Audit) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-from simselect_core.figures import one_in, percent
+from simselect_core.figures import one_in, percent_up
 from simselect_training.problem.problem import Problem
 
 _RAREST_CONSIDERED = 1e-18  # where the search for a limit starts; no run has enough replications to reach it
@@ -46,10 +46,15 @@ def chance_of_low_ceiling(exposure: Exposure, probability: float, alpha: float) 
     A swing shows the event when one of two replications has it and the other has not. What happens in over half of the
     replications at a covariate is no event, but the usual outcome there.
     """
-    share = min(1.0, max(alpha, 2 * probability))
+    share = _least_share(probability, alpha)
     rate = probability / share
     pairs = Exposure(exposure.points, exposure.replications // 2)
     return _chance_of_none(exposure, share, rate) + _chance_of_none(pairs, share, 2 * rate * (1 - rate))
+
+
+def _least_share(probability: float, alpha: float) -> float:
+    """Of the covariates, over which an event of that probability is taken to be spread."""
+    return min(1.0, max(alpha, 2 * probability))
 
 
 def _chance_of_none(exposure: Exposure, share: float, rate: float) -> float:
@@ -105,8 +110,8 @@ def rare_event_assumption(limit: float, alpha: float) -> str:
         return f"No event matters to a mean unless it was seen, and even a common one may have been missed. {remedy}"
     return (
         f"No event rarer than {one_in(limit)} replications matters to a mean: it may not have appeared at all. That is "
-        f"an average over covariates, so an event on a few of them must be commoner there, and one that touches under "
-        f"{percent(alpha)} of them may be missed at any rate. {remedy}"
+        f"an average over covariates, so an event on a few of them must be commoner there. One that falls mostly on "
+        f"under {percent_up(_least_share(limit, alpha))} of them may be missed at any rate. {remedy}"
     )
 
 

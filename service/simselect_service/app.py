@@ -15,6 +15,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
+from simselect_core.tables.formats import PARQUET_SIGNATURE
 from simselect_core.tables.reader import Hints
 from simselect_service import memory, openapi, page
 from simselect_service.answers import Answers
@@ -32,8 +33,7 @@ from simselect_service.store import Store
 from simselect_service.turns import SWITCH_SECONDS
 
 JSON = "application/json"
-_TABLE_TYPES = ("csv", "tab-separated-values", "spreadsheetml", "ms-excel")
-_GZIP_SIGNATURE = b"\x1f\x8b"
+_TABLE_TYPES = ("csv", "tab-separated-values", "spreadsheetml", "ms-excel", "parquet", "gzip")
 log = logging.getLogger("simselect")
 
 
@@ -134,13 +134,11 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
             decimal: str = "",
             sheet: str = "",
         ) -> Response:
-            """A decision for each row, in order. A CSV, TSV or xlsx table gets CSV back; the parameters are for it."""
+            """A decision for each row, in order. A table, such as CSV or Parquet, gets CSV back, by the parameters."""
             body = await request.body()
             request_id = request.state.request_id
             content_type = _content_type(request)
-            if body.startswith(_GZIP_SIGNATURE):
-                raise Refusal(415, "The body is compressed. Say so, with the header `Content-Encoding: gzip`.")
-            if not any(kind in content_type for kind in _TABLE_TYPES):
+            if not any(kind in content_type for kind in _TABLE_TYPES) and not body.startswith(PARQUET_SIGNATURE):
                 reply = await answers.select_batch(served, body, content_type, request_id)
                 return Response(reply, media_type=JSON)
             hints = Hints(encoding or declared_encoding(content_type, body), decimal or None, sheet or None)

@@ -5,6 +5,7 @@ import io
 import zlib
 
 from simselect_core.errors import shown
+from simselect_core.tables.formats import GZIP_SIGNATURE
 from simselect_service.charsets import text_encoding
 from simselect_service.refusals import Refusal
 from simselect_service.turns import Turns
@@ -13,16 +14,18 @@ ACCEPTED = b"gzip, deflate"
 
 
 async def unpacked(body: bytes, content_encoding: str, limit: int) -> bytes:
-    """`body` as it was before its `Content-Encoding`; a Refusal if that is unknown, or gives over `limit` bytes."""
+    """`body` before its `Content-Encoding` or gzip; a Refusal if that is unknown, or gives over `limit` bytes."""
     coding = content_encoding.strip().lower()
     if not body or coding in ("", "identity") or text_encoding(coding):  # some clients name a charset there
-        return body
+        if not body.startswith(GZIP_SIGNATURE):
+            return body
+        coding = "gzip"
     if coding not in ("gzip", "x-gzip", "deflate"):
         raise Refusal(415, f"The Content-Encoding {shown(coding)} is not taken. Send gzip, deflate or the plain body.")
     try:
         plain = await Turns(in_thread=True).call(_inflate if coding == "deflate" else _gunzip, body, limit + 1)
     except (OSError, EOFError, zlib.error) as error:
-        raise Refusal(400, f"The body is not valid {coding}, as its Content-Encoding says: {error}.") from None
+        raise Refusal(400, f"The body is not valid {coding}: {error}.") from None
     if len(plain) > limit:
         raise Refusal(413, f"The body unpacks to over this route's limit of {limit:,} bytes.")
     return plain

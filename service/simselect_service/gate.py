@@ -15,6 +15,7 @@ from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from simselect_core.tables.formats import GZIP_SIGNATURE
 from simselect_service import compression, memory, page
 from simselect_service.answers import Answers
 from simselect_service.metrics import Metrics
@@ -73,9 +74,9 @@ class Gate:
                 raise Refusal(401, _NEEDS_KEY)
             limit = self._batch_limit if path.endswith(("/batch", "/infer")) else self._single_limit
             body = await _read_body(receive, headers, limit)
-            if b"content-encoding" in headers:
+            if b"content-encoding" in headers or body.startswith(GZIP_SIGNATURE):  # a posted .csv.gz has no such header
                 is_costly = True  # if it is refused, as it may be once it has filled the limit
-                body = await compression.unpacked(body, headers[b"content-encoding"].decode("latin-1"), limit)
+                body = await compression.unpacked(body, headers.get(b"content-encoding", b"").decode("latin-1"), limit)
             is_costly = memory.is_costly(body)
             if is_costly:
                 memory.give_back()  # a thread or the connection may have held on to the last one for a moment

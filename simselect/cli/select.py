@@ -35,7 +35,7 @@ _OUTPUT_HELP = "For --input: a CSV or xlsx file.  [default: CSV on standard outp
 def select(
     path: flags.ModelPath,
     pairs: Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One row of covariates.")] = None,
-    rows: Annotated[Path | None, Option("--input", help="A CSV, TSV or xlsx table; - for standard input.")] = None,
+    rows: Annotated[Path | None, Option("--input", help="A CSV, xlsx or Parquet table; - for standard input.")] = None,
     out: Annotated[Path | None, Option("--output", "-o", help=_OUTPUT_HELP)] = None,
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,

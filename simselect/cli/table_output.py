@@ -36,6 +36,8 @@ def write_table(parts: Iterable[Iterable[Sequence[Any]]], path: Path | None, tit
     from simselect_core.tables.xlsx_writer import write_workbook
 
     to_workbook = is_workbook(path)
+    if path is not None and path.suffix.lower() in (".parquet", ".gz"):
+        print(f"Warning: {path} is written as plain CSV. Parquet and gzip are only read.", file=sys.stderr)
     destination = nullcontext(sys.stdout.buffer) if path is None else replacing(path)
     with destination as file:
         if to_workbook:

@@ -3,6 +3,7 @@ import pytest
 
 import simselect
 from simselect.cli.design import design
+from simselect_training.workflows.runs.train import train_from_results
 from tests.support import cli
 
 
@@ -15,6 +16,17 @@ def test_design_then_results_from_the_command_line(tmp_path):
     assert "leave-one-out" in cli("train", "problem.py", "--results", "runs.xlsx", "-o", "m", cwd=tmp_path).stdout
     assert simselect.load(tmp_path / "m").select([110, "north"]).decision == "small"
     assert "already exists" in cli("design", "problem.py", "-o", "runs.csv", cwd=tmp_path).stderr
+
+
+def test_results_as_parquet_or_gzip_give_the_model_that_csv_gives(tmp_path):
+    design("example:inventory", tmp_path / "runs.csv", replications=2)
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    runs["output"] = runs.seed % 7 + 0.125
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    runs.to_csv(tmp_path / "runs.csv.gz", index=False)
+    runs.to_parquet(tmp_path / "runs.parquet")
+    problem = simselect.examples.load("inventory")
+    assert len({train_from_results(problem, path).version for path in tmp_path.iterdir()}) == 1
 
 
 def test_a_workbook_of_runs_has_the_cells_of_the_csv(tmp_path):

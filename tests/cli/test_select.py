@@ -8,6 +8,7 @@ from scipy import stats
 
 from simselect.cli.select import select
 from simselect_training.workflows.runs.train import train_from_results
+from tests.core.tables.reading import parquet
 from tests.spreadsheets import filled, problem_with
 from tests.support import cli
 
@@ -37,6 +38,13 @@ def test_a_workbook_has_covariates_as_numbers_and_the_rest_as_it_was(shop_file, 
         ("007", "south", 110.5, "small", "true"),
         ("=1+1", "north", 110, "small", "true"),
     ]
+
+
+def test_parquet_is_read_and_what_is_written_under_its_name_is_said_to_be_csv(shop_file, tmp_path, capsys):
+    (tmp_path / "in.parquet").write_bytes(parquet(demand=[110.125], region=["south"]))
+    select(shop_file, rows=tmp_path / "in.parquet", out=tmp_path / "out.parquet")
+    assert (tmp_path / "out.parquet").read_text().split()[1] == "110.125,south,small,true"
+    assert "written as plain CSV" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])

@@ -1,6 +1,7 @@
 """Values and rows in other libraries' types, given to a model and to the client."""
 
 import datetime
+import importlib
 from collections import namedtuple
 from decimal import Decimal
 
@@ -129,7 +130,7 @@ def test_a_frame_that_is_not_one_row_says_why(model, frame, words):
 
 @pytest.mark.parametrize(("library", "maker"), [("polars", "DataFrame"), ("polars", "LazyFrame"), ("pyarrow", "table")])
 def test_other_libraries_frames_are_read_by_name(model, library, maker):
-    frame = getattr(pytest.importorskip(library), maker)(FRAME.to_dict("list"))
+    frame = getattr(importlib.import_module(library), maker)(FRAME.to_dict("list"))
     assert model.schema.encode_many(frame).tolist() == [model.schema.encode(frame)] == [[0.9, 1, 1]]
 
 

@@ -15,6 +15,7 @@ from simselect_service.posted_table import answer_table
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
 from simselect_service.turns import Turns
+from tests.core.tables.reading import parquet
 from tests.support import ROW
 
 ROWS = json.dumps([ROW] * 3000)  # enough to be parsed row by row
@@ -31,6 +32,21 @@ def test_a_compressed_body_is_answered_as_a_plain_one(service, coding, compress)
 
 
 @pytest.mark.parametrize(
+    ("content_type", "body"),
+    [
+        ("text/csv", gzip.compress(b"demand,region\n110.0,south\n")),
+        ("application/gzip", gzip.compress(b"demand,region\n110.0,south\n")),
+        ("application/vnd.apache.parquet", parquet(demand=[110.0], region=["south"])),
+        ("application/octet-stream", parquet(demand=[110.0], region=["south"])),
+    ],
+    ids=range(4),
+)
+def test_a_gzipped_or_parquet_file_is_answered_as_csv(service, content_type, body):
+    reply = service.post("/select/batch", content=body, headers={"Content-Type": content_type})
+    assert reply.text.split() == ["demand,region,decision,in_distribution", "110.0,south,small,true"]
+
+
+@pytest.mark.parametrize(
     ("coding", "body", "status", "words"),
     [
         ("gzip", gzip.compress(bytes(2**24 + 1)), 413, "unpacks to over"),
@@ -38,7 +54,7 @@ def test_a_compressed_body_is_answered_as_a_plain_one(service, coding, compress)
         ("gzip", gzip.compress(b'{"rows": []}')[:-3], 400, "not valid gzip"),
         ("deflate", zlib.compress(b'{"rows": []}')[:-3], 400, "not valid deflate"),
         ("br", b"{}", 415, "Send gzip, deflate or the plain body"),
-        ("identity", gzip.compress(b"{}"), 415, "Content-Encoding: gzip"),
+        ("identity", gzip.compress(bytes(2**24 + 1)), 413, "unpacks to over"),
     ],
     ids=range(6),
 )

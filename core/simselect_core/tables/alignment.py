@@ -144,10 +144,10 @@ class Alignment:
         ]
 
     def _too_long(self, number: int, cells: list[str]) -> TableError:
-        return TableError(
-            f"Row {number} has {len(cells)} cells, and the header {len(self._header)}. "
-            f"Put quotation marks round a value that contains {self._delimiter!r}."
-        )
+        remedy = f"Put quotation marks round a value that contains {self._delimiter!r}."
+        if self._head and all(len(own) == len(self._header) + 1 for own in self._head):
+            remedy += " If the header leaves out a column, such as the rows' names at the left, name it."
+        return TableError(f"Row {number} has {len(cells)} cells, and the header {len(self._header)}. {remedy}")
 
     def _swallowed(self, number: int, n_lines: int) -> TableError:
         return TableError(

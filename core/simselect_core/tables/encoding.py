@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from simselect_core.errors import TableError
+from simselect_core.tables.formats import SAVE_AS
 from simselect_core.tables.spelling import plain_name
 from simselect_core.tables.text import Opener
 
@@ -35,6 +36,7 @@ _SAMPLE_BYTES = 2**18  # a round size that holds the header and many rows, from 
 _BLOCK_BYTES = 2**18  # a round size that bounds memory while the rest is checked
 _UTF16_ZERO_SHARE = 1 / 8  # a rule of thumb: half the bytes of ASCII in UTF-16 are zero, and none in other text
 _MOSTLY_UTF8_RATIO = 2  # with more non-ASCII characters than this for each undecodable one, most of them are sound
+_BINARY = f"This is a binary file, of a format that is not read. {SAVE_AS}"
 _WORD = re.compile(r"""[^\s_,;|"']+""")
 
 
@@ -48,6 +50,8 @@ def find_encoding(opener: Opener, expected: Sequence[str]) -> tuple[str, bool]:
         if start.count(0) > len(start) * _UTF16_ZERO_SHARE:
             little_endian = start[1::2].count(0) > start[::2].count(0)
             encoding = "utf-16-le" if little_endian else "utf-16-be"
+            if "\0" in start.decode(encoding, errors="replace").rstrip("\0"):
+                raise TableError(_BINARY)
             return encoding, False
         decoder = codecs.getincrementaldecoder("utf-8")()
         block = start
@@ -60,6 +64,8 @@ def find_encoding(opener: Opener, expected: Sequence[str]) -> tuple[str, bool]:
             return "utf-8", False
         except UnicodeDecodeError as error:
             lines += error.object.count(b"\n", 0, error.start)
+    if 0 in start.rstrip(b"\0"):
+        raise TableError(_BINARY)
     sample = start + block
     if _is_mostly_utf8(sample):
         raise TableError(f"The text is mostly UTF-8, but line {lines} is not. Correct it, or name the encoding.")

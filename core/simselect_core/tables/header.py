@@ -1,6 +1,7 @@
 """Finding a table's header, under any title, and with it the delimiter or sheet."""
 
 import itertools
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from simselect_core.tables.text import Layout, Row, TooLargeError
 
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
 _HEAD_BYTES = 2**21  # of those rows' cells, for each layout; a round size, which holds all of them at 700 columns
+_YEAR = re.compile(r"(?:19|20)\d\d")
 
 
 class _Candidate(NamedTuple):
@@ -120,8 +122,9 @@ def _by_shape(head: list[Row]) -> tuple[float, int]:
     else:
         position = _past_titles(head, widths, position)
     _, header = head[position]
-    only_numbers = all(readings(cell) for cell in header if cell != "")
-    if only_numbers:
+    cells = [str(cell) for cell in header if cell != ""]
+    is_data_under_a_header = position > 0 and all(map(readings, cells)) and not are_years(cells)
+    if is_data_under_a_header:  # as 1,5 is when it is split at its comma
         return 0, position
     if width == 1:  # any delimiter that splits most rows does better, however few it finds
         return rows_by_width[width] / (_HEAD_ROWS + 1), position
@@ -149,6 +152,11 @@ def _has_only_names(cells: list[Any]) -> bool:
 def _width(cells: list[Any]) -> int:
     unnamed_row_index = cells[0] == "" and all(cells[1:])
     return filled(cells) + 1 if unnamed_row_index else filled(cells)
+
+
+def are_years(cells: list[str]) -> bool:
+    """Whether all the cells are years, which are numbers and yet may name columns."""
+    return all(_YEAR.fullmatch(cell) for cell in cells)
 
 
 def filled(cells: list[Any]) -> int:

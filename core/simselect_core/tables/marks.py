@@ -16,7 +16,8 @@ _CELLS_AT_ONCE = 20_000  # surveyed together; a rule of thumb that keeps each st
 _SAME_SCALE = 3  # a whole number up to this many times a decimal is at home beside it; a rule of thumb
 _SAME_SCALE_BETWEEN_COMMAS = 10  # more, since few files with commas between cells group thousands with points
 _HABITS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter. Tabs and bars go with either
-_NO_SIGN = re.compile(r"[+-]?(?:0\d.*|\d+[.,])")  # a day and month or a code, such as 01.12, or an ordinal such as 3.
+# What reads as a number and may be none: 01.12, the ordinal 3., the month 12.2024, or the part number 400.210.100.
+_MAY_BE_CODE = re.compile(r"[+-]?(?:0\d.*|\d+[.,]|\d\d?\.(?:19|20)\d\d|\d+(?:\.\d+){2,}|\d+(?:,\d+){2,})")
 _SURE_SIGN = re.compile(r"(?<![\d.,])0[.,]\d|[.,]\d{3}[.,]|\d{4}[.,]\d|[.,]\d{4}")  # no date, version or short list
 _PLAIN_LINES = {mark: re.compile(rf"(?:-?(?:[1-9]\d{{0,2}}\{mark}\d{{3}}|\d{{1,15}})\n)*+", re.ASCII) for mark in MARKS}
 
@@ -26,6 +27,7 @@ class _Signs:
     """What a column's cells show. An open cell is one that can be read with either mark, to different values."""
 
     marks: set[str] = field(default_factory=set)  # that some cell can only be read with
+    has_decimals: bool = False  # whether one of those cells has its mark, and is not only grouped as codes are too
     least_open: float = math.inf  # the least size of an open cell, taken as a decimal
     greatest_whole: float | None = None  # the greatest size of a number that is written with no mark
     padded: bool = False  # whether an open cell ends in 0
@@ -61,6 +63,7 @@ class _Signs:
         found = readings(digits)
         if len(found) == 1:
             self.marks.update(found)
+            self.has_decimals |= any(mark in digits for mark in found)
         elif found and found["."] == found[","]:
             self._add_wholes([found["."]])
         elif found:
@@ -112,6 +115,12 @@ class Marks:
         self._surveyed: set[int] = set()
         self._decided: dict[tuple[int, str], str | None] = {}
 
+    @cached_property
+    def usual(self) -> str:
+        """The mark that the first rows of the table's numbers show, or else the one that goes with its delimiter."""
+        shown = set().union(*map(self.shown_early, self._used))
+        return _only(shown) or self._habit or "."
+
     def shown_early(self, j: int) -> set[str]:
         """The marks that column `j` is known to show, without a pass over the whole table."""
         if j not in self._signs:
@@ -148,6 +157,9 @@ class Marks:
             # No program writes decimals as both 1.510 and 819, so the other columns came from elsewhere.
             return None if out_of_scale and signs.padded else written
         if beside == {other}:
+            is_plainly_shown = not self._shown_by_used or any(self._signs[j].has_decimals for j in self._used)
+            if not is_plainly_shown and written == (self._habit or "."):
+                return other if out_of_scale else None
             against_habit = self._habit == written and not signs.has_wholes
             return None if against_habit else other
         if beside:
@@ -164,7 +176,7 @@ class Marks:
 
     @cached_property
     def _shown_by_unused(self) -> tuple[set[str], set[str]]:
-        """The marks in the first rows of unused columns of numbers: the sure ones, and those that may be a code's."""
+        """The marks in the first rows of unused columns that are plainly numbers: the sure ones, and the others."""
         sure: set[str] = set()
         unsure: set[str] = set()
         columns = itertools.zip_longest(*(cells for _, cells in self._head), fillvalue="")
@@ -173,10 +185,10 @@ class Marks:
                 continue
             texts = [without_unit(cell)[0] for cell in set(column) if isinstance(cell, str)]
             numbers = {text: readings(text) for text in texts if not is_missing_number(text)}
-            if not all(numbers.values()):
+            if not all(numbers.values()) or any(_MAY_BE_CODE.fullmatch(text.strip()) for text in numbers):
                 continue
             for text, found in numbers.items():
-                if len(found) == 1 and not _NO_SIGN.fullmatch(text.strip()):
+                if len(found) == 1:
                     (sure if _SURE_SIGN.search(text) else unsure).update(found)
         return sure, unsure
 

@@ -1,15 +1,13 @@
 """Reading a table's rows, in bounded memory, with errors that say where they are."""
 
 import codecs
-import io
 import itertools
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,19 +15,18 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import TableError, listed, shown, suggestion
 from simselect_core.schema import Covariate
-from simselect_core.tables import text, workbook
+from simselect_core.tables import formats, parquet, text, workbook
 from simselect_core.tables.alignment import Alignment
 from simselect_core.tables.cells import CellError, Column
 from simselect_core.tables.encoding import find_encoding
 from simselect_core.tables.header import extent, find_header
 from simselect_core.tables.marks import Marks
+from simselect_core.tables.row_names import has_row_names
 from simselect_core.tables.spelling import names_a_total, plain_name
 from simselect_core.tables.text import Layout, Row
 
 SEPARATE_COLUMNS = "Separate the columns with commas, semicolons or tabs."
 
-_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_XLSX_SIGNATURE = b"PK\x03\x04"
 _COLUMNS_FOR_TOTALS = 3  # the label of a total is looked for in this many unused columns; it stands far to the left
 
 
@@ -60,21 +57,20 @@ class TableReader:
         self.notes: list[str] = []
         self._noted: set[str] = set()
         self._columns: dict[int, Column] = {}
-        opener = partial(io.BytesIO, source) if isinstance(source, bytes) else partial(Path(source).open, "rb")
-        try:
-            layouts = self._layouts(opener, wanted, max_bytes)  # type: ignore[arg-type]
+        with formats.placed_in(source):
+            layouts = self._layouts(source, wanted, max_bytes)
             self._layout, header_row, self._head = find_header(layouts, [c.name for c in wanted])
-        except OSError as error:
-            raise TableError(f"Cannot read the table {source!s}: {error.strerror}.") from error
-        except TableError as error:
-            raise TableError(f"{self._prefix}{error}") from None
         self._header_row, header = header_row
+        if self._layout.delimiter and has_row_names(header, self._head, self._layout.delimiter):
+            header.insert(0, "")
+            self._note("names", "The header is one cell short, so the first cell of each row was taken for its name.")
         width = max(extent(cells) for _, cells in [header_row, *self._head])
         self.header = [str(cell).strip() for cell in header[:width]]
         self._positions: dict[str, list[int]] = defaultdict(list)
         for j, name in enumerate(self.header):
             self._positions[plain_name(name)].append(j)
         self._wanted = [(covariate, self.column(covariate.name)) for covariate in wanted]
+        self._labels = {j for covariate, j in self._wanted if covariate.categories}
         self._alignment = self._checked_alignment(header_row)
 
     def has(self, name: str) -> bool:
@@ -100,15 +96,27 @@ class TableReader:
         """Each row under the header that is not blank, with one cell for each column."""
         rows = itertools.dropwhile(lambda row: row[0] <= self._header_row, self._layout.rows())
         try:
-            if self._alignment is None:
+            if self._layout.sheet is not None:
                 yield from self._sheet_rows(rows)
                 return
             width = len(self.header)
+            if self._alignment is None:
+                yield from ((number, cells[:width]) for number, cells in rows)
+                return
             for number, cells in rows:
                 is_regular = len(cells) == width and type(cells) is list
                 yield number, cells if is_regular else self._alignment.fitted(number, cells)
         except TableError as error:
             raise TableError(f"{self._prefix}{error}") from None
+
+    def set_labels(self, columns: Iterable[int]) -> None:
+        """Say which columns hold categories, before any is encoded. Their cells say nothing of the decimal mark."""
+        self._labels = set(columns)
+
+    @property
+    def decimal_mark(self) -> str:
+        """The one that is stated, or else that of the table's numbers."""
+        return self._hints.decimal or self._marks.usual
 
     def encode(self, rows: Sequence[Row]) -> Floats:
         """The wanted columns of these rows, encoded."""
@@ -146,7 +154,7 @@ class TableReader:
             self.notes.append(f"{self._prefix}{message}")
 
     def _checked_alignment(self, header: Row) -> Alignment | None:
-        """None for a sheet, whose cells cannot shift."""
+        """None for a sheet or Parquet, whose cells cannot shift."""
         if self._layout.delimiter is None:
             return None
         wanted = [j for _, j in self._wanted]
@@ -191,21 +199,20 @@ class TableReader:
 
     @cached_property
     def _marks(self) -> Marks:
-        numeric = [j for covariate, j in self._wanted if not covariate.categories]
-        labels = [j for covariate, j in self._wanted if covariate.categories]
-        used = numeric if self._wanted else range(len(self.header))
+        read = {j for _, j in self._wanted} or {j for j, name in enumerate(self.header) if name}
         delimiter = self._layout.delimiter if len(self.header) > 1 else None
-        return Marks(self._head, self.rows, used, labels, delimiter)
+        return Marks(self._head, self.rows, read - self._labels, self._labels, delimiter)
 
-    def _layouts(self, opener: text.Opener, wanted: Sequence[Covariate], max_bytes: float) -> list[Layout]:
+    def _layouts(
+        self, source: str | os.PathLike[str] | bytes, wanted: Sequence[Covariate], max_bytes: float
+    ) -> list[Layout]:
         hints = self._hints
         if hints.decimal not in (None, ".", ","):
             raise TableError(f"The decimal mark must be '.' or ',', not {shown(hints.decimal)}.")
-        with opener() as file:
-            start = file.read(len(_XLSX_SIGNATURE))
-        if start == _XLS_SIGNATURE:
-            raise TableError("This is an old xls or a password-protected workbook. Save it as xlsx or CSV.")
-        if start == _XLSX_SIGNATURE:
+        kind, opener = formats.identify(source, max_bytes)
+        if kind == "parquet":
+            return [parquet.layout(opener, max_bytes)]
+        if kind == "xlsx":
             sheets = workbook.layouts(opener, max_bytes)
             chosen = [layout for layout in sheets if hints.sheet in (None, layout.sheet)]
             if not chosen:

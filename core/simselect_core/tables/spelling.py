@@ -17,7 +17,7 @@ _ERROR_WORDS = (  # as Excel and LibreOffice show them in the commoner languages
     "num|zahl|getal|число|liczba|null|nul|nulo|spill|calc|error"
 )
 _SPREADSHEET_ERROR = re.compile(rf"#[¡¿]?(?:(?:{_ERROR_WORDS})[!?]?|\w+[!?])|#{{3,}}|(?:err|fehler):\d{{3}}")
-_NEVER_VALUES = {"", "nan", "nat", "<na>", "\\n"}
+_NEVER_VALUES = {"nan", "nat", "<na>", "\\n"}
 _SELDOM_VALUES = {"n/a", "null", "(null)", "(blank)"}
 _SOMETIMES_VALUES = {"na", "n.a.", "n.a", "n/d", "k.a.", "-", "--", "\u2013", "\u2014", "?", ".", "..", "missing"}
 _WORDS_FOR_NOTHING = {"none", "nil", "unknown"}
@@ -39,10 +39,15 @@ def plain_name(cell: Any) -> str:
     return _ESCAPE.sub("", folded(text)) if len(text) <= _LONGEST_FOLDED else text
 
 
-def is_never_a_value(cell: Any) -> bool:
-    """Whether a cell is empty, a spreadsheet's error such as #REF!, or a program's mark such as NaN."""
+def is_empty_or_error(cell: Any) -> bool:
+    """Whether a cell is empty, or a spreadsheet's error such as #REF!."""
     text = str(cell).strip().casefold()
-    return text in _NEVER_VALUES or bool(_SPREADSHEET_ERROR.fullmatch(text))
+    return not text or bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def is_never_a_value(cell: Any) -> bool:
+    """Whether a cell is one of those, or a program's mark such as NaN. Only a declaration makes that a category."""
+    return str(cell).strip().casefold() in _NEVER_VALUES or is_empty_or_error(cell)
 
 
 def is_seldom_a_value(cell: Any) -> bool:

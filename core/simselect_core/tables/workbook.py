@@ -3,17 +3,23 @@
 import datetime
 import inspect
 import io
+import re
 import sys
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import cached_property, partial
 from typing import Any
 
 from simselect_core.errors import TableError
 from simselect_core.tables.text import MOST_COLUMNS, Layout, Opener, Row, too_many_columns
 from simselect_core.tables.workbook_size import check_bytes, check_sheet, check_size
+
+# Of a control character or an underscore. openpyxl has already undone a shared text's underscores, so any other, such
+# as _x0020_, is what the user typed.
+_ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")
 
 
 class _Unsaved(str):
@@ -55,7 +61,7 @@ class _Workbook:
                 if len(row) > MOST_COLUMNS:
                     raise too_many_columns(number)
                 values = [cell.value for cell in row] if self._has_formulas else row
-                cells = ["" if value is None else _cell(value) for value in values]
+                cells = ["" if value is None else _unescaped(typed_cell(value)) for value in values]
                 text = "".join([str(cell) for cell in cells if cell != ""])
                 n_characters += len(text)
                 check_bytes(n_characters, self._max_bytes)
@@ -113,8 +119,16 @@ def _unsaved_cells(row: Sequence[Any], formulas: Sequence[Any]) -> list[str]:
     return [UNSAVED if flag else "" for flag in unsaved] if any(unsaved) else []
 
 
-def _cell(value: Any) -> Any:
+def _unescaped(cell: Any) -> Any:
+    """openpyxl leaves a text's escapes as they are stored."""
+    is_escaped = isinstance(cell, str) and "_x" in cell
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell) if is_escaped else cell
+
+
+def typed_cell(value: Any) -> Any:
     """Numbers stay numbers, so that no decimal mark is involved."""
+    if isinstance(value, Decimal):
+        value = float(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     is_finite_number = type(value) in (int, float) and abs(value) <= sys.float_info.max

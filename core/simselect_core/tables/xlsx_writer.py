@@ -15,7 +15,8 @@ _CELL_CHARACTERS = 2**15 - 1
 _EXACT_INTEGERS = 10**15
 
 _COLUMN_WIDTH = 14  # characters; a matter of taste
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# What XML forbids; a carriage return, which it turns into a line feed; and the start of what looks like an escape.
+_ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _TEXT_FORMAT = "@"
 _REMEDY = "Write the table as CSV instead."
 
@@ -81,5 +82,5 @@ def _text_cell(sheet: Any, text: str) -> Any:
 
 
 def escaped_for_xml(text: str) -> str:
-    """With each character that XML forbids in the form that xlsx has for it, such as _x001B_."""
-    return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    """With each character that a cell cannot hold as it is in the form that xlsx has for it, such as _x001B_."""
+    return _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", text)

@@ -3,6 +3,7 @@
 import io
 
 import openpyxl
+import pyarrow.parquet
 
 from simselect_core.schema import Covariate
 from simselect_core.tables.reader import Hints, TableReader
@@ -28,4 +29,10 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(buffer)
+    return buffer.getvalue()
+
+
+def parquet(**columns):
+    buffer = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), buffer)
     return buffer.getvalue()

@@ -1,5 +1,6 @@
 import io
 import sys
+import zipfile
 
 import openpyxl
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from simselect_core.errors import TableError
 from simselect_core.tables import xlsx_writer
 from simselect_core.tables.xlsx_writer import write_workbook
+from tests.core.tables.reading import opened
 
 
 def test_text_stays_text_and_numbers_stay_numbers():
@@ -16,6 +18,22 @@ def test_text_stays_text_and_numbers_stay_numbers():
     (cells,) = openpyxl.load_workbook(file)["runs"].rows
     assert [cell.value for cell in cells] == [*texts, "a_x001B_", str(10**20), 1.5, 7]
     assert "".join(cell.data_type for cell in cells) == "s" * 9 + "nn"
+
+
+@pytest.mark.parametrize(
+    ("text", "stored"),
+    [
+        ("a\r\nb", "a_x000D_\nb"),
+        ("a_x0020_b", "a_x005F_x0020_b"),
+        ("a_x000D_x000d_", "a_x005F_x000D_x005F_x000d_"),
+        ("a_x_1", "a_x_1"),
+    ],
+)
+def test_text_is_escaped_as_the_standard_asks_and_read_back(text, stored):
+    file = io.BytesIO()
+    write_workbook([["name"], [text]], file, "runs")
+    assert f">{stored}<" in zipfile.ZipFile(file).read("xl/worksheets/sheet1.xml").decode()
+    assert [cells for _, cells in opened(file.getvalue(), []).rows()] == [[text]]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 import simselect
 from simselect_training.sampling.copies import find_copies, table_cautions
 
+
+def orders(rng, n):
+    quantities = 1 + rng.poisson(8, n)
+    prices = rng.choice(np.arange(40) * 0.5 + 4.99, n)
+    return np.column_stack([quantities, prices, quantities * prices])
+
+
 SOUND = {
+    "orders with their totals": orders,
+    "counts with their sum and difference": lambda rng, n: rng.poisson(40, (n, 2)) @ [[1, 0, 1, 1], [0, 1, 1, -1]],
     "categories": lambda rng, n: rng.choice(list("aabbc"), (n, 2)),
     "counts": lambda rng, n: rng.poisson(20, n),
     "sparse whole numbers": lambda rng, n: rng.normal(1000, 200, n).round(),
@@ -39,6 +48,19 @@ def test_however_a_join_repeats_continuous_rows_each_counts_once(repeats, width)
     kept = find_copies(joined).without(np.arange(len(joined)))
     assert np.array_equal(joined.rows[kept], rows)
     assert f"copies of {len(rows)}" in table_cautions(joined)[0]
+
+
+def test_copies_are_still_found_beside_a_derived_column():
+    rng = np.random.default_rng(0)
+    rows = rng.lognormal(size=(200, 2)) @ [[1, 0, 1], [0, 1, 1]]
+    assert find_copies(table(np.repeat(rows, rng.integers(2, 9, 200), axis=0))).n_originals == 200
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_rows_of_many_flags_do_not_make_some_flags_follow_from_the_rest(seed):
+    rng = np.random.default_rng(seed)
+    rows = 1.0 * (rng.random((20, 20)) < 0.5)
+    assert find_copies(table(np.repeat(rows, rng.integers(2, 9, 20), axis=0))).n_originals == 20
 
 
 def test_a_discrete_table_given_twice_keeps_its_chance_repeats():

@@ -7,15 +7,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from simselect_core.errors import TableError, shown
-from simselect_core.schema import Covariate
+from simselect_core.errors import TableError, listed, shown
+from simselect_core.schema import Covariate, folded
 from simselect_core.tables import spelling
-from simselect_core.tables.numerals import is_amount
+from simselect_core.tables.numerals import is_amount, readings
 from simselect_training.problem.covariates import Categorical
 
 Fault = Callable[[int, str], TableError]  # the error for a message about the cell at a position in the column
 
 DATE_REMEDY = "Derive a covariate that recurs, such as the weekday, or leave the column out with columns=[...]."
+_CONVERT = "convert it to numbers, with no unit."
 
 # All six are rules of thumb.
 _ROWS_TO_TELL_KIND = 200  # enough to show that a column holds numbers
@@ -51,6 +52,17 @@ def keep_as_categories(name: str) -> str:
     return f"If the column holds categories, say so with categorical=[{name!r}]."
 
 
+def declared_among(names: Sequence[str], categorical: Iterable[str]) -> set[str]:
+    """Those of `names` that `categorical` spells: exactly, or else but for case and spacing."""
+    declared = set()
+    for given in categorical:
+        matches = [given] if given in names else [name for name in names if folded(name) == folded(given)]
+        if not matches:
+            raise TableError(f"categorical names {given}, which the table does not have. It has {listed(names)}.")
+        declared.update(matches)
+    return declared
+
+
 def holds_numbers(cells: Sequence[Any]) -> bool:
     """Whether the cells are meant as numbers, though some may be missing or faulty."""
     first = cells[:_ROWS_TO_TELL_KIND]
@@ -65,6 +77,15 @@ def holds_numbers(cells: Sequence[Any]) -> bool:
     if n_numbers > _NUMERIC_SHARE * (n_numbers + n_words):
         return True
     return bool(numbers) and len(numbers) >= _NUMBERS_PER_WORD * len(words)
+
+
+def may_be_levels(cells: Sequence[Any]) -> bool:
+    """Whether cells that fail as numbers are a few amounts that recur, such as 5% and 10%, and seldom plain numbers."""
+    first = cells[:_ROWS_TO_TELL_KIND]
+    if sum(bool(readings(cell)) for cell in first) > _NUMERIC_SHARE * len(first):
+        return False
+    counts = [count for cell, count in Counter(cells).items() if is_amount(cell)]
+    return len(counts) <= _MOST_CATEGORIES_PER_ROW * sum(counts)
 
 
 def is_date(cell: Any) -> bool:
@@ -82,42 +103,38 @@ def warn_of_codes(name: str, cells: Iterable[Any]) -> None:
 
 
 def check_labels(name: str, cells: Sequence[Any], declared: bool, fault: Fault) -> None:
-    """Refuse missing values and dates, and warn of texts that may not be categories, unless the user `declared` so."""
+    """Refuse missing values, and warn of texts that may not be categories. What the user `declared` stands."""
     distinct = list(dict.fromkeys(cells))
-    for cell in distinct:
-        missing = f"the value is missing ({shown(cell)}). Fill it in, or delete the row."
-        if spelling.is_never_a_value(cell):
-            raise fault(cells.index(cell), missing)
-        if spelling.is_seldom_a_value(cell) and not declared:
-            raise fault(cells.index(cell), f"{missing} If it is a category, say so with categorical=[{name!r}].")
-        if spelling.is_seldom_a_value(cell) or (spelling.may_be_missing(cell) and not declared):
-            remedy = "" if declared else f" If not, categorical=[{name!r}] stops this warning."
-            log.warning(
-                "In column %r, %r was read as a category. If it marks a missing value, fill it in.%s",
-                name,
-                cell,
-                remedy,
-            )
+    is_missing = spelling.is_empty_or_error if declared else spelling.is_never_a_value
+    for cell in filter(is_missing, distinct):
+        raise fault(cells.index(cell), _missing(name, cell))
     if declared:
+        _warn_of_marks_among_numbers(name, distinct)
         return
+    for cell in filter(spelling.is_seldom_a_value, distinct):
+        raise fault(cells.index(cell), _missing(name, cell))
+    for cell in filter(spelling.may_be_missing, distinct):
+        _warn(name, f"In column {name!r}, {cell!r} was read as a category. If it marks a missing value, fill it in.")
     dates = list(filter(is_date, distinct))
     if len(dates) > _MOSTLY * len(distinct):
-        raise fault(cells.index(dates[0]), f"{shown(dates[0])} is a date. {DATE_REMEDY} {keep_as_categories(name)}")
+        if _are_too_many(len(distinct), len(cells)):
+            raise fault(cells.index(dates[0]), f"{shown(dates[0])} is a date. {DATE_REMEDY} {keep_as_categories(name)}")
+        _warn(name, f"Column {name!r} holds dates, and was read as categories: a model will refuse any other date.")
     measures = [text for text in map(str, distinct) if _is_measure(text.strip())]
     if len(measures) > _MOSTLY * len(distinct):
-        log.warning(
-            "Column %r was read as categories, such as %r. If it holds quantities, write them as plain numbers. "
-            "If not, categorical=[%r] stops this warning.",
-            name,
-            measures[0],
-            name,
-        )
+        warn_of_quantities(name, measures)
+
+
+def warn_of_quantities(name: str, cells: Sequence[Any]) -> None:
+    """For a column that was read as categories, though some of its cells look like amounts."""
+    example = next(filter(is_amount, cells), cells[0])
+    _warn(name, f"Column {name!r} was read as categories, such as {example!r}. If it holds quantities, {_CONVERT}")
 
 
 def categorical(name: str, values: Iterable[Any], n_rows: int, declared: bool) -> Covariate:
     """A covariate that takes `values`. Implausibly many are refused, unless the user `declared` it categorical."""
     categories = Categorical(set(values)).categories
-    if len(categories) > max(_MANY_CATEGORIES, _MOST_CATEGORIES_PER_ROW * n_rows) and not declared:
+    if _are_too_many(len(categories), n_rows) and not declared:
         raise TableError(
             f"Column {name!r} has {len(categories):,} different texts in {n_rows:,} rows, such as "
             f"{shown(categories[0])}: an identifier, a date, or numbers with a unit. "
@@ -128,3 +145,29 @@ def categorical(name: str, values: Iterable[Any], n_rows: int, declared: bool) -
 
 def _is_measure(text: str) -> bool:
     return bool(_MEASURE.fullmatch(text)) and not _ORDINAL.fullmatch(text)
+
+
+def _are_too_many(n_categories: int, n_rows: int) -> bool:
+    return n_categories > max(_MANY_CATEGORIES, _MOST_CATEGORIES_PER_ROW * n_rows)
+
+
+def _missing(name: str, cell: Any) -> str:
+    fault = f"the value is missing ({shown(cell)}). Fill it in, or delete the row."
+    may_be_meant = not spelling.is_empty_or_error(cell)
+    return f"{fault} If it is a category, say so with categorical=[{name!r}]." if may_be_meant else fault
+
+
+def _warn(name: str, doubt: str) -> None:
+    log.warning("%s If it is meant so, categorical=[%r] stops this warning.", doubt, name)
+
+
+def _warn_of_marks_among_numbers(name: str, distinct: list[Any]) -> None:
+    """One NA makes text of all the numbers beside it, which a simulator then fails to recognise."""
+    words = [cell for cell in distinct if isinstance(cell, str) and not readings(cell)]
+    if 0 < len(words) < len(distinct) and all(map(spelling.is_missing_number, words)):
+        log.warning(
+            "Column %r has %r among numbers, so its categories are not all numbers. If that marks a missing value, "
+            "fill it in.",
+            name,
+            words[0],
+        )

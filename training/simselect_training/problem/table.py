@@ -1,5 +1,6 @@
 """Observed rows as the covariate distribution."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.errors import TableError, listed, shown
-from simselect_core.schema import Covariate, Schema, folded
+from simselect_core.errors import TableError, shown
+from simselect_core.schema import Covariate, Schema
+from simselect_core.tables import formats, parquet
 from simselect_core.tables.reader import Hints
 from simselect_training.problem.covariates import Distribution, checked_names
 from simselect_training.problem.frame_columns import columns_of_frame
@@ -21,12 +23,12 @@ class Table(Distribution):
     Parameters
     ----------
     source : path or DataFrame
-        A CSV, TSV or xlsx file with a header, or a DataFrame.
+        A CSV or TSV file with a header, which may be gzipped; an xlsx or Parquet file; a DataFrame; or an Arrow table.
     columns : sequence of str, optional
         The covariates' names, matched whatever the header's case and spacing. By default, every named column.
     categorical : iterable of str, optional
-        Columns to take as categories as they stand, although they hold numbers, dates or a mark such as NA. Other
-        text always is.
+        Columns to take as categories as they stand, although they hold numbers, dates or a mark such as NA. Numbers
+        stay numbers, and texts that differ only in case stay apart. Any other column of text is categories too.
     encoding : str, optional
         A text file's encoding, such as "cp1252". Like the next two, it is only for a file that leaves it open.
     decimal : {".", ","}, optional
@@ -71,22 +73,15 @@ class Table(Distribution):
             raise TableError(f'repeats must be "copies", "draws" or left out, not {shown(repeats)}.')
         self.repeats = repeats
         names = None if columns is None else checked_names(columns)
-        if isinstance(categorical, str):
-            categorical = [categorical]
-        declared = {folded(name) for name in categorical}
+        declared = [categorical] if isinstance(categorical, str) else [str(name) for name in categorical]
         if isinstance(source, str | os.PathLike):
-            read = columns_of_file(source, names, declared, Hints(encoding, decimal, sheet))
+            read = _read(source, names, declared, Hints(encoding, decimal, sheet))
         elif lazy := next((step for step in ("collect", "compute") if hasattr(type(source), step)), None):
             raise TableError(f"Table needs the rows themselves, not a lazy {type(source).__name__}. Call its {lazy}().")
-        elif hasattr(type(source), "column_names"):
-            raise TableError("Table takes a DataFrame, not an Arrow table. Call its to_pandas().")
         elif hasattr(source, "columns"):
             read = columns_of_frame(source, names, declared)
         else:
-            raise TableError(f"Table takes the path of a CSV, TSV or xlsx file, or a DataFrame, not {shown(source)}.")
-        unknown = declared - {folded(column.covariate.name) for column in read}
-        if unknown:
-            raise TableError(f"categorical names {listed(sorted(unknown))}, which the table does not have.")
+            raise TableError(f"Table takes the path of a table, or a DataFrame, not {shown(source)}.")
         self.rows: Floats = np.column_stack([column.values for column in read])
         self.schema = Schema(_integer_if_whole(column) for column in read)
 
@@ -109,6 +104,15 @@ class Table(Distribution):
             Encoded rows.
         """
         return self.rows[rng.integers(len(self.rows), size=n)]
+
+
+def _read(path: str | os.PathLike[str], names: list[str] | None, declared: list[str], hints: Hints) -> list[Column]:
+    """Parquet states its columns' types, as a DataFrame does. Those of any other file have to be told."""
+    with formats.placed_in(path):
+        kind, opener = formats.identify(path, math.inf)
+        if kind == "parquet":
+            return columns_of_frame(parquet.arrow_table(opener), names, declared)
+    return columns_of_file(path, names, declared, hints)
 
 
 def _integer_if_whole(column: Column) -> Covariate:

@@ -1,14 +1,18 @@
 """Reading the columns of a file as covariates."""
 
 import logging
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simselect_core.arrays import Floats
+from simselect_core.categories import TRUTHS
 from simselect_core.errors import TableError, listed
-from simselect_core.schema import Covariate, folded
+from simselect_core.schema import Category, Covariate, folded
 from simselect_core.tables.numerals import readings
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.spelling import is_never_a_value
@@ -20,7 +24,10 @@ from simselect_training.problem.table_totals import check_no_totals
 
 LABEL_COLUMNS = 5  # the label of a total is looked for in this many columns that are no numbers; a rule of thumb
 
-_LONGEST_WHOLE_NUMBER = 300  # digits; a longer one is no finite float
+# A number with no grouping and no leading zero, which would mark a code. With more digits it is no finite float.
+_WHOLE = re.compile(r"[-+]?(?:0|[1-9]\d{0,299})", re.ASCII)
+_DECIMAL = re.compile(r"[-+]?(?:0|[1-9]\d{0,99})(?:\.\d+)?(?:[eE][-+]\d\d?)?", re.ASCII)
+_SWAPPED_MARKS = str.maketrans(".,", ",.")
 
 log = logging.getLogger("simselect")
 
@@ -33,8 +40,8 @@ class Column:
     values: Floats
 
 
-def columns_of_file(path: Any, names: list[str] | None, categorical: set[str], hints: Hints) -> list[Column]:
-    """The columns `names` of a file, or all of them. Those whose folded names are in `categorical` are categories."""
+def columns_of_file(path: Any, names: list[str] | None, categorical: list[str], hints: Hints) -> list[Column]:
+    """The columns `names` of a file, or all of them. Those that `categorical` names are categories as they stand."""
     table = TableReader(path, [Covariate(name=name) for name in names or ()], hints)
     rows = list(table.rows())
     if not rows:
@@ -45,64 +52,84 @@ def columns_of_file(path: Any, names: list[str] | None, categorical: set[str], h
         check_header(path, table.header, rows)
         names = checked_names([name for name in table.header if name])  # a column with no name is a row index
     check_not_repeated(path, table.header, rows)
-    columns = [_column(table, rows, name, folded(name) in categorical) for name in names]
+
+    declared = column_kinds.declared_among(names, categorical)
+    cells = {name: _cells(rows, table.column(name)) for name in names}
+    labels = {name for name in names if name in declared or not column_kinds.holds_numbers(cells[name])}
+    table.set_labels(map(table.column, labels))
+    columns = [
+        _categories(table, rows, name, cells[name], name in declared)
+        if name in labels
+        else _numbers(table, rows, name, cells[name])
+        for name in names
+    ]
+
     numbers = [column for column in columns if not column.covariate.categories]
     numeric = {table.column(column.covariate.name) for column in numbers}
-    others = [j for j in range(len(table.header)) if j not in numeric]
+    others = [j for j in range(len(table.header)) if j not in numeric][:LABEL_COLUMNS]
+    stated = set(map(table.column, declared))
     check_no_totals(
         [column.values for column in numbers],
-        ([cells[j] for _, cells in rows] for j in others[:LABEL_COLUMNS]),
+        [_cells(rows, j) for j in others if j not in stated],
+        [_cells(rows, j) for j in others if j in stated],
         lambda position: f"{path}: Row {rows[position][0]}",
     )
     return columns
 
 
-def _column(table: TableReader, rows: list[Row], name: str, declared: bool) -> Column:
-    j = table.column(name)
-    cells = [row[j] for _, row in rows]
-    if not declared and column_kinds.holds_numbers(cells):
-        column = _numbers(table, rows, name, cells)
-        column_kinds.warn_of_codes(name, cells)
-        return column
-    column_kinds.check_labels(name, cells, declared, lambda position, fault: table.fault(rows[position][0], j, fault))
-    categories = _typed(_commonest_spellings(name, cells))
-    covariate = column_kinds.categorical(name, categories, len(rows), declared)
-    return Column(covariate, table.encode_column(rows, covariate, j))
+def _cells(rows: list[Row], j: int) -> list[Any]:
+    return [cells[j] for _, cells in rows]
 
 
 def _numbers(table: TableReader, rows: list[Row], name: str, cells: list[Any]) -> Column:
     covariate = Covariate(name=name)
     try:
-        return Column(covariate, table.encode_column(rows, covariate, table.column(name)))
+        column = Column(covariate, table.encode_column(rows, covariate, table.column(name)))
     except TableError as error:
+        if column_kinds.may_be_levels(cells):
+            column = _categories(table, rows, name, cells, is_declared=False)
+            column_kinds.warn_of_quantities(name, cells)
+            return column
         odd = next((cell for cell in cells if not readings(cell)), "")
         if is_never_a_value(odd):
             raise
         raise TableError(f"{error} {column_kinds.keep_as_categories(name)}") from None
+    column_kinds.warn_of_codes(name, cells)
+    return column
 
 
-def _commonest_spellings(name: str, cells: list[Any]) -> dict[str, str]:
-    """Each folded text of a column, with the way that it is most often written."""
-    spellings = Counter(unicodedata.normalize("NFC", str(cell).strip()) for cell in cells)
+def _categories(table: TableReader, rows: list[Row], name: str, cells: list[Any], is_declared: bool) -> Column:
+    j = table.column(name)
+    column_kinds.check_labels(name, cells, is_declared, lambda row, fault: table.fault(rows[row][0], j, fault))
+    texts = [unicodedata.normalize("NFC", str(cell).strip()) for cell in cells]
+    if not is_declared:
+        texts = _in_commonest_spellings(name, texts)
+    has_decimal_commas = table.decimal_mark == "," and any("," in text for text in set(texts))
+    values = _typed(set(texts), has_decimal_commas)
+    covariate = column_kinds.categorical(name, values.values(), len(rows), is_declared)
+    codes = {text: covariate.encode(value) for text, value in values.items()}
+    return Column(covariate, np.array([codes[text] for text in texts]))
+
+
+def _in_commonest_spellings(name: str, texts: list[str]) -> list[str]:
+    """Each text in the case and spacing in which it is most often written."""
     commonest: dict[str, str] = {}
-    for spelling, _ in spellings.most_common():
-        commonest.setdefault(folded(spelling), spelling)
-    merged = spellings.keys() - commonest.values()
-    if merged:
+    respelled = {text: commonest.setdefault(folded(text), text) for text, _ in Counter(texts).most_common()}
+    if merged := respelled.keys() - commonest.values():
         log.warning(
             "In column %r, %s were read as another case or spacing of a category.", name, listed(sorted(merged))
         )
-    return commonest
+    return [respelled[text] for text in texts]
 
 
-def _typed(spellings: dict[str, str]) -> list[Any]:
-    """Categories as a DataFrame would hold them: booleans or whole numbers if all are, and else text."""
-    if spellings.keys() <= {"true", "false"}:
-        return [word == "true" for word in spellings]
-    if all(map(_is_whole_number, spellings)):
-        return [int(word) for word in spellings]
-    return list(spellings.values())
-
-
-def _is_whole_number(word: str) -> bool:
-    return word.isdecimal() and len(word) <= _LONGEST_WHOLE_NUMBER and str(int(word)) == word
+def _typed(texts: set[str], has_decimal_commas: bool) -> dict[str, Category]:
+    """The category of each text, as a DataFrame would hold it: a truth or a number if all are, and else the text."""
+    if {folded(text) for text in texts} <= TRUTHS.keys():
+        return {text: TRUTHS[folded(text)] for text in texts}
+    numerals = {text: text.translate(_SWAPPED_MARKS) if has_decimal_commas else text for text in texts}
+    for form, number in (_WHOLE, int), (_DECIMAL, float):
+        if all(map(form.fullmatch, numerals.values())):
+            numbers: dict[str, Category] = {text: number(numeral) for text, numeral in numerals.items()}
+            if len(set(numbers.values())) == len(texts):  # or else they are codes, such as 1.1 and 1.10
+                return numbers
+    return {text: text for text in texts}

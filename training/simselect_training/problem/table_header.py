@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from simselect_core.errors import TableError, listed, shown
+from simselect_core.tables.header import are_years
 from simselect_core.tables.numerals import is_amount, readings
 from simselect_core.tables.reader import SEPARATE_COLUMNS
 from simselect_core.tables.spelling import is_missing_number
@@ -19,7 +20,6 @@ _LONGEST_TITLE = 10  # rows
 _ROWS_TO_SHOW_REPEATS = 10  # with fewer, a category may well occur only once
 _FEW_NUMBERS = 5  # up to this many different numbers may be parts of labels, such as "under 18" and "over 65"
 
-_YEAR = re.compile(r"(?:19|20)\d\d")
 _OTHER_SEPARATORS = re.compile(r"[\s:~^]+")
 _NAME_THEM = "name the covariates with columns=[...]"
 
@@ -78,7 +78,8 @@ def _is_unsplit(name: str, cells: list[Any]) -> bool:
 
 def _is_data(header: list[str], columns: dict[int, list[Any]], numeric: set[int]) -> bool:
     if all(readings(header[j]) for j in columns):
-        return True
+        is_headed_by_years = are_years([header[j] for j in columns])
+        return not is_headed_by_years or any(are_years(list(map(str, cells))) for cells in columns.values())
     recurs = [header[j] in map(str, columns[j]) for j in columns.keys() - numeric]
     if not numeric:
         return all(recurs)
@@ -91,7 +92,7 @@ def _is_data(header: list[str], columns: dict[int, list[Any]], numeric: set[int]
 def _are_headings(numbers: list[str]) -> bool:
     """Years, or a count from 0 or 1, do name columns."""
     counts = [[str(k) for k in range(start, start + len(numbers))] for start in (0, 1)]
-    return all(map(_YEAR.fullmatch, numbers)) or (len(numbers) > 1 and numbers in counts)
+    return are_years(numbers) or (len(numbers) > 1 and numbers in counts)
 
 
 def _later_header(rows: Sequence[Row], columns: dict[int, list[Any]], numeric: set[int]) -> Row | None:

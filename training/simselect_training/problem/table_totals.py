@@ -21,12 +21,19 @@ log = logging.getLogger("simselect")
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def check_no_totals(numbers: Sequence[Floats], texts: Iterable[Sequence[Any]], place: Callable[[int], str]) -> None:
+def check_no_totals(
+    numbers: Sequence[Floats],
+    texts: Iterable[Sequence[Any]],
+    declared: Iterable[Sequence[Any]],
+    place: Callable[[int], str],
+) -> None:
     """Refuse a row that the `numbers` show to be a total, and warn of one that only a cell of `texts` calls so.
 
-    Both are lists of columns. `place` names the row at a position.
+    All three are lists of columns. In those `declared` to be categories, the word alone earns no warning. `place` names
+    the row at a position.
     """
-    labels = _labels(texts)
+    doubted = _labels(texts)
+    labels = _labels(declared) | doubted
     totals = sorted(row for row, label in labels.items() if names_a_total(label))
     averages = sorted(labels.keys() - totals)
     for column in numbers:
@@ -36,8 +43,9 @@ def check_no_totals(numbers: Sequence[Floats], texts: Iterable[Sequence[Any]], p
     row = _unlabelled_total(numbers)
     if row is not None:
         raise TableError(f"{place(row)} holds the total of the other rows. Delete it.")
-    if totals:
-        log.warning("%s is labelled %s. If it is a total, delete it.", place(totals[0]), shown(labels[totals[0]]))
+    row = next((row for row in totals if row in doubted), None)
+    if row is not None:
+        log.warning("%s is labelled %s. If it is a total, delete it.", place(row), shown(labels[row]))
 
 
 def _labels(texts: Iterable[Sequence[Any]]) -> dict[int, str]:

@@ -18,6 +18,7 @@ from simselect_training.sampling.digests import number_digests, occurrences, row
 _FEWEST_REPEATED = 10  # fewer repeated rows are taken for a short list of levels, or for common cases such as all zeros
 _REPEATS_PER_NEIGHBOUR = 2  # chance gives between a half and one
 _DEPENDENCE_ALLOWED = 10  # how many times more equal pairs dependent covariates may give than independent ones
+_CHANCE_OF_DEPENDENCE = 0.05  # columns follow from others if independent ones would seem to less often than this
 _STEP_TOLERANCE = 1.5  # two gaps between values are alike within this factor
 _EVEN_SHARE = 0.25  # of the gaps, that must be like both of the next to show a scale; by chance, about 0.05 are
 _COINCIDENCE = 1e-6  # a common factor of the counts that is less likely than this is no accident
@@ -148,10 +149,10 @@ class _Column:
     def is_discrete(self) -> bool:
         return 2 * int(self.steps.sum()) > len(self.steps)
 
-    def determines(self, other: "_Column") -> bool:
-        implied = np.empty(self.n_levels, np.int64)
-        implied[self.codes] = other.codes
-        return bool((implied[self.codes] == other.codes).all())
+    @property
+    def chance_equal(self) -> float:
+        """That two of the distinct rows, drawn with replacement, have the same level."""
+        return float(((np.bincount(self.codes) / len(self.codes)) ** 2).sum())
 
 
 def _common_factor(counts: Array) -> int:
@@ -169,16 +170,29 @@ def _is_full_grid(columns: list[_Column], n_distinct: int) -> bool:
 
 
 def _determining(columns: list[_Column]) -> list[_Column]:
-    """The columns, less those that follow from a discrete one, as a shop's floor area does from its name."""
-    kept: list[_Column] = []
-    sources: list[_Column] = []
-    for column in sorted(columns, key=lambda column: (-column.n_levels, not column.is_discrete)):
-        if any(source.determines(column) for source in sources):
-            continue
-        kept.append(column)
-        if column.is_discrete:
-            sources.append(column)
-    return kept
+    """The columns, less those that follow from others: a shop's area from its name, or a total from price and quantity.
+
+    They follow from the rest if those tell all the distinct rows apart, though by chance some would be equal in them.
+    """
+    if not columns:
+        return columns
+    terms = [_key_terms(position, column.codes) for position, column in enumerate(columns)]
+    keys = np.sum(terms, axis=0)
+    n_rows = len(keys)
+    kept = dict(enumerate(columns))
+    for position in sorted(kept, key=lambda position: (columns[position].is_discrete, -columns[position].n_levels)):
+        keys_without = keys - terms[position]
+        if len(kept) > 1 and len(np.unique(keys_without)) == n_rows:
+            del kept[position]
+            keys = keys_without
+    equal_pairs = math.comb(n_rows, 2) * math.prod(column.chance_equal for column in kept.values())
+    log_chance = math.log(math.comb(len(columns), len(kept))) - equal_pairs  # that any such set has no equal pair
+    return list(kept.values()) if log_chance < math.log(_CHANCE_OF_DEPENDENCE) else columns
+
+
+def _key_terms(position: int, codes: Array) -> Array:
+    """A row's key is a sum of one such term for each column, so that one column can be changed in it or taken out."""
+    return number_digests(np.column_stack([np.full(len(codes), position + 1), codes]))
 
 
 def _repeats_beyond_chance(columns: list[_Column], counts: Array) -> bool:
@@ -204,16 +218,11 @@ def _equal_pairs_explained(columns: list[_Column], counts: Array) -> bool:
 
 def _neighbours(columns: list[_Column]) -> tuple[Flags, Flags]:
     """By column and distinct row: whether another is equal but for one step up in that column, and one step down."""
-
-    def terms(position: int, codes: Array) -> Array:
-        return number_digests(np.column_stack([np.full(len(codes), position + 1), codes]))
-
-    # A row's key is a sum of one term for each column, so that one column can be changed in it.
-    keys = np.sum([terms(position, column.codes) for position, column in enumerate(columns)], axis=0)
+    keys = np.sum([_key_terms(position, column.codes) for position, column in enumerate(columns)], axis=0)
     above = []
     below = []
     for position, column in enumerate(columns):
-        stepped_up = keys - terms(position, column.codes) + terms(position, column.codes + 1)
+        stepped_up = keys - _key_terms(position, column.codes) + _key_terms(position, column.codes + 1)
         has_step = np.append(column.steps, False)[column.codes]
         above.append(has_step & np.isin(stepped_up, keys))
         below.append(np.isin(keys, stepped_up[has_step]))

@@ -58,7 +58,7 @@ class Chooser:
         self._is_restricted = terms.is_restricted
         self._estimated = estimated
         self._feasible_warnings = feasible_warnings
-        self._rules = AllowedRules(terms.allowed, schema, decisions)
+        self._rules = AllowedRules(terms.allowed, schema, decisions, terms.has_exact_rules)
         self._outlook = estimator(policy.rule, evidence, self._sign, len(decisions))
         self._none_missed = np.zeros(len(decisions))
         self._all_allowed = np.ones(len(decisions), bool)

@@ -96,10 +96,11 @@ class Model:
         """A hash of everything that shapes an answer: covariates, decisions, terms, policy and certificate."""
         return version_of(self.schema, self.decisions, self.certificate, self.policy, self.terms)
 
-    @property
+    @cached_property
     def caveats(self) -> list[str]:
-        """Faults of the stored certificate that were found after its release. They are not part of `version`."""
-        return summaries.caveats(self.certificate)
+        """Faults of the stored model that were found after its release. They are not part of `version`."""
+        of_rules = summaries.rounding_caveats(self.terms, self.schema, self.decisions, self.evidence.reference)
+        return summaries.caveats(self.certificate) + of_rules
 
     @property
     def feasible_warnings(self) -> list[str]:

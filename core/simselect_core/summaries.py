@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from simselect_core.allowed.rules import AllowedRules
 from simselect_core.arrays import Floats
 from simselect_core.certificate import Certificate, Gain
 from simselect_core.constraints import Constraint
 from simselect_core.schema import Schema
+from simselect_core.terms import Terms
 
 # Only format 1 words a limit so. The words outlast saving the model again, as the file's format number does not.
+_ROWS_FOR_RULES = 300  # enough to show what touches 1 covariate in 100, and quick with thousands of decisions
 _FORMAT_1_LIMIT = "an event rarer than about 1 in"
 _LIMIT_TOO_GOOD = (
     "This certificate is from an earlier release, whose assumptions overstate how rare an event it would have seen: "
@@ -30,6 +33,22 @@ def caveats(certificate: Certificate) -> list[str]:
         return [_LIMIT_TOO_GOOD]
     has_ceilings = certificate.kind == "audit" or certificate.gain is not None
     return [_UNPROVED_CEILINGS] if has_ceilings and certificate.pilot_size is None else []
+
+
+def rounding_caveats(terms: Terms, schema: Schema, decisions: dict[str, Any], reference: Floats) -> list[str]:
+    """That a stored model's exact rules allow other decisions than they would on paper, if its rows show that."""
+    if not terms.has_exact_rules:
+        return []
+    rows = reference[:_ROWS_FOR_RULES]
+    exact, meant = (AllowedRules(terms.allowed, schema, decisions, are_exact).mask(rows) for are_exact in (True, False))
+    misjudged = np.flatnonzero((exact != meant).any(axis=0))
+    if not len(misjudged):
+        return []
+    return [
+        f"This model's `allowed` rules compare numbers exactly, so rounding misjudges {len(misjudged):,} of its "
+        f"decisions, such as {list(decisions)[misjudged[0]]!r}. Its choices and any bound from then do so too. Train "
+        "it again."
+    ]
 
 
 def feasible_warnings(certificate: Certificate, constraints: Sequence[Constraint]) -> list[str]:

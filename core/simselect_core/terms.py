@@ -6,6 +6,7 @@ from typing import Any
 from simselect_core.constraints import SENSES, Constraint
 
 LONE_OUTPUT = "output"  # the name of a simulator's output when it returns a plain number
+_ALLOWS_FOR_ROUNDING = "allows_for_rounding"
 
 
 @dataclass(frozen=True)
@@ -20,22 +21,29 @@ class Terms:
         Limits on outputs' means.
     allowed : tuple of str
         Expressions that must all be true of a decision at the covariates, or it is ruled out there.
+    has_exact_rules : bool
+        Whether the rules make no allowance for rounding, as in a model file of format 2.
     """
 
     objective: str = LONE_OUTPUT
     constraints: tuple[Constraint, ...] = ()
     allowed: tuple[str, ...] = ()
+    has_exact_rules: bool = False
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Terms":
         """Undo `as_json`."""
         constraints = [SENSES[c["sense"]](c["output"], c["limit"], c["margin"]) for c in data["constraints"]]
-        return cls(data["objective"], tuple(constraints), tuple(data["allowed"]))
+        has_exact_rules = bool(data["allowed"]) and not data.get(_ALLOWS_FOR_ROUNDING)
+        return cls(data["objective"], tuple(constraints), tuple(data["allowed"]), has_exact_rules)
 
     def as_json(self) -> dict[str, Any]:
         """These terms as JSON data."""
         constraints = [asdict(constraint) | {"sense": constraint.sense} for constraint in self.constraints]
-        return {"objective": self.objective, "constraints": constraints, "allowed": list(self.allowed)}
+        data: dict[str, Any] = {"objective": self.objective, "constraints": constraints, "allowed": list(self.allowed)}
+        if self.allowed and not self.has_exact_rules:  # absent otherwise, so that stored models keep their versions
+            data[_ALLOWS_FOR_ROUNDING] = True
+        return data
 
     @property
     def is_restricted(self) -> bool:

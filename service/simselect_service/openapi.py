@@ -93,9 +93,10 @@ class Description(ModelIdentity):
     objective: str
     constraints: list[Limit]
     allowed: list[str] = Field(description="The rules that a decision must obey.")
+    allows_for_rounding: bool = Field(False, description="Whether those rules do; absent if not, or without any.")
     estimated: list[str] = Field(description="The outputs whose means the model estimates.")
     certificate: WholeCertificate
-    caveats: list[str] = Field(description="Faults of the stored certificate that were found after its release.")
+    caveats: list[str] = Field(description="Faults of the stored model that were found after its release.")
     limits_certified: bool | None = Field(
         description="Whether answers marked feasible are shown to meet `constraints`; null without any."
     )

@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 import simselect
 from simselect.cli import flags, output, requirement
 from simselect.cli.destination import check_destination, is_device_name
+from simselect.cli.relabelling import warn_of_new_labels
 from simselect_core.errors import OptionError, listed
 from simselect_core.shell import command_line
 
@@ -88,6 +89,7 @@ def train(
             train_model = simselect.train  # looking it up imports it, which takes time too
             with having_spent(time.monotonic() - started_at):
                 model = train_model(problem, workers=workers, scheduler=scheduler, progress=progress, **options)
+    warn_of_new_labels(out, problem)
     output.save_and_print_model(model, out, as_json)
     requirement.enforce(model, require, requirement.Request(certificate, max_replications, max_time))
     if model.certificate.target_met is False:

@@ -8,6 +8,7 @@ import numpy as np
 
 from simselect_core.allowed.names import Names
 from simselect_core.allowed.operands import Operand, combined, fixed
+from simselect_core.allowed.rounding import as_typed
 from simselect_core.allowed.syntax import RuleFault, parse
 from simselect_core.allowed.translation import translate
 from simselect_core.arrays import Flags, Floats
@@ -22,9 +23,13 @@ class AllowedRules:
     """Expressions that must all be true of a decision at the covariates.
 
     `decisions` maps each label to its value as JSON data. Making one raises `ProblemError` if a rule is unusable.
+    With `are_exact`, they make no allowance for rounding.
     """
 
-    def __init__(self, expressions: Iterable[str], schema: Schema, decisions: Mapping[str, Any]) -> None:
+    def __init__(
+        self, expressions: Iterable[str], schema: Schema, decisions: Mapping[str, Any], are_exact: bool = False
+    ) -> None:
+        self._are_exact = are_exact
         self.expressions = checked_expressions(expressions)
         self._schema = schema
         self._decisions = decisions
@@ -32,11 +37,11 @@ class AllowedRules:
         self._all = fixed("truth", np.True_)
         if self.expressions:
             names = Names(schema, decisions)
-            self._rules = [_translated(text, names) for text in self.expressions]
+            self._rules = [_translated(text, names, are_exact) for text in self.expressions]
             self._all = combined("truth", operator.and_, self._rules)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return AllowedRules, (self.expressions, self._schema, self._decisions)
+        return AllowedRules, (self.expressions, self._schema, self._decisions, self._are_exact)
 
     def mask(self, rows: Floats) -> Flags:
         """Whether each decision is allowed at each encoded row: rows by decisions."""
@@ -64,6 +69,8 @@ class AllowedRules:
         rows = np.asarray(rows, dtype=float)
         result = np.empty((len(rows), len(self._decisions)), dtype=bool)
         with np.errstate(all="ignore"):
+            if rule.varies and not self._are_exact:
+                rows = as_typed(rows)
             if len(rows) == 1:  # as in serving; numpy's scalars are several times quicker than its arrays
                 result[0] = rule.compute(rows[0])
                 return result
@@ -96,9 +103,9 @@ def checked_expressions(given: Any) -> tuple[str, ...]:
     return tuple(map(str, texts))
 
 
-def _translated(text: str, names: Names) -> Operand:
+def _translated(text: str, names: Names, is_exact: bool) -> Operand:
     try:
-        return translate(parse(text), names)
+        return translate(parse(text), names, is_exact)
     except RuleFault as fault:
         raise ProblemError(f"In the allowed rule {shown(text)}, {fault}") from None
 

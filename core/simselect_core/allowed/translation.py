@@ -2,6 +2,7 @@
 
 Numbers are floats, and follow IEEE 754: 1 / 0 and an overflow are infinite, and 0 / 0 is NaN, which is unequal to
 everything. No operation can fail, so working out both sides of `and` and `or` gives what Python's short cuts would.
+Sums, remainders and comparisons allow for `rounding`, unless the rule is to be exact.
 """
 
 import ast
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simselect_core.allowed import rounding
 from simselect_core.allowed.names import LABEL, Names
 from simselect_core.allowed.operands import Operand, binary, combined, fixed, unary
 from simselect_core.allowed.syntax import RuleFault
@@ -30,6 +32,18 @@ _ARITHMETIC: _Functions = {
     ast.Pow: np.float_power,  # np.power may round differently for one row and for many
 }
 _ORDERINGS: _Functions = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+_EXACT: _Functions = _ARITHMETIC | _ORDERINGS | {ast.Eq: operator.eq}
+_ALLOWING_FOR_ROUNDING: _Functions = _EXACT | {
+    ast.Add: rounding.add,
+    ast.Sub: rounding.subtract,
+    ast.FloorDiv: rounding.floor_divide,
+    ast.Mod: rounding.remainder,
+    ast.Lt: rounding.less,
+    ast.LtE: rounding.at_most,
+    ast.Gt: rounding.greater,
+    ast.GtE: rounding.at_least,
+    ast.Eq: rounding.equal,
+}
 _CONNECTIVES: _Functions = {ast.And: operator.and_, ast.Or: operator.or_}
 _EXTREMES = {"min": np.minimum, "max": np.maximum}
 _REMEDIES: dict[type[ast.AST], str] = {
@@ -43,15 +57,16 @@ _REMEDIES: dict[type[ast.AST], str] = {
 _WHAT_IS_SUPPORTED = "A rule may use + - * / // % **, comparisons, in, not in, and, or, not, min(a, b), max and abs."
 
 
-def translate(tree: ast.expr, names: Names) -> Operand:
+def translate(tree: ast.expr, names: Names, is_exact: bool) -> Operand:
     """The whole rule, which is true or false. Raises `RuleFault`."""
     with np.errstate(all="ignore"):
-        return _Translator(names).truth(tree)
+        return _Translator(names, _EXACT if is_exact else _ALLOWING_FOR_ROUNDING).truth(tree)
 
 
 class _Translator:
-    def __init__(self, names: Names) -> None:
+    def __init__(self, names: Names, functions: _Functions) -> None:
         self._names = names
+        self._functions = functions
 
     def truth(self, node: ast.expr) -> Operand:
         operand = self._operand(node)
@@ -102,7 +117,7 @@ class _Translator:
             exponent = right.compute(None)
             if np.ndim(exponent) == 0 and abs(exponent) > LARGEST_EXPONENT:
                 raise RuleFault(f"the exponent {_quoted(node.right)} is too large. Keep it within {LARGEST_EXPONENT}.")
-        return binary("number", _ARITHMETIC[type(node.op)], left, right)
+        return binary("number", self._functions[type(node.op)], left, right)
 
     def _chain(self, node: ast.Compare) -> Operand:
         """`a < b < c` is `a < b and b < c`."""
@@ -114,7 +129,7 @@ class _Translator:
 
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Operand:
         if type(op) in _ORDERINGS:
-            return binary("truth", _ORDERINGS[type(op)], self._number(left), self._number(right))
+            return binary("truth", self._functions[type(op)], self._number(left), self._number(right))
         if isinstance(op, ast.Eq | ast.NotEq):
             is_found = self._is_among(left, [right])
         elif isinstance(op, ast.In | ast.NotIn):
@@ -133,6 +148,8 @@ class _Translator:
         return combined("truth", operator.or_, matches)
 
     def _equal(self, left: Operand, right: Operand) -> Operand:
+        if left.kind == right.kind == "number":
+            return binary("truth", self._functions[ast.Eq], left, right)
         if "category" in (left.kind, right.kind):
             left, right = self._as_category(left), self._as_category(right)
         return binary("truth", operator.eq, left, right)

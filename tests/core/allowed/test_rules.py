@@ -31,8 +31,8 @@ ROWS = SCHEMA.encode_many(CASES)
 SEEDED = settings(max_examples=120, derandomize=True, database=None, deadline=None)
 
 
-def rules(*texts, schema=SCHEMA, decisions=VANS):
-    return AllowedRules(texts, schema, decisions)
+def rules(*texts, schema=SCHEMA, decisions=VANS, are_exact=False):
+    return AllowedRules(texts, schema, decisions, are_exact)
 
 
 def spelled(template, *parts):
@@ -72,8 +72,8 @@ TRUTHS = st.recursive(
 @example("size > 0 and load / size < 1")
 @example("size == 0 or load % size == 0")
 @example("wet + cooled == 2")
-def test_a_rule_gives_what_python_gives(text):
-    made = rules(text)
+def test_an_exact_rule_gives_what_python_gives(text):
+    made = rules(text, are_exact=True)
     mask = made.mask(ROWS)
     for position, case in enumerate(CASES):
         assert made.mask(ROWS[position : position + 1])[0].tolist() == mask[position].tolist()

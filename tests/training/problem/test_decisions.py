@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simselect
 from simselect import Grid
@@ -150,3 +151,26 @@ def test_a_named_tuple_prints_as_itself_and_is_stored_as_a_list():
     assert problem.stated_baseline.position == 1
     nested = shop(decisions={"a": {"stock": Pair(1, 3)}, "b": Pair(2, Shift.DAY)})
     assert nested.stored_decisions() == {"a": {"stock": [1, 3]}, "b": [2, "day"]}
+
+
+@pytest.mark.parametrize("decisions", [range(10**9), range(10**30), itertools.count()], ids=range(3))
+def test_decisions_without_end_are_refused_at_once(decisions):
+    with pytest.raises(simselect.ProblemError, match="over 1,000,000 values"):
+        toy_with(decisions)
+
+
+def toy_with(decisions, **more):
+    return simselect.Problem("toy", {"u": stats.uniform()}, decisions, lambda x, decision, rng: 0.0, 1, **more)
+
+
+@pytest.mark.parametrize(("decisions", "is_doubted"), [((5.0, 300.0), True), ((0, 1), False), ([5.0, 300.0], False)])
+def test_check_doubts_a_pair_that_looks_like_a_range(decisions, is_doubted):
+    cautions = simselect.check(toy_with(decisions), seconds=0).cautions
+    assert any("numpy.linspace(5, 300" in caution for caution in cautions) == is_doubted
+
+
+@pytest.mark.parametrize("label", ["size=1", "{'size': 1}"])
+def test_a_rule_takes_either_spelling_of_a_label(label):
+    problem = toy_with([{"size": 1}, {"size": 2}], allowed=f"decision not in [{label!r}] or u > 0.5")
+    assert problem.allowed_at(np.array([[0.2], [0.8]])).tolist() == [[False, True], [True, True]]
+    assert "size=1" in problem.terms.allowed[0]

@@ -1,5 +1,6 @@
 """A problem's decisions, from each form in which they can be stated."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +10,13 @@ import numpy as np
 
 from simselect_core.errors import ProblemError, listed, shown
 from simselect_core.parameters import Parameters
+from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.json_data import as_json, decision_json
 from simselect_training.problem.grid import Grid
 from simselect_training.problem.labels import label_of, label_of_key, own_text
 
 _ADDRESS = " at 0x"  # in a default repr, which differs from run to run
+_MOST_LISTED = 1_000_000  # far more than can be simulated, so that a slip fails before memory does
 _AXES_SHOWN = 3  # enough to show the pattern in a hint
 
 
@@ -40,7 +43,7 @@ class Decisions:
             is_named = all(isinstance(name, str) for name in given.index)
             labels = former_labels = list(given.index) if is_named else _made_labels(values)
         elif isinstance(given, Iterable) and not isinstance(given, str | bytes | set | frozenset):
-            values = list(given)
+            values = listed_decisions(given)
             labels = _made_labels(values)
             former_labels = labels if isinstance(given, Grid) else [str(value) for value in values]
         else:
@@ -55,6 +58,12 @@ class Decisions:
     def parameters(self) -> Parameters:
         """The numbers that every value has."""
         return Parameters.of(self.stored().values())
+
+    @cached_property
+    def respellings(self) -> dict[str, str]:
+        """Each former label that is no label now, with the one that took its place."""
+        taken = set(self.labels)
+        return {former: label for former, label in zip(self.former_labels, self.labels) if former not in taken}
 
     def stored(self) -> dict[str, Any]:
         """Each label with its value as JSON data."""
@@ -73,6 +82,30 @@ class Decisions:
             has_former_value = is_former and stored[label] == as_json(value)
             spelled[label] = as_json(value) if has_former_value else stored_value(value)
         return spelled
+
+
+def listed_decisions(given: Iterable[Any]) -> list[Any]:
+    """The values, unless they are too many, or have no end."""
+    values = list(itertools.islice(given, _MOST_LISTED + 1))
+    if len(values) > _MOST_LISTED:
+        raise ProblemError(
+            f"decisions has over {_MOST_LISTED:,} values, and each would have to be simulated. Take coarser steps."
+        )
+    return values
+
+
+def range_hint(given: Any) -> str:
+    """A sentence for a pair of numbers, which other optimisers take for the ends of a range; otherwise empty."""
+    if type(given) is not tuple or len(given) != 2 or not all(map(is_number, given)):
+        return ""
+    low, high = given
+    has_nothing_between = isinstance(low, int) and isinstance(high, int) and high - low == 1
+    if high <= low or has_nothing_between:
+        return ""
+    return (
+        f"decisions={given!r} is just those two decisions. If it is meant as a range, list the values to try, as in "
+        f"numpy.linspace({low:g}, {high:g}, 30)."
+    )
 
 
 def stored_value(value: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from simselect_core.allowed.relabelling import relabelled
 from simselect_core.allowed.rules import AllowedRules, checked_expressions
 from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import Constraint
@@ -18,7 +19,7 @@ from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem import outputs
 from simselect_training.problem.baseline import Baseline
 from simselect_training.problem.covariates import Distribution, as_distribution
-from simselect_training.problem.decisions import Decisions, grid_hint
+from simselect_training.problem.decisions import Decisions, grid_hint, listed_decisions
 
 _SIGNATURES = {
     "simulate": ("x", "decision", "rng"),
@@ -164,7 +165,7 @@ class Problem:
         for name, parameters in _SIGNATURES.items():
             _check_signature(name, getattr(self, name), parameters)
         if isinstance(self.decisions, Iterable) and not hasattr(self.decisions, "__len__"):
-            self.decisions = list(self.decisions)  # an iterator can be read only once
+            self.decisions = listed_decisions(self.decisions)  # an iterator can be read only once
         self._decisions = Decisions.from_given(self.decisions)
         self.labels, self.values = self._decisions.labels, self._decisions.values
         self.distribution: Distribution = as_distribution(self.covariates)
@@ -182,7 +183,8 @@ class Problem:
             self.allowed = list(self.allowed)
         constraints = outputs.checked_constraints(self.constraints)
         objective = outputs.checked_objective(self.objective, constraints)
-        self.terms = Terms(objective, constraints, checked_expressions(self.allowed))
+        rules = [relabelled(text, self._decisions.respellings) for text in checked_expressions(self.allowed)]
+        self.terms = Terms(objective, constraints, tuple(rules))
         outputs.check_ranges(self.output_range, self.terms.required_outputs)
         for constraint in constraints:
             outputs.check_reachable(constraint, self.range_of(constraint.output))

@@ -27,6 +27,7 @@ class Match:
     def __init__(self, model: Model, problem: Problem) -> None:
         _refuse_mismatch(model, problem)
         self._model = model
+        self._problem = problem
         # The problem's column for each of the model's.
         self._problem_columns = _positions(model.schema.names, problem.schema.names)
         # For each categorical column of the model, its code for each of the problem's categories.
@@ -81,7 +82,20 @@ class Match:
         """As `choose`, with whether each choice is expected to meet the model's constraints."""
         decided = self._model.decide(self.model_rows(rows))
         chosen = np.where(decided.chosen == NONE_ALLOWED, NONE_ALLOWED, self.decisions[decided.chosen])
+        if self._model.terms.has_exact_rules:
+            self._refuse_broken_rules(rows, chosen)
         return Decided(chosen, decided.feasible)
+
+    def _refuse_broken_rules(self, rows: Floats, chosen: Indices) -> None:
+        """A choice that only rounding allowed has no gap to be judged by, and nor has a refusal that it caused."""
+        allowed = self._problem.allowed_at(rows)
+        is_broken = np.where(chosen == NONE_ALLOWED, allowed.any(axis=1), ~allowed[np.arange(len(rows)), chosen])
+        if is_broken.any():
+            where = self._problem.schema.describe(rows[is_broken.argmax()])
+            raise ProblemError(
+                f"The model's `allowed` rules compare numbers exactly, and rounding makes its answer wrong at {where}. "
+                "Train it again."
+            )
 
 
 def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:

@@ -9,6 +9,7 @@ from simselect_core.arrays import Flags
 from simselect_core.errors import OptionError, shown
 from simselect_training.certification.bounds.rare_events import is_bounded
 from simselect_training.inputs.arguments import is_number
+from simselect_training.problem.decisions import range_hint
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.copies import table_cautions
 from simselect_training.sampling.population import Population
@@ -120,6 +121,8 @@ def _check(study: Study, timer: Timer) -> Checkup:
         unmeasured.append(shortfalls.of_worth() if has_fixed_decision else _NO_FIXED_DECISION)
 
     of_table = table_cautions(problem.distribution) + serial_cautions(problem.distribution)
+    if hint := range_hint(problem.decisions):
+        cautions.append(hint)
     checkup = Checkup(
         faults=_faults_of_randomness(probes, is_replayed, trial, variation) + faults,
         cautions=cautions + of_table + diagnosis.rule_cautions(allowed),

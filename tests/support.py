@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import pytest
 from scipy import stats
 
 import simselect
@@ -21,6 +23,11 @@ from simselect_training.workflows.execution import Execution, open_study
 COMMAND = [sys.executable, "-m", "simselect"]
 ROW = {"demand": 110.0, "region": "south"}  # the starter problem's best decision here is "small"
 FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def needs(program):
+    """Skips a test where the program is not installed, except in CI, where that is a failure."""
+    return pytest.mark.skipif(not shutil.which(program) and not os.environ.get("CI"), reason=f"needs {program}")
 
 
 def stored(format_version, policy):

@@ -24,12 +24,10 @@ from simselect_service.metrics import SHARED_FOLDER
 from simselect_service.settings import Settings, read_settings
 from simselect_service.shared_folder import SharedFolder
 from simselect_service.store import Store
+from simselect_service.supervision import WORKER_CHECK_SECONDS, notice_deaths_at_once
 
 _LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
-# Before uvicorn kills a worker that does not answer it. On a busy machine, starting takes more than its default of 5.
-# A worker that has died is replaced at once all the same.
-_WORKER_CHECK_SECONDS = 120
 
 log = logging.getLogger("simselect")
 
@@ -54,7 +52,7 @@ def serve(settings: Settings) -> None:
             server_header=False,
             ws="none",
             timeout_graceful_shutdown=settings.drain_seconds,
-            timeout_worker_healthcheck=_WORKER_CHECK_SECONDS,
+            timeout_worker_healthcheck=WORKER_CHECK_SECONDS,
         )
 
     if settings.workers == 1:
@@ -68,6 +66,7 @@ def serve(settings: Settings) -> None:
         flags = settings.model_dump(exclude={"api_key"}, exclude_none=True)
         os.environ.update({f"SIMSELECT_{name.upper()}": str(value) for name, value in flags.items()})
         os.environ[SHARED_FOLDER] = shared
+        notice_deaths_at_once()
         run(f"{__name__}:worker_app")
 
 

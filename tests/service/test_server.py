@@ -3,6 +3,8 @@ import signal
 import socket
 import time
 
+import psutil
+
 from tests.support import ROW, cli, eventually, serving
 
 
@@ -33,3 +35,23 @@ def test_workers_end_with_a_service_that_is_killed_outright(shop_file):
         eventually(lambda: client.log().count("startup complete") == 2)
         client.process.kill()
         eventually(lambda: client.log().count("Finished server process") == 2)
+
+
+def workers_of(client):
+    return [child for child in psutil.Process(client.process.pid).children() if "spawn_main" in str(child.cmdline())]
+
+
+def kill_while_pinged(worker):
+    worker.suspend()
+    time.sleep(1.5)  # uvicorn pings twice a second
+    worker.kill()
+
+
+def test_a_worker_that_dies_while_it_is_pinged_is_replaced_and_holds_up_no_exit(shop_file):
+    with serving(shop_file, "--workers", 2) as client:
+        eventually(lambda: client.log().count("startup complete") == 2)
+        kill_while_pinged(workers_of(client)[0])
+        eventually(lambda: client.log().count("startup complete") == 3, seconds=60)
+        kill_while_pinged(workers_of(client)[0])
+        client.process.send_signal(signal.SIGINT)
+        assert client.process.wait(60) == 0

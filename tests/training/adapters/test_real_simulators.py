@@ -11,7 +11,7 @@ import salabim
 import simselect
 from simselect.cli.problems import load_problem
 from simselect_training.workflows.probes.probe import probe
-from tests.support import study_of
+from tests.support import needs, study_of
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -22,7 +22,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
         ("simpy_clinic", [2.1, "other"], [7.9, "winter"]),
         ("ciw_call_centre", [0.1], [0.9]),
         ("simopt_newsvendor", [6.9, 8.1], [2.1, 11.9]),
-        ("command_shop", [120], [280]),
+        pytest.param("command_shop", [120], [280], marks=needs("perl")),
     ],
 )
 def test_an_example_follows_rng_and_provides_more_for_more(name, low, high):

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -70,20 +71,25 @@ class Config(BaseModel):
 
 
 class Development(Model):
-    """As on SimOpt's development branch: `replicate` is given the validated factors and the streams."""
+    """As on SimOpt's development branch: `replicate` is given a dict of the factors, and the streams."""
 
     config_class = Config
     n_rngs = 2
     before_replicate = None
 
-    def replicate(self, factors: Config, rngs):
-        work = factors.load * sum(factors.rates)
-        return {"work": work, "idle": factors.staff - work, "noise": rngs[1].random(), "trace": [1, 2]}, {}
+    def replicate(self, factors, rngs):
+        work = factors["load"] * sum(factors["rates"])
+        return {"work": work, "idle": factors["staff"] - work, "noise": rngs[1].random(), "trace": [1, 2]}, {}
 
 
-class EarlierDevelopment(Development):
-    def replicate(self, factors: dict, rngs):
-        return super().replicate(Config(**factors), rngs)
+class WithAnotherAnnotation(Development):
+    def replicate(self, factors: Mapping[str, float], rngs):
+        return super().replicate(factors, rngs)
+
+
+class AskingForItsConfig(Development):
+    def replicate(self, factors: "Config", rngs):
+        return super().replicate(factors.model_dump(), rngs)
 
 
 def staffing(model=Development, **changes):
@@ -96,7 +102,7 @@ def staffing(model=Development, **changes):
     return simselect.from_simopt(model, **arguments | changes)
 
 
-@pytest.mark.parametrize("model", [Development, EarlierDevelopment])
+@pytest.mark.parametrize("model", [Development, WithAnotherAnnotation, AskingForItsConfig])
 def test_the_development_interface_gets_factors_and_streams(model):
     problem = staffing(model, fixed={"rates": [2, 3]}, constraints=simselect.AtLeast("idle", 0, margin=0.1))
     three, four = (simulated(problem, [0.5], label, 5) for label in problem.labels)

@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import simselect
-from simselect_training.simulation.demand import Placeholders, placeholders_for
+from simselect_training.simulation.demand import Group, Placeholders, placeholders_for
 from simselect_training.simulation.workers import Backlog
 from tests.support import eventually, shop
 
@@ -72,7 +72,7 @@ def test_an_adaptive_cluster_is_asked_for_the_workers_that_a_step_can_use():
     with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
         placeholders = Placeholders(client)
         for backlog, wanted in [(Backlog(40, 0, 1.0), 8), (Backlog(3, 0, 60.0), 3), (Backlog(9, 0, 0.0), 1)]:
-            placeholders.keep(placeholders_for(backlog, 0))
+            placeholders.keep(placeholders_for(backlog, 0, Group()))
             eventually(lambda wanted=wanted: cluster.scheduler.adaptive_target() == wanted, seconds=10)
 
 

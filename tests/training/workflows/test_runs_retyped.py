@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 
 import numpy as np
@@ -12,7 +11,7 @@ from simselect_training.workflows.runs.plan import Plan, design_lines
 from simselect_training.workflows.runs.results import read_results
 from simselect_training.workflows.runs.retyping import could_become
 from tests.spreadsheets import AWKWARD_LABELS, PLAN, filled, noise, problem_with, read_back, untagged
-from tests.support import FIXTURES
+from tests.support import FIXTURES, needs
 
 RETYPINGS = {
     "0.30000000000000004": ["0.3", "0,3"],
@@ -174,7 +173,7 @@ def test_outputs_that_lost_their_decimal_point_are_refused(tmp_path):
     assert read_back(problem, runs, tmp_path, Hints(decimal=".")) == runs.output.astype(float).tolist()
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+@needs("soffice")
 def test_a_table_saved_by_libreoffice_keeps_its_outputs(tmp_path):
     problem = problem_with([*AWKWARD_LABELS, "7", "2/1"])
     runs = filled(problem)

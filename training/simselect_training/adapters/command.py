@@ -49,6 +49,9 @@ class Command:
         The folder to run it in; by default, the current one.
     env : mapping of str to str, optional
         Variables to add to its environment.
+    own_folder : bool, default False
+        Whether each worker's program runs in a temporary folder of its own, so that their scratch files stay apart.
+        That is a copy of `cwd` if one is given. Otherwise it is empty, and the files that `argv` names are still found.
 
     Raises
     ------
@@ -70,6 +73,7 @@ class Command:
         retries: int = 2,
         cwd: str | os.PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
+        own_folder: bool = False,
     ) -> None:
         if isinstance(argv, str | os.PathLike):
             argv = [_lone_program(argv, cwd)]
@@ -82,6 +86,7 @@ class Command:
         self.retries = whole_number("retries", retries, 0)
         self.cwd = cwd
         self.env = dict(env or {})
+        self.own_folder = bool(own_folder)
         self._process: Process | None = None
 
     def __call__(self, x: dict[str, Any], decision: Any, rng: np.random.Generator) -> Any:
@@ -114,7 +119,7 @@ class Command:
         request = {"covariates": x, "decision": value, "seed": seed}
         for attempt in range(self.retries + 1):
             if self._process is None:
-                self._process = Process(self.argv, self.cwd, self.env)
+                self._process = Process(self.argv, self.cwd, self.env, self.own_folder)
             try:
                 reply = self._process.ask(request, self.timeout)
             except NoAnswer as failure:

@@ -13,6 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from simselect_core.errors import shown
+from simselect_training.adapters.own_folder import OwnFolder
 from simselect_training.adapters.program import Program
 
 # All of these are rules of thumb.
@@ -30,16 +31,19 @@ class NoAnswer(Exception):
 
 
 class Process:
-    """The program `argv`, started in the folder `cwd` with `env` added to its environment."""
+    """The program `argv`, started in the folder `cwd`, or in its `own_folder`, with `env` added to its environment."""
 
-    def __init__(self, argv: list[str], cwd: str | os.PathLike[str] | None, env: dict[str, str]) -> None:
-        program = Program(argv, cwd, env)
+    def __init__(
+        self, argv: list[str], cwd: str | os.PathLike[str] | None, env: dict[str, str], own_folder: bool = False
+    ) -> None:
+        folder = OwnFolder(cwd) if own_folder else None
+        program = Program(folder.argv(argv), folder.path, folder.env | env) if folder else Program(argv, cwd, env)
         self._program = program
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()
         self._replies: SimpleQueue[bytes] = SimpleQueue()
         self._error_lines: deque[bytes] = deque(maxlen=_ERROR_LINES)
         self._request_id = 0
-        self._kill = weakref.finalize(self, _kill, program, self._requests)
+        self._kill = weakref.finalize(self, _kill, program, self._requests, folder)
         # Pipes block, so a timeout needs another thread. Standard error is read all the while, or it would fill up.
         _start_thread(_exchange, program.child, self._requests, self._replies)
         self._error_reader = _start_thread(_keep_last_lines, program.child.stderr, self._error_lines)
@@ -132,6 +136,8 @@ def _keep_last_lines(pipe: IO[bytes], lines: deque[bytes]) -> None:
         lines.extend(iter(partial(pipe.readline, _LONGEST_ERROR_LINE), b""))
 
 
-def _kill(program: Program, requests: "SimpleQueue[bytes | None]") -> None:
+def _kill(program: Program, requests: "SimpleQueue[bytes | None]", folder: OwnFolder | None) -> None:
     program.kill()
     requests.put(None)
+    if folder is not None:
+        folder.remove()

@@ -155,11 +155,10 @@ def _replicate(model: Any, rng: np.random.Generator) -> _Responses:
 def _attribute_for_replicate(model_class: Any) -> str | None:
     """Which of a model's attributes its `replicate(factors, rngs)` takes first; None for release 1.2's `replicate()`.
 
-    SimOpt's development branch passes the validated `config`. Models from its earlier revisions ask for a dict.
+    SimOpt's development branch passes a dict. Only a model that asks for its validated `config` by name gets that.
     """
     if required_arguments(model_class.replicate) != 3:  # with self
         return None
     _, factors, *_ = inspect.signature(model_class.replicate).parameters.values()
-    annotation = factors.annotation
-    kind = annotation.partition("[")[0] if isinstance(annotation, str) else getattr(annotation, "__name__", "")
-    return "factors" if kind == "dict" else "config"
+    annotation = getattr(factors.annotation, "__name__", factors.annotation)
+    return "config" if annotation in [kind.__name__ for kind in model_class.config_class.__mro__[:-1]] else "factors"

@@ -10,8 +10,8 @@ import sqlite3
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,26 +20,15 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import CheckpointError, shown
+from simselect_training.simulation.checkpoint_file import CheckpointFile
 from simselect_training.simulation.point import Point
 
 FORMAT_VERSION = 2  # adds named outputs to each point
 _LONE_FORMAT_VERSION = 1  # is still written for a lone output, so that every release can resume it
-FILE_NAME = "outputs.sqlite"
 # Tiny, quick points share a commit, and a kill loses no more than this. Both are rules of thumb.
 _MOST_UNSAVED = 20  # outputs
 _MOST_SECONDS = 0.05  # since the last commit
 _ROW_DIGEST_BYTES = 7  # the most that always fit in SQLite's signed 64-bit integer
-_SETUP = """
-PRAGMA locking_mode = EXCLUSIVE;
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = NORMAL;
-BEGIN EXCLUSIVE;
-CREATE TABLE IF NOT EXISTS run (name TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE IF NOT EXISTS points (stage TEXT, point INTEGER, site INTEGER, drew INTEGER, outputs BLOB, crc INTEGER,
-                                   PRIMARY KEY (stage, point, site));
-CREATE TEMP TABLE replaced AS SELECT * FROM points LIMIT 0;
-COMMIT;
-"""
 _AT_KEY = "WHERE stage = ? AND point = ? AND site = ?"
 log = logging.getLogger("simselect")
 
@@ -71,15 +60,18 @@ class Checkpoint:
         self._unsaved = 0
         self._saved_at = time.monotonic()
         self._stored: dict[tuple[str, int, int], int] = {}  # how many outputs of each point are in the file
-        with self._explained():
-            folder.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(folder / FILE_NAME, timeout=0, isolation_level=None)
-            try:
-                self._db.executescript(_SETUP)
+        self._file = CheckpointFile(folder)
+        self._explained = self._file.explained
+        try:
+            with self._explained():
                 self._admit(json.loads(json.dumps(identity)))
-            except BaseException:
-                self._db.close()
-                raise
+        except BaseException:
+            self._file.close()
+            raise
+
+    @property
+    def _db(self) -> sqlite3.Connection:
+        return self._file.db
 
     def restore(self, point: Point) -> None:
         """Give `point` the outputs that are kept for it, if any."""
@@ -144,10 +136,12 @@ class Checkpoint:
         return len(self._plans) == 1
 
     def revert(self) -> None:
-        """Take back all that this run has stored, since it may come from another simulator than the rest."""
+        """Take back all that this run has stored, since it may come from another simulator, or be corrupt."""
         with self._explained():
             if not self._db.in_transaction:
                 self._db.execute("BEGIN")
+            if self._is_new:
+                self._db.execute("DELETE FROM points")
             self._db.executemany(f"DELETE FROM points {_AT_KEY}", self._written)
             self._db.execute("INSERT INTO points SELECT * FROM replaced")
             self._db.execute("DELETE FROM replaced")
@@ -162,7 +156,7 @@ class Checkpoint:
 
     def close(self) -> None:
         """Commit what is unsaved, and free the folder."""
-        with closing(self._db):
+        with closing(self._file):
             self._save()
             if self._is_new:
                 # What changed while the simulator ran is a counter, a log or a cache, and not one of its inputs.
@@ -171,8 +165,7 @@ class Checkpoint:
                     self._db.execute("REPLACE INTO run VALUES ('data', ?)", (json.dumps(steady),))
 
     def _save(self) -> None:
-        with self._explained():
-            self._db.commit()
+        self._file.commit()
         self._unsaved = 0
         self._saved_at = time.monotonic()
 
@@ -219,16 +212,6 @@ class Checkpoint:
                 f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
                 "Run as before to resume it, or name another folder."
             )
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        """Turn a failure of the file or the database into a CheckpointError."""
-        try:
-            yield
-        except (sqlite3.Error, OSError, ValueError, KeyError) as error:
-            if "locked" in str(error):
-                raise CheckpointError(f"The checkpoint {self.folder} is in use by another run.") from None
-            raise CheckpointError(f"Cannot use the checkpoint {self.folder}: {error}. Name another folder.") from error
 
 
 def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats]) -> bytes:

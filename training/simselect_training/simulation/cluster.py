@@ -57,7 +57,7 @@ class DaskPool(Pool):
 
     def attend(self, backlog: Backlog, size: int) -> None:
         connection = self._connection
-        connection.placeholders = placeholders_for(backlog, size)
+        connection.placeholders = placeholders_for(backlog, connection.n_workers, connection.group)
         if not backlog.unsent and not backlog.sent:
             return
         if not connection.is_up or self._is_silent:

@@ -8,7 +8,7 @@ from typing import Any
 
 from simselect_core.errors import OptionError, shown
 from simselect_training.simulation import clock, shipping
-from simselect_training.simulation.demand import Placeholders
+from simselect_training.simulation.demand import Group, Placeholders, group_of_cluster
 
 # All of these are rules of thumb.
 SILENT_SECONDS = 5.0  # a scheduler that is only busy answers sooner
@@ -30,6 +30,8 @@ class Connection:
         The one to use. If it loses the scheduler, a new one takes its place once that is back.
     n_workers : int
         At the last count.
+    group : Group
+        The workers that the cluster starts together.
     placeholders : int
         How many to keep on the scheduler; the run sets this.
     """
@@ -38,6 +40,7 @@ class Connection:
         self.client = _first_client(scheduler)
         self.address = self.client.scheduler.address
         self.n_workers = 1
+        self.group = Group()
         self.placeholders = 0
         self._callers_client = scheduler
         self._is_cut_off = False
@@ -82,6 +85,8 @@ class Connection:
 
     def _count_until_over(self) -> None:
         placeholders = Placeholders(self.client)
+        with suppress(Exception):  # a scheduler without simselect is no cluster's
+            self.group = self.client.run_on_scheduler(group_of_cluster)
         try:
             while self.client.status == "running":
                 self._count(self.client)

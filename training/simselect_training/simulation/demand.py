@@ -5,6 +5,7 @@ since their size and time limit must be fresh. The rest is shown by placeholders
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from simselect_training.simulation.workers import Backlog
@@ -16,14 +17,41 @@ _TOLERANCE = 0.1  # a rule of thumb: a smaller change in their number is not wor
 _NAME = "simselect-waiting"  # of the tasks, and of a resource that no worker has
 
 
-def placeholders_for(backlog: Backlog, n_workers: int) -> int:
-    """How many make Dask ask for the workers that `backlog` can keep busy, which is at most one for each job."""
-    if not backlog.unsent:
-        return 0
+@dataclass(frozen=True)
+class Group:
+    """The `workers` that a cluster starts and ends together, as in one job of a batch queue, with `threads` each."""
+
+    workers: int = 1
+    threads: int = 1
+
+
+def group_of_cluster(dask_scheduler: Any) -> Group:
+    """On the scheduler, in whose process a dask-jobqueue cluster lives: that cluster's group."""
+    from distributed import SpecCluster
+
+    for cluster in list(getattr(SpecCluster, "_instances", ())):
+        spec = cluster.new_spec or {}
+        if getattr(cluster, "scheduler", None) is dask_scheduler and spec.get("group"):
+            workers = len(spec["group"])
+            return Group(workers, max(1, (spec["options"].get("cores") or workers) // workers))
+    return Group()
+
+
+def placeholders_for(backlog: Backlog, n_workers: int, group: Group) -> int:
+    """How many make Dask ask for the workers that `backlog` can keep busy, which is at most one for each job.
+
+    Dask ends a whole group, even one that is still queued, if it wants fewer workers than that. So groups are asked for
+    whole, and one is held between steps.
+    """
     n_jobs = backlog.unsent + backlog.sent
     by_time = math.ceil(n_jobs * backlog.job_seconds / _TARGET_SECONDS)
-    wanted = min(max(1, by_time), n_jobs, n_workers + _MOST_FURTHER_WORKERS)
-    if wanted <= n_workers:
+    wanted = max(1, min(by_time, n_jobs, n_workers + _MOST_FURTHER_WORKERS))
+    if group.workers > 1:
+        whole = group.workers * math.ceil(wanted / group.workers)
+        threads = whole * group.threads if n_workers else whole  # Dask divides by its workers' threads
+        seconds = (threads - 1) * _TARGET_SECONDS - backlog.sent * backlog.job_seconds
+        return max(threads, math.floor(seconds / _PLACEHOLDER_SECONDS) + 1)
+    if not backlog.unsent or wanted <= n_workers:
         return 0
     unseen_seconds = min(wanted * _TARGET_SECONDS, n_jobs * backlog.job_seconds) - backlog.sent * backlog.job_seconds
     by_count = wanted - backlog.sent  # Dask asks for no more workers than there are tasks

@@ -11,6 +11,7 @@ from simselect_core.arrays import Indices
 from simselect_training.simulation import clock
 from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.interference import Interference, InterferenceCheck
 from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress import Progress
@@ -49,6 +50,7 @@ class Dispatcher:
         self._progress = progress
         self._checkpoint = checkpoint
         self._replayer = replayer
+        self._interference = InterferenceCheck(workers)
         self._recorded_at = clock.now()
         self.account: Account = "fit"
         self.stock = Stock(self._stored_outputs())
@@ -76,6 +78,7 @@ class Dispatcher:
         if ran_out_of_time:
             unfinished = len(jobs) - len(results)
             raise self._deadline.passed(f"A step was left unfinished at {unfinished:,} of its {len(jobs):,} points.")
+        self._check_interference([points[job.position] for job in jobs])
         return results
 
     def fill(self, points: Sequence[Point], wanted: Indices, steps_per_job: int) -> None:
@@ -125,12 +128,21 @@ class Dispatcher:
         added = np.subtract(point.counts, counts_before)
         self._ledger.charge(self.account, added)
         supplied = max(0, int(added.sum()) - job.simulated)
+        self._interference.record(point, job.simulated, supplied)
         self._deadline.pace.record(job.simulated, job.seconds, supplied)
         if self._deadline.is_set:
             self.stock.take(point.stage, supplied)
             self._recorded_at = clock.now()
         if self._checkpoint is not None:
             self._checkpoint.store(point)
+
+    def _check_interference(self, points: list[Point]) -> None:
+        try:
+            self._interference.after_step(points)
+        except Interference:
+            if self._checkpoint is not None:
+                self._checkpoint.revert()
+            raise
 
     def _stored_outputs(self) -> dict[str, int]:
         """The checkpoint's outputs by stage, if a time limit needs them counted."""

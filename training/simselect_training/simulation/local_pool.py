@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import shutil
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -45,6 +48,8 @@ class LocalPool(Pool):
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)
         process_tree.kill_marked(self._mark, self._started_at, set())  # the programs' guards died with the workers
+        for folder in Path(tempfile.gettempdir()).glob(f"{self._mark}*"):  # and left their own folders behind
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def new_mark() -> str:

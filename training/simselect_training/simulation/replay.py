@@ -4,23 +4,21 @@ A checkpoint has neither covariates nor batch sizes, so a stage is replayed when
 """
 
 import math
-import pickle
-import random
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.errors import CheckpointError
+from simselect_core.arrays import Floats, Indices
+from simselect_core.errors import CheckpointError, SimulatorError
 from simselect_core.schema import Schema
 from simselect_training.simulation.checkpoint import Checkpoint
 from simselect_training.simulation.engine import Engine
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.repeater import REPEATS, Outcome, Repeater, blank
 from simselect_training.simulation.replay_choice import Call, Stored, telling_calls
-from simselect_training.simulation.sampler import LARGEST_BATCH, Job, Sampler
+from simselect_training.simulation.sampler import LARGEST_BATCH, Job
 from simselect_training.simulation.workers import Workers
 
 # How many calls are replayed. All are rules of thumb, which keep resuming cheap for a slow simulator.
@@ -29,23 +27,12 @@ _MOST_DECISIONS = 36  # that get one more call each, in the first
 _LEAST_POINTS = 5  # a stage with fewer says little about the covariates, and is passed over if there is a larger one
 _SHARE_OF_TIME = 0.1  # of what max_seconds leaves, for the replays of one stage
 PROBE_PREFIX = "probe"  # of stages that test the simulator. No model rests on them, so any other is replayed instead
-# These two are spent only after an output has differed.
-_REPEATS = 12  # a fair coin that ignores `rng` comes up the same in all of them once in 2,048 times
-_GUESSES = 64  # at each end of a batch: more than every method's default first stage
-
-_SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
-_DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
-_NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in the outputs cannot hide a change
+_GUESSES = 64  # after an output has differed, at each end of a batch: more than every method's default first stage
 
 _NO_TIME = (
     "max_seconds left too little time to check the checkpoint's outputs, and they were kept. If the simulator has "
     "changed, the certificate is void: delete the checkpoint and train again."
 )
-
-
-class _Outcome(NamedTuple):
-    outputs: Floats  # the required outputs by replications, in the user's units
-    global_state: int  # a hash of numpy's and Python's global generators, after the call
 
 
 class Replayer:
@@ -55,7 +42,7 @@ class Replayer:
         self._checkpoint = checkpoint
         self._workers = workers
         self._engine = workers.engine
-        self._required = self._engine.outputs.required
+        self._repeater = Repeater(workers)
         self._rarest_event = rarest_event
         self._found_stop = 0  # where a guessed batch ended, which is tried first the next time
         sizes = checkpoint.stage_sizes()
@@ -119,8 +106,7 @@ class Replayer:
         stored = [Stored(job.point, self._batch_ends(task, job)) for job in due]
         later_stages = self._unchecked - {job.point.stage for job in due}
         quota = self._quotas[0] if later_stages else sum(self._quotas)
-        limited = [output.name for output in self._required[1:]]
-        calls = telling_calls(stored, quota, self._most_decisions, limited)
+        calls = telling_calls(stored, quota, self._most_decisions, self._repeater.limited_outputs)
         if calls:
             self._unchecked = later_stages
             self._quotas.pop(0)
@@ -132,7 +118,7 @@ class Replayer:
         if not self._engine.is_batch:
             return None
         rehearsal = _Rehearsal(self._engine.schema, job.point.known, [[] for _ in job.point.known])
-        rehearsed = Job(0, _blank(job.point), job.arguments, math.inf).perform(cast(Engine, rehearsal), task)
+        rehearsed = Job(0, blank(job.point), job.arguments, math.inf).perform(cast(Engine, rehearsal), task)
         if rehearsed.finished:
             return rehearsal.ends
         # The run that stored them stopped early, or had another plan. Then only the start of the first batch is sure.
@@ -142,7 +128,7 @@ class Replayer:
         """Batches with other ends that may have given the first stored output that differs, and those before it."""
         if not self._engine.is_batch:
             return []
-        differing = call.start + int(self._differs(call, outputs, self._stored(call)).any(axis=0).argmax())
+        differing = call.start + int(self._repeater.differs_from_record(call, outputs).any(axis=0).argmax())
         n_stored = len(call.point.known[call.decision])
         last_stop = min(n_stored, call.start + LARGEST_BATCH)
         likeliest = [
@@ -163,9 +149,9 @@ class Replayer:
                 return True
         return False
 
-    def _judge(self, call: Call, outcome: _Outcome) -> None:
+    def _judge(self, call: Call, outcome: Outcome) -> None:
         """Refuse the checkpoint, unless the simulator would not give the same output twice anyway."""
-        difference = self._difference(call, outcome.outputs)
+        difference = self._repeater.difference(call, outcome.outputs)
         if self._is_repeatable(call, outcome):
             self._checkpoint.revert()
             raise CheckpointError(
@@ -179,68 +165,27 @@ class Replayer:
             "train again. Draw all randomness from rng to have this checked."
         )
 
-    def _is_repeatable(self, call: Call, outcome: _Outcome) -> bool:
-        varies = np.ptp(self._known(call), axis=1) > self._tolerances(call)
-        if varies.any() and not call.point.drew:
+    def _is_repeatable(self, call: Call, outcome: Outcome) -> bool:
+        if self._repeater.ignores_rng(call):
             return False
-        # One job makes all the repeats, so that they see one process's global generators.
         affordable = (self._allowance - self._spent.sum()) / (call.stop - call.start)
-        repeats = self._simulate([call] * int(min(_REPEATS, affordable)))
-        if len({repeat.global_state for repeat in repeats}) > 1:
-            return False
-        return not any(self._differs(call, repeat.outputs, outcome.outputs).any() for repeat in repeats)
+        return self._repeater.are_alike(call, outcome, self._simulate([call] * int(min(REPEATS, affordable))))
 
     def _affords(self, call: Call) -> bool:
         return self._spent.sum() + call.stop - call.start <= self._allowance
 
-    def _simulate(self, calls: list[Call]) -> list[_Outcome]:
-        """Make `calls`, which are at one point, in one job."""
-        if not calls:
-            return []
-        spans = [(call.decision, call.start, call.stop) for call in calls]
-        with closing(self._workers.perform(_replay, [Job(0, _blank(calls[0].point), (spans,), math.inf)])) as done:
-            (job,) = done
-        if job.error is not None:
+    def _simulate(self, calls: list[Call]) -> list[Outcome]:
+        try:
+            outcomes = self._repeater.simulate(calls)
+        except SimulatorError:
             self._checkpoint.revert()
-            raise job.error
-        if not job.finished:
-            raise self._workers.deadline.passed()
-        for decision, start, stop in spans:
-            self._spent[decision] += stop - start
-        return job.result
-
-    def _known(self, call: Call) -> Floats:
-        """The required outputs by every stored replication of the call's decision."""
-        return self._engine.outputs.known_at(call.point, call.decision)
-
-    def _stored(self, call: Call) -> Floats:
-        """The required outputs by the call's own replications."""
-        return self._known(call)[:, call.start : call.stop]
-
-    def _tolerances(self, call: Call) -> Floats:
-        """The most that each required output may differ between machines."""
-        sizes = np.abs(self._known(call)).max(axis=1)
-        scales = np.array([output.scale for output in self._required], dtype=float)
-        in_single_precision = np.minimum(_SINGLE_ROUNDING * sizes, _NEGLIGIBLE_SHARE_OF_DELTA * scales)
-        return np.maximum(_DOUBLE_ROUNDING * np.maximum(sizes, scales), in_single_precision)
-
-    def _differs(self, call: Call, outputs: Floats, others: Floats) -> Flags:
-        return np.abs(outputs - others) > self._tolerances(call)[:, None]
+            raise
+        for call in calls:
+            self._spent[call.decision] += call.stop - call.start
+        return outcomes
 
     def _agrees(self, call: Call, outputs: Floats) -> bool:
-        return not self._differs(call, outputs, self._stored(call)).any()
-
-    def _difference(self, call: Call, outputs: Floats) -> str:
-        engine = self._engine
-        stored = self._stored(call)
-        changed = int(self._differs(call, outputs, stored).any(axis=1).argmax())
-        worst = int(np.abs(outputs - stored)[changed].argmax())
-        name = f"{self._required[changed].name} = " if engine.has_names else ""
-        return (
-            f'replication {call.start + worst + 1} of decision "{engine.labels[call.decision]}" at '
-            f"{engine.schema.describe(call.point.row)} gave {name}{stored[changed, worst]:.13g} and now gives "
-            f"{outputs[changed, worst]:.13g}"
-        )
+        return not self._repeater.differs_from_record(call, outputs).any()
 
 
 @dataclass
@@ -265,27 +210,3 @@ class _Rehearsal:
 
 def _is_untouched_from_store(point: Point) -> bool:
     return not any(point.counts) and any(len(outputs) for outputs in point.known)
-
-
-def _blank(point: Point) -> Point:
-    return Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
-
-
-def _replay(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[_Outcome]:
-    """Make one call for each (decision, start, stop), as if the replications before `start` were already there."""
-    point = sampler.point
-    outcomes = []
-    for decision, start, stop in spans:
-        point.known[decision] = np.zeros(start)
-        point.named = {}
-        point.counts[decision] = start
-        point.edges = [stop]
-        sampler.extend([(decision, stop)])
-        outputs = sampler.engine.outputs.known_at(point, decision)[:, start:stop]
-        outcomes.append(_Outcome(outputs, _global_state()))
-    return outcomes
-
-
-def _global_state() -> int:
-    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
-    return hash(pickle.dumps((numpy_state, random.getstate())))

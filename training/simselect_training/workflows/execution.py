@@ -18,6 +18,7 @@ from simselect_training.simulation.cluster import DaskPool
 from simselect_training.simulation.deadline import Deadline
 from simselect_training.simulation.display import showing
 from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.interference import Interference
 from simselect_training.simulation.local_pool import LocalPool
 from simselect_training.simulation.outputs import Outputs, Required
 from simselect_training.simulation.progress import Progress
@@ -74,7 +75,7 @@ def open_study(
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:
-            if checkpoint is not None:
+            if checkpoint is not None and not isinstance(error, Interference):  # which takes the run's work back
                 kept = f"Finished work is kept in {checkpoint.folder}; put this right and run the same command again."
                 error.args = (f"{error}\n{kept}",)
             raise

@@ -4,9 +4,9 @@ _VOID = "so the bound is not to be trusted"
 
 KEEPS_STATE = (
     "The simulator does not follow rng: the same call on the same stream gave different outputs. If it keeps state "
-    "between calls (a global, a class attribute, a model object that it reuses), its replications are not independent, "
-    f"{_VOID}: build that state afresh in each call. If it only draws from a generator of its own, the bound holds "
-    "but the run cannot be repeated: seed that generator from rng at each call."
+    "between calls (a global, a class attribute, a model object that it reuses, a file that workers share), its "
+    f"replications are not independent, {_VOID}: build that state afresh in each call. Even if it only draws from a "
+    "generator of its own, seed that from rng at each call, so that the two can be told apart."
 )
 UNSEEDED = (
     "The simulator does not follow rng: it draws from random or np.random without seeding them. The bound holds, but "

@@ -72,7 +72,8 @@ def create_app(settings: Settings, store: Store) -> ASGIApp:
         default = None
         with suppress(Refusal):
             default = store.find(None)
-        return openapi.document(app, store.models, default, keyed=settings.api_key is not None)
+        document = openapi.document(app, store.models, default, keyed=settings.api_key is not None)
+        return document | {"servers": [{"url": settings.root_path}]} if settings.root_path else document
 
     app.openapi = schema  # type: ignore[method-assign]
     return behind_proxy(Gate(app, settings, store, answers, metrics), settings)

@@ -8,7 +8,7 @@ import pytest
 
 import simselect
 from tests.service.calls import metric
-from tests.support import eventually, serving, stored
+from tests.support import eventually, serving, stored, toy
 
 INFER = "/v2/models/shop/infer"
 DEMANDS = [110, 210, 2000]
@@ -160,6 +160,15 @@ def test_the_key_limits_metrics_drift_and_log_apply(shop_file, tmp_path):
         assert metric(client, "decisions_total") == client.get("/model").json()["drift"]["rows"] == 3
         assert metric(client, "requests_total", route="/v2/models/{name}/infer", status="200") == 1
         assert [json.loads(line)["decision"] for line in log.read_text().splitlines()] == decisions
+
+
+def test_an_fp32_at_a_rules_limit_counts_as_the_decimal_that_it_stands_for(tmp_path):
+    problem = toy(lambda x, value: value, 0.01, [0.0, 0.7], delta=0.1, allowed="value <= u")
+    simselect.train(problem, budget=200, certificate="none").save(tmp_path / "capped.simselect")
+    with serving(tmp_path / "capped.simselect") as client:
+        inputs = [tensor("u", "FP32", [float(np.float32(0.7)), 0.69999])]
+        reply = client.post("/v2/models/capped/infer", json={"inputs": inputs})
+        assert outputs(reply)["decision"] == ["0.7", "0.0"]
 
 
 def test_readiness_follows_the_models_and_limits_add_an_output(tmp_path):

@@ -168,7 +168,7 @@ def test_declared_dates_are_the_same_text_from_any_source(table_of):
 
 
 def test_a_declared_comma_is_a_decimal_mark_only_where_the_table_uses_one(from_text):
-    assert from_text("c;x\n0,5;1\n1,25;2\n", categorical="c").schema.covariates[0].categories == (0.5, 1.25)
+    assert from_text("c;x\n\u22120,5;1\n1,25;2\n", categorical="c").schema.covariates[0].categories == (-0.5, 1.25)
     assert from_text('c,x\n"1,2",1\n"1,3",2\n', categorical="c").schema.covariates[0].categories == ("1,2", "1,3")
 
 

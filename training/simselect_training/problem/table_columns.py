@@ -27,7 +27,8 @@ LABEL_COLUMNS = 5  # the label of a total is looked for in this many columns tha
 # A number with no grouping and no leading zero, which would mark a code. With more digits it is no finite float.
 _WHOLE = re.compile(r"[-+]?(?:0|[1-9]\d{0,299})", re.ASCII)
 _DECIMAL = re.compile(r"[-+]?(?:0|[1-9]\d{0,99})(?:\.\d+)?(?:[eE][-+]\d\d?)?", re.ASCII)
-_SWAPPED_MARKS = str.maketrans(".,", ",.")
+_FROM_DECIMAL_POINTS = str.maketrans("\u2212", "-")  # the typographic minus sign
+_FROM_DECIMAL_COMMAS = str.maketrans("\u2212.,", "-,.")
 
 log = logging.getLogger("simselect")
 
@@ -126,7 +127,8 @@ def _typed(texts: set[str], has_decimal_commas: bool) -> dict[str, Category]:
     """The category of each text, as a DataFrame would hold it: a truth or a number if all are, and else the text."""
     if {folded(text) for text in texts} <= TRUTHS.keys():
         return {text: TRUTHS[folded(text)] for text in texts}
-    numerals = {text: text.translate(_SWAPPED_MARKS) if has_decimal_commas else text for text in texts}
+    as_in_python = _FROM_DECIMAL_COMMAS if has_decimal_commas else _FROM_DECIMAL_POINTS
+    numerals = {text: text.translate(as_in_python) for text in texts}
     for form, number in (_WHOLE, int), (_DECIMAL, float):
         if all(map(form.fullmatch, numerals.values())):
             numbers: dict[str, Category] = {text: number(numeral) for text, numeral in numerals.items()}

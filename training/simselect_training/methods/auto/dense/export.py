@@ -31,7 +31,7 @@ def with_level(rule: Blend, level: Polynomial) -> Blend:
     width = max(contrasts.terms.shape[1], level.terms.shape[1])
     all_terms = _joined([contrasts.terms, level.terms], width)
     terms, places = np.unique(all_terms, axis=0, return_inverse=True)
-    contrast_places, level_places = np.split(places, [len(contrasts.terms)])
+    contrast_places, level_places = np.split(places.ravel(), [len(contrasts.terms)])  # 2-D in numpy 2.0.0
     coefficients = np.zeros((len(terms), len(contrasts.intercepts)))
     np.add.at(coefficients, contrast_places, contrasts.coefficients)
     np.add.at(coefficients, level_places, level.coefficients)

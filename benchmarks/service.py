@@ -20,7 +20,7 @@ from benchmarks.hard_bodies import hard_bodies
 from benchmarks.harness import header, row, run_parts, verdict
 from benchmarks.load import baseline, ours
 from simselect_core.policies.neighbours import Neighbours
-from simselect_service.drift import DriftWindow
+from simselect_service.models.drift import DriftWindow
 
 load = simselect.examples.load
 FOLDER = tempfile.TemporaryDirectory()

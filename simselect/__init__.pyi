@@ -1,6 +1,6 @@
 from simselect import examples as examples
 from simselect.client import Client as Client
-from simselect_core.certificate import Certificate as Certificate
+from simselect_core.certificates.certificate import Certificate as Certificate
 from simselect_core.constraints import AtLeast as AtLeast
 from simselect_core.constraints import AtMost as AtMost
 from simselect_core.errors import BudgetError as BudgetError
@@ -13,9 +13,9 @@ from simselect_core.errors import ProblemError as ProblemError
 from simselect_core.errors import ServiceError as ServiceError
 from simselect_core.errors import SimulatorError as SimulatorError
 from simselect_core.errors import TableError as TableError
-from simselect_core.loading import load as load
-from simselect_core.model import Choice as Choice
-from simselect_core.model import Model as Model
+from simselect_core.model.loading import load as load
+from simselect_core.model.model import Choice as Choice
+from simselect_core.model.model import Model as Model
 from simselect_training.adapters.command import Command as Command
 from simselect_training.adapters.simopt import from_simopt as from_simopt
 from simselect_training.methods.sample_sizes import lasso_sample_size as lasso_sample_size
@@ -24,7 +24,7 @@ from simselect_training.problem.covariates import Categorical as Categorical
 from simselect_training.problem.covariates import Joint as Joint
 from simselect_training.problem.grid import Grid as Grid
 from simselect_training.problem.problem import Problem as Problem
-from simselect_training.problem.table import Table as Table
+from simselect_training.problem.tables.table import Table as Table
 from simselect_training.report.page import report as report
 from simselect_training.workflows.certify import certify as certify
 from simselect_training.workflows.check import check as check

@@ -9,9 +9,9 @@ from urllib.parse import quote
 import httpx
 
 from simselect import payloads
-from simselect_core.certificate import Certificate
-from simselect_core.choice import Alternative, Choice
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import ServiceError, shown
+from simselect_core.selection.choice import Alternative, Choice
 
 _VALUES_AT_ONCE = 50_000  # in one request; well within the service's default limits on rows and on bytes
 _UNSIZED_ROWS_AT_ONCE = 1000  # a round number, for rows whose length cannot be told

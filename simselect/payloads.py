@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core import frames
+from simselect_core.covariates import frames
+from simselect_core.covariates.values import is_missing, unwrapped
 from simselect_core.errors import CovariateError, ServiceError, shown
-from simselect_core.values import is_missing, unwrapped
 
 Names = Callable[[], list[str]]  # fetches the model's covariates, which takes a request and so is put off until needed
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from simselect_training.simulation import clock
+from simselect_training.simulation.timing import clock
 
 
 class FakeClock:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import simselect
-from simselect_core.choosing import NONE_ALLOWED, Decided
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 
 
 def means(x, rung):

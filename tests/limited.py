@@ -3,7 +3,7 @@
 import dataclasses
 
 import simselect
-from simselect_core.findings import LimitsKept, MeanGap
+from simselect_core.certificates.findings import LimitsKept, MeanGap
 from tests.support import stored
 
 _STORED = simselect.load(stored(2, "network"))

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import simselect
-from simselect_core.model_file import FORMAT_VERSION
 from simselect_core.policies import RULES
+from simselect_core.storage.model_file import FORMAT_VERSION
 from simselect_training.sampling.digests import row_digests
 from tests.support import FIXTURES, counted, stored
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from simselect_core.errors import CovariateError
 from simselect_core.tables.reader import Hints
-from simselect_service.batch import Batch, decide, encode_rows
-from simselect_service.bodies import batch_rows, selection
-from simselect_service.decision_log import DecisionLog, Logged
+from simselect_service.batches.batch import Batch, decide, encode_rows
+from simselect_service.batches.posted_table import AnsweredTable, answer_table
 from simselect_service.inference.replies import Reply, write_reply
 from simselect_service.inference.requests import read_request
-from simselect_service.metrics import Metrics
-from simselect_service.posted_table import AnsweredTable, answer_table
+from simselect_service.models.served import Served
+from simselect_service.monitoring.decision_log import DecisionLog, Logged
+from simselect_service.monitoring.metrics import Metrics
+from simselect_service.parsing.bodies import batch_rows, selection
 from simselect_service.refusals import Refusal
-from simselect_service.served import Served
 from simselect_service.settings import Settings
-from simselect_service.turns import SMALL_BODY, Turns
+from simselect_service.time_slices import SMALL_BODY, Turns
 
 _FEW_ALTERNATIVES = 200  # a rule of thumb for what is listed too quickly to hold other requests up
 

@@ -15,22 +15,23 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from simselect_core.tables.formats import PARQUET_SIGNATURE
+from simselect_core.tables.files.formats import PARQUET_SIGNATURE
 from simselect_core.tables.reader import Hints
-from simselect_service import memory, openapi, page
+from simselect_service import page
 from simselect_service.answers import Answers
-from simselect_service.charsets import declared_encoding
-from simselect_service.decision_log import DecisionLog
-from simselect_service.gate import Gate
-from simselect_service.inference_routes import add_inference_routes, check_ready
-from simselect_service.metrics import Metrics
-from simselect_service.packed_reply import PackedReply
-from simselect_service.proxy import behind_proxy
+from simselect_service.batches.packed_reply import PackedReply
+from simselect_service.http import memory, openapi
+from simselect_service.http.gate import Gate
+from simselect_service.http.inference_routes import add_inference_routes, check_ready
+from simselect_service.http.proxy import behind_proxy
+from simselect_service.models.served import Served
+from simselect_service.models.store import Store
+from simselect_service.monitoring.decision_log import DecisionLog
+from simselect_service.monitoring.metrics import Metrics
+from simselect_service.parsing.charsets import declared_encoding
 from simselect_service.refusals import Refusal, is_inference_path
-from simselect_service.served import Served
 from simselect_service.settings import Settings
-from simselect_service.store import Store
-from simselect_service.turns import SWITCH_SECONDS
+from simselect_service.time_slices import SWITCH_SECONDS
 
 JSON = "application/json"
 _TABLE_TYPES = ("csv", "tab-separated-values", "spreadsheetml", "ms-excel", "parquet", "gzip")

@@ -16,14 +16,14 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from simselect_core.errors import ServiceError
-from simselect_core.printable import printable
+from simselect_core.text.printable import printable
 from simselect_service.app import create_app
-from simselect_service.curl import curl_line
-from simselect_service.decision_log import DecisionLog, path_for_worker
-from simselect_service.metrics import SHARED_FOLDER
+from simselect_service.http.curl import curl_line
+from simselect_service.models.shared_folder import SharedFolder
+from simselect_service.models.store import Store
+from simselect_service.monitoring.decision_log import DecisionLog, path_for_worker
+from simselect_service.monitoring.metrics import SHARED_FOLDER
 from simselect_service.settings import Settings, read_settings
-from simselect_service.shared_folder import SharedFolder
-from simselect_service.store import Store
 from simselect_service.supervision import WORKER_CHECK_SECONDS, notice_deaths_at_once
 
 _LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}

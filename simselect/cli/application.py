@@ -7,9 +7,10 @@ import sys
 import typer
 
 import simselect
-from simselect.cli import certify, check, compare, design, init, inspect, report, select, serve, terminal, train
+from simselect.cli import terminal
+from simselect.cli.commands import certify, check, compare, design, init, inspect, report, select, serve, train
 from simselect_core.errors import Error
-from simselect_core.printable import printable
+from simselect_core.text.printable import printable
 
 _TRAINING_LIBRARIES = ("cloudpickle", "joblib", "matplotlib", "psutil", "scipy", "sklearn", "threadpoolctl")
 

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 from simselect.cli import terminal
 from simselect_core.errors import ModelFileError, listed
-from simselect_core.printable import one_line, printable
+from simselect_core.text.printable import one_line, printable
 
 if TYPE_CHECKING:
-    from simselect_core.model import Model
+    from simselect_core.model.model import Model
 
 _LINE_WIDTH = 110  # for wrapped sentences; a matter of taste
 _LABEL_WIDTH = len("Replications: ")  # the longest label
@@ -41,7 +41,7 @@ def print_model(model: "Model") -> None:
 
 
 def _facts(model: "Model") -> dict[str, str]:
-    from simselect_core.figures import rounded_up
+    from simselect_core.text.figures import rounded_up
 
     certificate = model.certificate
     spent = model.replications

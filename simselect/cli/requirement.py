@@ -9,7 +9,7 @@ from typer import Exit
 from simselect_core.errors import OptionError, shown
 
 if TYPE_CHECKING:
-    from simselect_core.model import Model
+    from simselect_core.model.model import Model
 
 NOT_MET = 3  # the exit code; 1 is an error, and 2 is wrong usage
 
@@ -31,7 +31,7 @@ class Request:
 
 def check_kind(required: str | None) -> None:
     """Refuse an unknown value of --require, before any long work."""
-    from simselect_core.certificate import CHEAPEST_FIRST
+    from simselect_core.certificates.certificate import CHEAPEST_FIRST
 
     if required is not None and required not in CHEAPEST_FIRST:
         raise OptionError(f"--require must be gain, limits or audit, not {shown(required)}.")
@@ -39,7 +39,7 @@ def check_kind(required: str | None) -> None:
 
 def is_cheaper(kind: str, than: str) -> bool:
     """Whether `kind` claims less than the other, which is gain, limits or audit. A method's own bound does."""
-    from simselect_core.certificate import CHEAPEST_FIRST
+    from simselect_core.certificates.certificate import CHEAPEST_FIRST
 
     return kind not in CHEAPEST_FIRST[CHEAPEST_FIRST.index(than) :]
 

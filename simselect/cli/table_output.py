@@ -7,9 +7,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from simselect_core.atomic import replacing
 from simselect_core.errors import OptionError
-from simselect_core.printable import printable
+from simselect_core.storage.atomic import replacing
+from simselect_core.text.printable import printable
 
 
 def is_workbook(path: Path | None) -> bool:

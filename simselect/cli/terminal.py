@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
-from simselect_core.printable import printable
+from simselect_core.text.printable import printable
 
 
 class _Escaping:

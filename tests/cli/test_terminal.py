@@ -4,7 +4,7 @@ import re
 import pytest
 
 import simselect
-from simselect_core.printable import printable
+from simselect_core.text.printable import printable
 from tests.support import cli
 
 NAME = "a\x1b[2J\x9b\u202eb"

@@ -8,9 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 import simselect
-from simselect.cli import app, destination, flags, starter, train
-from simselect_core import shell
-from simselect_service import curl
+from simselect.cli import app, destination, flags, starter
+from simselect.cli.commands import train
+from simselect_core.text import shell
+from simselect_service.http import curl
 from tests import windows_rules
 from tests.windows_rules import named_windows, with_windows_files
 

@@ -10,10 +10,11 @@ from playwright.sync_api import expect
 
 import simselect
 from simselect.client import Answer
-from simselect_service import answers, openapi
-from simselect_service.metrics import Metrics
+from simselect_service import answers
+from simselect_service.http import openapi
+from simselect_service.models.store import Store
+from simselect_service.monitoring.metrics import Metrics
 from simselect_service.settings import Settings
-from simselect_service.store import Store
 from tests.browser import chromium, fits_the_screen
 from tests.support import ROW, serving, stored
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import simselect
-from simselect_service import openapi
+from simselect_service.http import openapi
 from tests.browser import chromium, fits_the_screen
 from tests.limited import EASY, MODELS, TOO_BUSY, WARNINGS
 from tests.service.calls import metric

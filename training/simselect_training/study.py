@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.policies import Policy
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.engine.streams import generator
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
-from simselect_training.simulation.streams import generator
 
 
 @dataclass(frozen=True)

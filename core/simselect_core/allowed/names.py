@@ -10,9 +10,9 @@ import numpy as np
 from simselect_core.allowed.operands import Kind, Operand, fixed
 from simselect_core.allowed.syntax import RuleFault
 from simselect_core.arrays import Array
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import shown, suggestion
 from simselect_core.parameters import WHOLE_VALUE, Address, field_name, fields, is_numeric
-from simselect_core.schema import Schema
 
 LABEL = "decision"
 COVARIATES = "x"  # as in a simulator: x["wait time"] names a covariate whatever it is called

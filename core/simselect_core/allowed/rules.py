@@ -12,8 +12,8 @@ from simselect_core.allowed.rounding import as_typed
 from simselect_core.allowed.syntax import RuleFault, parse
 from simselect_core.allowed.translation import translate
 from simselect_core.arrays import Flags, Floats
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import ProblemError, listed, shown
-from simselect_core.schema import Schema
 
 MOST_RULES = 100  # a rule of thumb, which with the limits on one rule bounds the work that a model file can ask for
 _CELLS_AT_ONCE = 32_768  # rows times decisions; a rule of thumb that keeps each intermediate array in the cache

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.features import Features
+from simselect_core.covariates.features import Features
+from simselect_core.covariates.schema import Schema
 from simselect_core.policies.rule import Rule
-from simselect_core.schema import Schema
 
 _NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory; a rule of thumb for staying near the processor's cache
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from simselect_core.arrays import Flags, Floats
-from simselect_core.choosing import Decided
 from simselect_core.errors import CovariateError
-from simselect_core.model import Model
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import Decided
+from simselect_core.tables.files.text import Row
 from simselect_core.tables.reader import TableReader
-from simselect_core.tables.text import Row
 from simselect_core.tables.writer import csv_text, unused_name
 
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from simselect_core.covariates.schema import Covariate, folded
 from simselect_core.errors import TableError
-from simselect_core.schema import Covariate, folded
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.xlsx_writer import escaped_for_xml
 

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import TableError, listed, shown, suggestion
-from simselect_core.schema import Covariate
-from simselect_core.tables import formats, parquet, text, workbook
-from simselect_core.tables.alignment import Alignment
 from simselect_core.tables.cells import CellError, Column
-from simselect_core.tables.encoding import find_encoding
-from simselect_core.tables.header import extent, find_header
-from simselect_core.tables.marks import Marks
-from simselect_core.tables.row_names import has_row_names
-from simselect_core.tables.spelling import names_a_total, plain_name
-from simselect_core.tables.text import Layout, Row
+from simselect_core.tables.files import formats, parquet, text, workbook
+from simselect_core.tables.files.encoding import find_encoding
+from simselect_core.tables.files.text import Layout, Row
+from simselect_core.tables.structure.alignment import Alignment
+from simselect_core.tables.structure.header import extent, find_header
+from simselect_core.tables.structure.marks import Marks
+from simselect_core.tables.structure.row_names import has_row_names
+from simselect_core.tables.values.spelling import names_a_total, plain_name
 
 SEPARATE_COLUMNS = "Separate the columns with commas, semicolons or tabs."
 

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from simselect_core.schema import folded
-from simselect_core.tables.numerals import readings
+from simselect_core.covariates.schema import folded
+from simselect_core.tables.values.numerals import readings
 
 FORMULA_STARTS = frozenset("=+-@\t\r\n \uff1d\uff0b\uff0d\uff20")
 

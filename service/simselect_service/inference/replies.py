@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from simselect_service.batch import Batch
+from simselect_service.batches.batch import Batch
 from simselect_service.inference import tensors
 from simselect_service.inference.requests import InferenceRequest, output_types
-from simselect_service.served import Served
+from simselect_service.models.served import Served
 
 _ANY_LENGTH = [-1]
 

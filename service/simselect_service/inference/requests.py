@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import CovariateError, listed, shown, suggestion
-from simselect_core.model import Model
-from simselect_core.schema import Covariate
-from simselect_service.batch import too_many_rows
+from simselect_core.model.model import Model
+from simselect_service.batches.batch import too_many_rows
 from simselect_service.inference import tensors
-from simselect_service.json_cursor import JsonCursor
+from simselect_service.models.served import Served
+from simselect_service.parsing.json_cursor import JsonCursor
 from simselect_service.refusals import Refusal
-from simselect_service.served import Served
 
 JSON_LENGTH_HEADER = "Inference-Header-Content-Length"
 _REQUEST_FIELDS = ("id", "parameters", "outputs")  # beside "inputs"; clients add others, which are passed over

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import simselect
 from simselect_core.allowed.rules import AllowedRules
-from simselect_core.schema import Covariate, Schema
+from simselect_core.covariates.schema import Covariate, Schema
 from tests.support import toy
 
 SCHEMA = Schema([Covariate(name="limit")])

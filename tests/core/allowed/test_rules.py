@@ -8,8 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from simselect_core.allowed.rules import AllowedRules
+from simselect_core.covariates.schema import Covariate, Schema
 from simselect_core.errors import ProblemError
-from simselect_core.schema import Covariate, Schema
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import io
 import openpyxl
 import pyarrow.parquet
 
-from simselect_core.schema import Covariate
+from simselect_core.covariates.schema import Covariate
 from simselect_core.tables.reader import Hints, TableReader
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simselect
-from simselect_core.schema import Covariate
+from simselect_core.covariates.schema import Covariate
 from simselect_core.tables.writer import csv_text
 from tests.core.tables import reading
 from tests.core.tables.reading import numbers, opened, workbook

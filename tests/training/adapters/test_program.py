@@ -14,7 +14,7 @@ from scipy import stats
 import simselect
 from simselect_training.adapters import process
 from simselect_training.adapters.program import windows_file
-from simselect_training.simulation.process_tree import MARK_PREFIX, Tree, is_alive
+from simselect_training.simulation.workers.process_tree import MARK_PREFIX, Tree, is_alive
 from tests.support import eventually
 from tests.windows_rules import without_posix_processes
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import simselect
-from simselect.cli import compare as command
-from simselect_core.choosing import Decided
+from simselect.cli.commands import compare as command
+from simselect_core.selection.under_limits import Decided
 from simselect_training.workflows import compare
 from simselect_training.workflows.restricted_gaps import estimate_restricted_gaps
 from tests.ladder import flawed, ladder, thrifty, trained

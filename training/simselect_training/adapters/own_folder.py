@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from simselect_core.errors import SimulatorError
-from simselect_training.simulation.local_pool import new_mark
+from simselect_training.simulation.workers.local_pool import new_mark
 
 _TEMPORARY_VARIABLES = ("TMPDIR", "TEMP", "TMP")
 

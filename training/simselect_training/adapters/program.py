@@ -11,8 +11,8 @@ from typing import Any
 import psutil
 
 from simselect_core.errors import SimulatorError
-from simselect_training.simulation import process_tree
-from simselect_training.simulation.local_pool import new_mark
+from simselect_training.simulation.workers import process_tree
+from simselect_training.simulation.workers.local_pool import new_mark
 
 # The guard's Python is isolated from the user's settings and files, so it is told where psutil is.
 _RUN_GUARD = "import runpy, sys; sys.path.append(sys.argv.pop()); runpy.run_path(sys.argv.pop(), run_name='__main__')"

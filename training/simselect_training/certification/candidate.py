@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from simselect_core.arrays import Array, Floats
-from simselect_core.choosing import Decided, decide_rows, misses
 from simselect_core.policies import Policy
 from simselect_core.policies.network import Network
+from simselect_core.selection.under_limits import Decided, decide_rows, misses
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 

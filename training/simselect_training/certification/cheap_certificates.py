@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from simselect_core.certificate import GAIN_IGNORES_LIMITS, Certificate
+from simselect_core.certificates.certificate import GAIN_IGNORES_LIMITS, Certificate
 from simselect_core.errors import BudgetError, TableError
 from simselect_training.certification import limits, wording
 from simselect_training.certification.candidate import Candidate

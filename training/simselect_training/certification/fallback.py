@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification import gain, limits
 from simselect_training.certification.audit import plan
@@ -15,7 +15,7 @@ from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import gain_certificate, limits_certificate
 from simselect_training.certification.fresh_runs.points import stage_of
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Certified, Study
 
 FreshKind = Literal["audit", "limits", "gain"]  # the certificates that rest on fresh runs

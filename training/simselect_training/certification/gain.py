@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.findings import BaselineKind, Gain
+from simselect_core.certificates.findings import BaselineKind, Gain
 from simselect_training.certification.bounds.sequences import upper_bound
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
@@ -18,8 +18,8 @@ from simselect_training.certification.fresh_runs.pilot import (
     set_rows_aside,
 )
 from simselect_training.problem.baseline import Baseline
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 LEAST_ROWS = 20  # for the pilot and the sample together. A rule of thumb: with fewer the bound is valid, but useless

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.certification.bounds.rare_events import (
     Exposure,

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.figures import estimated
-from simselect_core.findings import LimitsKept
+from simselect_core.certificates.findings import LimitsKept
+from simselect_core.text.figures import estimated
 from simselect_training.certification.bounds.shares import most_share, points_needed
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs import pilot
@@ -21,8 +21,8 @@ from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, cl
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
 from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
 from simselect_training.certification.fresh_runs.points import fresh_points, next_look, stage_of
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 LEAST_ROWS = 20  # a rule of thumb: with fewer the bounds are valid, but useless

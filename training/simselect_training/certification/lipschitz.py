@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_training.certification.bounds.rare_events import limit_at_one_point
 from simselect_training.procedures.first_stage import Survey
 from simselect_training.procedures.kn import difference_variances

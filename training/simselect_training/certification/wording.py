@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from simselect_core.figures import estimated
+from simselect_core.text.figures import estimated
 from simselect_training.certification.bounds.rare_events import range_assumption, rare_event_assumption, unhonoured
 from simselect_training.study import Study
 

@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.covariates.features import Features
 from simselect_core.errors import BudgetError, OptionError, suggestion
-from simselect_core.features import Features
-from simselect_core.model_file import MAX_BYTES
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
+from simselect_core.storage.model_file import MAX_BYTES
 from simselect_training.certification.leave_one_out import least_design_size, leave_one_out
 from simselect_training.certification.lipschitz import lipschitz_certificate
 from simselect_training.methods.method import Method

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import ProblemError, shown, suggestion
-from simselect_core.schema import Schema
 from simselect_training.inputs.json_data import as_json, decision_json
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.decisions import Decisions

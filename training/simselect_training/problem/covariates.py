@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.categories import MOST_CATEGORIES
+from simselect_core.covariates.categories import MOST_CATEGORIES
+from simselect_core.covariates.schema import Category, Covariate, Schema
+from simselect_core.covariates.values import MISSING_REMEDY, as_number, is_missing, unwrapped
 from simselect_core.errors import CovariateError, ProblemError, listed, shown
-from simselect_core.schema import Category, Covariate, Schema
-from simselect_core.values import MISSING_REMEDY, as_number, is_missing, unwrapped
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.scipy_marginal import ScipyMarginal

@@ -11,8 +11,8 @@ from simselect_core.allowed.relabelling import relabelled
 from simselect_core.allowed.rules import AllowedRules, checked_expressions
 from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import Constraint
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import ProblemError, listed, shown
-from simselect_core.schema import Schema
 from simselect_core.terms import Terms
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import ProblemError, shown
-from simselect_core.schema import Covariate
 
 _MOST_LISTED_VALUES = 1000  # a rule of thumb: an integer with more values is treated as a range
 _PROBED_SHARES = np.linspace(0.001, 0.999, 50)  # whole quantiles at all of these mark an integer; a rule of thumb

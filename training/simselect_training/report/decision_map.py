@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.choosing import NONE_ALLOWED
-from simselect_core.model import Model
+from simselect_core.model.model import Model
 from simselect_core.parameters import field_name, fields
+from simselect_core.selection.under_limits import NONE_ALLOWED
 
 # All of these are rules of thumb.
 _CELLS = 240  # along a continuous axis: half the width of the picture in pixels

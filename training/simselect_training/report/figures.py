@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simselect_core.arrays import Flags, Floats
-from simselect_core.choosing import NONE_ALLOWED
 from simselect_core.constraints import Constraint
-from simselect_core.figures import rounded_up
-from simselect_core.model import Model
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import NONE_ALLOWED
+from simselect_core.text.figures import rounded_up
 from simselect_training.report import regions
 from simselect_training.report.decision_map import Plane
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.choosing import NONE_ALLOWED, Decided
 from simselect_core.constraints import Constraint
-from simselect_core.model import Model
+from simselect_core.model.model import Model
 from simselect_core.policies.network import Network
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_training.report import figures
 from simselect_training.report.markup import bullets, figure, paragraph
 

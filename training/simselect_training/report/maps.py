@@ -5,9 +5,9 @@ from html import escape
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.choosing import NONE_ALLOWED
 from simselect_core.errors import listed
-from simselect_core.model import Model
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_training.report import decision_map, figures
 from simselect_training.report.decision_map import Plane
 from simselect_training.report.markup import bullets, figure

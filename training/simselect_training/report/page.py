@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.choosing import NONE_ALLOWED
 from simselect_core.errors import listed
-from simselect_core.figures import rounded_up
-from simselect_core.model import Model
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import LONE_OUTPUT
+from simselect_core.text.figures import rounded_up
 from simselect_training.report import figures, limits, maps, reproduction
 from simselect_training.report.markup import Bar, bar_table, bullets, figure, paragraph
 

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Mapping
 
-from simselect_core.model import Model
-from simselect_core.shell import command_line
+from simselect_core.model.model import Model
+from simselect_core.text.shell import command_line
 
 _MODEL_FILE = "model.simselect"
 

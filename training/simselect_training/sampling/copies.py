@@ -11,7 +11,7 @@ import numpy as np
 
 from simselect_core.arrays import Array, Flags, Floats
 from simselect_training.problem.covariates import Distribution
-from simselect_training.problem.table import Table
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.digests import number_digests, occurrences, row_digests, singles
 
 # All of these are rules of thumb, set so that sound tables raise no alarm.

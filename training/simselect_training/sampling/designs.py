@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import CovariateError, OptionError, listed
-from simselect_core.schema import Covariate
 from simselect_training.problem.covariates import Independent
 from simselect_training.sampling.population import Population
 

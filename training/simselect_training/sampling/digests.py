@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from simselect_core.arrays import Array, Floats
-from simselect_core.schema import Schema
+from simselect_core.covariates.schema import Schema
 
 _LARGEST_SINGLE = 1e38  # just within single precision
 _MIXERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)  # SplitMix64's multipliers; model files hold digests made with them

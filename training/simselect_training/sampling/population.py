@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from simselect_core.arrays import Array, Floats
-from simselect_core.certificate import Certificate
-from simselect_core.features import Features
-from simselect_core.schema import Covariate
+from simselect_core.certificates.certificate import Certificate
+from simselect_core.covariates.features import Features
+from simselect_core.covariates.schema import Covariate
 from simselect_training.problem.covariates import Distribution, Independent
 from simselect_training.sampling.used_rows import TableUse
-from simselect_training.simulation.streams import generator
+from simselect_training.simulation.engine.streams import generator
 
 _FIRST_BLOCK = 64  # rows; any size would do, but another would change every design and void every checkpoint
 

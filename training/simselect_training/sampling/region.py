@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_core.features import NUMERIC, Features
-from simselect_core.region import Region
+from simselect_core.covariates.features import NUMERIC, Features
+from simselect_core.covariates.region import Region
 from simselect_training.problem.covariates import Independent
 from simselect_training.sampling.population import Population
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import fft, special
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import listed, shown
-from simselect_core.schema import Covariate
 from simselect_training.problem.covariates import Distribution
-from simselect_training.problem.table import Table
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.copies import Copies, find_copies
 
 _FALSE_ALARM_RATE = 0.01  # of tables of independent rows, however many rows and columns they have

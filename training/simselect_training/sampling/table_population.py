@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from simselect_core.arrays import Array, Floats
+from simselect_core.covariates.features import Features
 from simselect_core.errors import TableError
-from simselect_core.features import Features
-from simselect_core.model import Model
+from simselect_core.model.model import Model
 from simselect_training.problem.covariates import Distribution
-from simselect_training.problem.table import Table
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.copies import Copies, find_copies
 from simselect_training.sampling.population import Population
 from simselect_training.sampling.serial_dependence import serial_doubts
 from simselect_training.sampling.used_rows import TableUse, find_used_rows, table_identity
-from simselect_training.simulation.streams import generator
+from simselect_training.simulation.engine.streams import generator
 
 # These three are rules of thumb.
 _MOST_FIT_ROWS = 20_000  # unless a method needs more; a model file keeps a digest of each

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simselect_core.arrays import Array, Flags, Floats
-from simselect_core.model import Evidence, Model
-from simselect_core.schema import Schema
-from simselect_training.problem.table import Table
+from simselect_core.covariates.schema import Schema
+from simselect_core.model.model import Evidence, Model
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.digests import partners, row_digests
 from simselect_training.sampling.overlap import equal_overlap, find_overlap
 

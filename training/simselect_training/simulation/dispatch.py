@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Indices
-from simselect_training.simulation import clock
-from simselect_training.simulation.checkpoint import Checkpoint
-from simselect_training.simulation.deadline import OutOfTime
-from simselect_training.simulation.interference import Interference, InterferenceCheck
+from simselect_training.simulation.checkpoint.cached_outputs import Stock
+from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
-from simselect_training.simulation.progress import Progress
-from simselect_training.simulation.replay import PROBE_PREFIX, Replayer
+from simselect_training.simulation.progress.progress import Progress
+from simselect_training.simulation.replay.interference import Interference, InterferenceCheck
+from simselect_training.simulation.replay.replay import PROBE_PREFIX, Replayer
 from simselect_training.simulation.sampler import Halt, Job, Sampler
-from simselect_training.simulation.stock import Stock
-from simselect_training.simulation.workers import Workers
+from simselect_training.simulation.timing import clock
+from simselect_training.simulation.timing.deadline import OutOfTime
+from simselect_training.simulation.workers.workers import Workers
 
 # Of the time left, for a step that only more workers could finish. A rule of thumb: a cluster sees the work and has
 # time to grow, and if it does not, most of the time is still there to be spread evenly.

@@ -11,9 +11,9 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import Error
-from simselect_training.simulation import clock
-from simselect_training.simulation.engine import Engine
+from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing import clock
 
 LARGEST_BATCH = 2**16  # bounds the memory of one call of a batch simulator; a rule of thumb, but outputs depend on it
 # A job that may pause does so this often, to be counted and kept in the checkpoint. A rule of thumb: going over its

@@ -8,14 +8,14 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
-from simselect_training.simulation.checkpoint import Checkpoint
+from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.dispatch import Dispatcher
 from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
-from simselect_training.simulation.progress import Progress
-from simselect_training.simulation.replay import Replayer
+from simselect_training.simulation.progress.progress import Progress
+from simselect_training.simulation.replay.replay import Replayer
 from simselect_training.simulation.sampler import Job
-from simselect_training.simulation.workers import Workers
+from simselect_training.simulation.workers.workers import Workers
 
 _WORTH_SAYING = 10**6  # replications in one step; a rule of thumb for a wait that the user should hear of
 _MOST_AT_ONCE = 2 * 10**9  # replications in one step; outputs are held in memory, and these would take 16 GB

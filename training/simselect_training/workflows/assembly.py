@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.model import Evidence, Model, Provenance, Replications
+from simselect_core.model.model import Evidence, Model, Provenance, Replications
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.inputs.json_data import as_json
 from simselect_training.sampling.region import fit_region

@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError
 from simselect_training.certification import fallback
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import with_gain
 from simselect_training.certification.fallback import FreshKind, least_replications
 from simselect_training.methods.method import Method
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, whole_fit
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned

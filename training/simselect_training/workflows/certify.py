@@ -4,9 +4,9 @@ import os
 from dataclasses import replace
 from typing import Any, cast, get_args
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
-from simselect_core.model import Model, Replications
+from simselect_core.model.model import Model, Replications
 from simselect_core.policies.network import Network
 from simselect_training.certification.candidate import Candidate, best_fixed_by_scores, best_fixed_decision
 from simselect_training.certification.fallback import (
@@ -20,7 +20,7 @@ from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.sampling.used_rows import recorded_uses, with_uses
-from simselect_training.simulation.deadline import Deadline
+from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.study import Certified, Study
 from simselect_training.workflows.assembly import checkpoint_notes, reference_rows
 from simselect_training.workflows.execution import Execution, open_study

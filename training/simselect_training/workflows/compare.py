@@ -10,12 +10,12 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import BudgetError, OptionError, TableError
-from simselect_core.model import Model
+from simselect_core.model.model import Model
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.methods.registry import method_class
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_judge
-from simselect_training.simulation.display import showing
+from simselect_training.simulation.progress.display import showing
 from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.gap_estimates import estimate_gaps

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.choosing import NONE_ALLOWED, Decided
 from simselect_core.errors import ProblemError
-from simselect_core.model import Model
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.simulation.streams import generator
+from simselect_training.simulation.engine.streams import generator
 from simselect_training.workflows.matching import Match
 from simselect_training.workflows.options import checked_seed
 from simselect_training.workflows.true_means import true_means

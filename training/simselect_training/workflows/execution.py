@@ -13,18 +13,18 @@ from simselect_core.errors import BudgetError, OptionError, ProblemError, Simula
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
-from simselect_training.simulation.checkpoint import Checkpoint
-from simselect_training.simulation.cluster import DaskPool
-from simselect_training.simulation.deadline import Deadline
-from simselect_training.simulation.display import showing
-from simselect_training.simulation.engine import Engine
-from simselect_training.simulation.interference import Interference
-from simselect_training.simulation.local_pool import LocalPool
-from simselect_training.simulation.outputs import Outputs, Required
-from simselect_training.simulation.progress import Progress
-from simselect_training.simulation.replay import Replayer
+from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
+from simselect_training.simulation.engine.engine import Engine
+from simselect_training.simulation.engine.outputs import Outputs, Required
+from simselect_training.simulation.progress.display import showing
+from simselect_training.simulation.progress.progress import Progress
+from simselect_training.simulation.replay.interference import Interference
+from simselect_training.simulation.replay.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
-from simselect_training.simulation.workers import InProcess, Workers
+from simselect_training.simulation.timing.deadline import Deadline
+from simselect_training.simulation.workers.cluster import DaskPool
+from simselect_training.simulation.workers.local_pool import LocalPool
+from simselect_training.simulation.workers.workers import InProcess, Workers
 from simselect_training.study import Study
 from simselect_training.workflows import fingerprint
 

@@ -14,9 +14,9 @@ from simselect_training.adapters.command import Command
 from simselect_training.inputs.json_data import as_json
 from simselect_training.inputs.user_code import innermost, is_user_file
 from simselect_training.problem.problem import Problem
-from simselect_training.problem.table import Table
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.population import Population
-from simselect_training.simulation.checkpoint import Source
+from simselect_training.simulation.checkpoint.checkpoint import Source
 from simselect_training.workflows.simulator_data import data_digests
 
 _ROWS_COMPARED = 100  # a rule of thumb: enough draws for a change of distribution to show in one of them

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from simselect_core.errors import BudgetError
 from simselect_training.methods.method import Method
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Fit, Study
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.choosing import NONE_ALLOWED, Decided
+from simselect_core.covariates.region import Region
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import ProblemError, listed, shown, suggestion
-from simselect_core.model import Model
-from simselect_core.region import Region
-from simselect_core.schema import Schema
+from simselect_core.model.model import Model
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.choosing import Decided
 from simselect_core.constraints import Constraint
+from simselect_core.selection.under_limits import Decided
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study

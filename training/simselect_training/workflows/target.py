@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fallback import has_time_to_audit
 from simselect_training.methods.method import Method
-from simselect_training.problem.table import Table
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.problem.tables.table import Table
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
 
 MOST_ROUNDS = 8  # the last has 128 times the first one's effort

@@ -5,16 +5,16 @@ import os
 from typing import Any, cast
 
 from simselect_core.errors import OptionError, shown
-from simselect_core.figures import rounded_up
-from simselect_core.model import Model
-from simselect_core.shell import command_line
+from simselect_core.model.model import Model
+from simselect_core.text.figures import rounded_up
+from simselect_core.text.shell import command_line
 from simselect_training.certification import fallback
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_fit, population_with_copies
-from simselect_training.simulation.deadline import Deadline
+from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.workflows.assembly import assemble, recorded
 from simselect_training.workflows.certified_fit import (
     Kind,

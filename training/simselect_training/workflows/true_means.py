@@ -11,7 +11,7 @@ from simselect_core.errors import ProblemError, listed, shown, suggestion
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.returned import names_of_one
+from simselect_training.simulation.engine.returned import names_of_one
 
 
 def true_means(problem: Problem, true_mean: Callable[..., Any], rows: Floats, wanted: Flags) -> dict[str, Floats]:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simselect
-from simselect_core.choosing import Decided
+from simselect_core.selection.under_limits import Decided
 from simselect_training.certification.audit.audit import Audit
 from simselect_training.certification.audit.plan import plan_audit
 from simselect_training.certification.candidate import Candidate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simselect
-from simselect_core.choosing import Decided
+from simselect_core.selection.under_limits import Decided
 from simselect_training.certification.audit.audit import Audit
 from simselect_training.certification.audit.plan import plan_audit
 from simselect_training.certification.candidate import Candidate

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import simselect
-from simselect.cli.check import _print_checkup
+from simselect.cli.commands.check import _print_checkup
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.probe import probe, probe_after_fit
 from tests.named_outputs import LIMIT, desk, simulate, simulate_batch

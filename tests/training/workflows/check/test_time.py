@@ -5,7 +5,7 @@ import re
 import pytest
 
 import simselect
-from simselect.cli.check import _print_checkup
+from simselect.cli.commands.check import _print_checkup
 from simselect_training.workflows.probes import findings
 from tests.named_outputs import desk
 from tests.training.workflows.check.problems import on_grid

@@ -23,7 +23,7 @@ from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, Le
 from simselect_training.certification.fresh_runs.mean_bounds import FAR
 from simselect_training.certification.fresh_runs.pilot import NO_PILOT, Pilot, run_pilot, until_varied
 from simselect_training.certification.fresh_runs.points import LOOKS, next_look
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 # All were chosen by trial on `benchmarks.audit`. They affect cost and tightness, and never validity.

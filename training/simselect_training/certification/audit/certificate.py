@@ -2,8 +2,8 @@
 
 import math
 
-from simselect_core.certificate import Certificate
-from simselect_core.findings import Gain, MeanGap
+from simselect_core.certificates.certificate import Certificate
+from simselect_core.certificates.findings import Gain, MeanGap
 from simselect_training.certification import wording
 from simselect_training.certification.audit.audit import Audit, Stop
 from simselect_training.certification.audit.under_limits import RivalsUnderLimits

@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
+from simselect_core.certificates.findings import Gain
 from simselect_core.errors import BudgetError
-from simselect_core.findings import Gain
 from simselect_training.certification.audit.audit import Audit, Stop
 from simselect_training.certification.audit.certificate import audit_certificate
 from simselect_training.certification.audit.mean_gap import estimate_mean_gap

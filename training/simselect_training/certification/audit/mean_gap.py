@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from simselect_core.certificate import MeanGap
+from simselect_core.certificates.certificate import MeanGap
 from simselect_training.certification.audit.audit import Audit
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.timing.deadline import OutOfTime
 
 _MEASURING_SHARE = 0.1  # of a rival's replications in the audit; it adds a few percent to the audit's cost
 _LEAST_POINTS = 20  # a standard error from fewer says little

@@ -9,8 +9,8 @@ from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.points import fresh_points
 from simselect_training.certification.fresh_runs.swings import counts_at
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 _LABEL = "Audit"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-from simselect_core.figures import one_in, percent_up
+from simselect_core.text.figures import one_in, percent_up
 from simselect_training.problem.problem import Problem
 
 _RAREST_CONSIDERED = 1e-18  # where the search for a limit starts; no run has enough replications to reach it

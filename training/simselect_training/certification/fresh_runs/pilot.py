@@ -10,8 +10,8 @@ from simselect_training.certification.bounds.rare_events import Exposure, pilot_
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 # Of a claim's error, the share for a pilot that misses an event at the stated limit. The rest is for the bets. More

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from pydantic import PrivateAttr
 
 from simselect_core.errors import BudgetError, OptionError
-from simselect_training.methods.auto.course import Course, least_budget
+from simselect_training.methods.auto.schedule import Course, least_budget
 from simselect_training.methods.method import FIT_SHARE, Method
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study

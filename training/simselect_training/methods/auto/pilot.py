@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from simselect_core.arrays import Floats, Indices
-from simselect_training.methods.auto import likeness
+from simselect_training.methods.auto import similarity
 from simselect_training.methods.auto.dense.learning import first_points, pilot_size
 from simselect_training.methods.auto.joint.penalties import Penalties
 from simselect_training.simulation.point import Point
@@ -49,15 +49,15 @@ def try_descriptions(study: Study, settings: Floats, parts: Floats, most: int) -
     if Penalties(study.problem, points).strike_by_chance():
         return Pilot(points, has_chance_penalties=True)
     outputs = _outputs(points, tested)
-    description = likeness.description_to_follow(settings, parts, outputs, tested)
-    if description is not None or likeness.signal_share(outputs) > likeness.LEAST_SIGNAL:
+    description = similarity.description_to_follow(settings, parts, outputs, tested)
+    if description is not None or similarity.signal_share(outputs) > similarity.LEAST_SIGNAL:
         return Pilot(points, description)
 
     most_rows = min(_MOST_ROWS, _MOST_SHARE * most / (_REPEATS * n_decisions))
     while _is_in_doubt(outputs, study.problem.delta) and 2 * len(points) <= most_rows:
         points = _run(study, 2 * len(points), tested)
         outputs = _outputs(points, tested)
-    description = likeness.description_to_follow(settings, parts, _averaged(outputs), tested)
+    description = similarity.description_to_follow(settings, parts, _averaged(outputs), tested)
     if description is None and _is_in_doubt(outputs, study.problem.delta) and not _share_noise(outputs):
         # Amid such noise, trusting codes that mean nothing costs little, and ignoring real settings a great deal.
         # Noise that decisions share is another matter: it would have followed real settings.
@@ -85,7 +85,7 @@ def _is_in_doubt(outputs: Floats, delta: float) -> bool:
     """Whether noise of over `delta` still hides how the decisions differ on average."""
     averages = outputs.mean(axis=0)
     noise = np.std(averages[0] - averages[1])
-    return bool(noise > delta and likeness.signal_share(_averaged(outputs)) < _CLEAR_SIGNAL)
+    return bool(noise > delta and similarity.signal_share(_averaged(outputs)) < _CLEAR_SIGNAL)
 
 
 def _share_noise(outputs: Floats) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.features import Features
+from simselect_core.covariates.features import Features
 from simselect_core.policies import Policy
 from simselect_core.policies.kernel import KERNELS, Kernel
 from simselect_training.methods.ikg.estimation import Observations, fit_prior

@@ -9,8 +9,8 @@ from simselect_core.errors import OptionError
 from simselect_training.methods.ikg.belief import Belief, Given, Sample
 from simselect_training.methods.ikg.search import Cost, Search
 from simselect_training.sampling import designs
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 _MOST_STEPS = 1000  # bounds the time to search; a larger budget buys several replications at each step

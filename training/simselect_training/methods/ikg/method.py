@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.features import NUMERIC
 from simselect_core.errors import OptionError
-from simselect_core.features import NUMERIC
 from simselect_training.methods.ikg.belief import Given, Noise
 from simselect_training.methods.ikg.experiment import Experiment
 from simselect_training.methods.ikg.search import Cost

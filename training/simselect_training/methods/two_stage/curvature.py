@@ -12,8 +12,8 @@ from simselect_core.arrays import Floats, Indices
 from simselect_training.methods.two_stage.linear_design import LinearDesign
 from simselect_training.problem.covariates import Independent
 from simselect_training.sampling.population import Population
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 _STAGE = "linearity check"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.covariates.features import NUMERIC
 from simselect_core.errors import OptionError, listed, suggestion
-from simselect_core.features import NUMERIC
 from simselect_training.problem.covariates import Independent
-from simselect_training.problem.table import Table
+from simselect_training.problem.tables.table import Table
 from simselect_training.sampling import designs
 from simselect_training.sampling.population import Population
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from simselect_core.arrays import Floats
-from simselect_core.certificate import Certificate
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.policies import Policy
 from simselect_training.certification.bounds.rare_events import limit_at_one_point, unhonoured
 from simselect_training.metamodels import export

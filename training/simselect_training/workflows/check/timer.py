@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable
 
-from simselect_training.simulation import clock
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
+from simselect_training.simulation.timing import clock
 
 LEAST_SECONDS = 1.0  # that the probes and a first look may always take, so that a quick simulator gets both
 

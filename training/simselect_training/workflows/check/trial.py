@@ -9,7 +9,7 @@ import numpy as np
 from simselect_core.arrays import Flags, Floats
 from simselect_core.errors import ProblemError, listed
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.outputs import Outputs
+from simselect_training.simulation.engine.outputs import Outputs
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 from simselect_training.workflows.check import race

@@ -19,12 +19,12 @@ from simselect_training.workflows.check import diagnosis, schedule
 from simselect_training.workflows.check.checkup import Checkup, Worth
 from simselect_training.workflows.check.diagnosis import Variation
 from simselect_training.workflows.check.forecast import forecast_auto, forecast_rcs
-from simselect_training.workflows.check.sameness import sameness_cautions
 from simselect_training.workflows.check.scale import crn_gain, output_scales
 from simselect_training.workflows.check.schedule import Shortfalls
 from simselect_training.workflows.check.timed_probes import TimedProbes, repeats_itself
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import Trial, TrialRun
+from simselect_training.workflows.check.unused_decisions import sameness_cautions
 from simselect_training.workflows.check.worth import NoFixedDecision, measure_worth
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_seed

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.simulation import clock
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
+from simselect_training.simulation.timing import clock
 from simselect_training.study import Study
 
 LABEL = "Probing the simulator"

@@ -7,8 +7,8 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Certified, Study
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.batches import probe_batches, probe_fitted_batches

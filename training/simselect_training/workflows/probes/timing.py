@@ -1,6 +1,6 @@
 """Timing a few calls of the simulator, so that a run with a time limit can plan from its start."""
 
-from simselect_training.simulation.deadline import OutOfTime
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 from simselect_training.workflows.probes.cases import spread_cases
 from simselect_training.workflows.probes.watched_calls import Call, watch

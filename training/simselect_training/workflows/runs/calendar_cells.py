@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
-from simselect_core.tables.numerals import readings
+from simselect_core.tables.values.numerals import readings
 
 _MONTHS = (  # how the names begin in English, German, French, Spanish, Italian, Portuguese and Dutch
     "jan|jän|ene|gen",

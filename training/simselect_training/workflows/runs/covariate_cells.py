@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Schema
 from simselect_core.errors import TableError, shown
-from simselect_core.schema import Schema
+from simselect_core.tables.files.text import Row
 from simselect_core.tables.own_tables import heading_in
 from simselect_core.tables.reader import TableReader
-from simselect_core.tables.text import Row
 from simselect_training.workflows.runs import tags
 from simselect_training.workflows.runs.calendar_cells import is_same_moment
 from simselect_training.workflows.runs.retyping import ShownNumber, could_become, may_be_retyped, shown_numbers

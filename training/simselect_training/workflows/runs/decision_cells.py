@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import TableError, listed, shown
-from simselect_core.schema import Covariate
+from simselect_core.tables.files.text import Row
 from simselect_core.tables.reader import TableReader
-from simselect_core.tables.text import Row
 from simselect_training.problem.problem import Problem
 from simselect_training.workflows.runs import tags
 from simselect_training.workflows.runs.plan import shown_values

@@ -6,16 +6,16 @@ import os
 from collections.abc import Iterator
 
 from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import OptionError, TableError, listed, shown
-from simselect_core.schema import Covariate
-from simselect_core.tables.numerals import readings
+from simselect_core.tables.files.text import Row
 from simselect_core.tables.own_tables import heading_in, open_own_table
 from simselect_core.tables.reader import Hints
-from simselect_core.tables.text import Row
+from simselect_core.tables.values.numerals import readings
 from simselect_core.tables.writer import unused_name
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
-from simselect_training.simulation.outputs import LARGEST_OUTPUT
+from simselect_training.simulation.engine.outputs import LARGEST_OUTPUT
 from simselect_training.workflows.runs import damaged_outputs, tags
 from simselect_training.workflows.runs.covariate_cells import CovariateCells
 from simselect_training.workflows.runs.decision_cells import DecisionCells

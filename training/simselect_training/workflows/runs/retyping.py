@@ -8,9 +8,9 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from simselect_core.schema import folded
-from simselect_core.tables.numerals import readings
+from simselect_core.covariates.schema import folded
 from simselect_core.tables.own_tables import is_same_text
+from simselect_core.tables.values.numerals import readings
 from simselect_training.workflows.runs.calendar_cells import is_same_moment, looks_like_moment
 
 _TRUTH_WORDS = {  # as spreadsheets show them in the commoner languages

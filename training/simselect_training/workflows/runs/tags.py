@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_core.schema import folded
+from simselect_core.covariates.schema import folded
 from simselect_training.workflows.runs.retyping import may_be_retyped
 
 _DECISION_LETTERS = 12  # 48 bits: among a million decisions, two share a tag once in 500 problems

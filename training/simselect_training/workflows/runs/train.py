@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.model import Model
+from simselect_core.model.model import Model
 from simselect_core.policies import Policy
 from simselect_core.policies.neighbours import Neighbours
 from simselect_core.tables.reader import Hints

@@ -11,8 +11,8 @@ from simselect_core.policies import Policy
 from simselect_training.methods.auto.dense.blending import Learned, learn
 from simselect_training.methods.auto.dense.data import Data, centred
 from simselect_training.procedures.first_stage import doubling, survey
-from simselect_training.simulation import clock
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing import clock
 from simselect_training.study import Fit, Study
 
 # All were chosen by trial on `benchmarks.auto`.

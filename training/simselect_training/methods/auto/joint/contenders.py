@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.choosing import decide, misses
 from simselect_core.constraints import AIM
 from simselect_core.policies.network import Network
+from simselect_core.selection.under_limits import decide, misses
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.surfaces import Surface

@@ -20,9 +20,9 @@ from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
 from simselect_training.methods.auto.joint.surfaces import Surface
-from simselect_training.simulation import clock
-from simselect_training.simulation.deadline import OutOfTime
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing import clock
+from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Fit, Study
 
 # All were chosen by trial on `benchmarks.learning` and `benchmarks.limits`.

@@ -1,0 +1,1 @@
+"""What a model promises, as data and in words."""

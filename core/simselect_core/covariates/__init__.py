@@ -1,0 +1,1 @@
+"""The covariates that a model takes: their schema, their values, their features and their region."""

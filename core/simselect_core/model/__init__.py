@@ -1,0 +1,1 @@
+"""A trained model, with its version and summaries, and how one is loaded."""

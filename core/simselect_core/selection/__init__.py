@@ -1,0 +1,1 @@
+"""From a policy and a row of covariates to an answer."""

@@ -1,0 +1,1 @@
+"""Numbers, commands and any text, made fit to show to a person."""

@@ -1,0 +1,1 @@
+"""Deciding for many rows, from JSON or from a table."""

@@ -1,0 +1,199 @@
+"""The course of a fit: which learner it uses, and how large its stages are.
+
+With a few decisions, or very many covariates, every decision is simulated at every row (`dense`). Otherwise only
+contenders are (`joint`): from the start if a pilot shows that decisions follow their parameters, and else as soon as
+dense rows have shown which decisions resemble which.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simselect_core.errors import BudgetError
+from simselect_training.methods.auto import similarity
+from simselect_training.methods.auto.dense.learning import DenseLearner, run_pilot
+from simselect_training.methods.auto.joint.encoding import (
+    MOST_FEATURES,
+    can_be_settings,
+    settings_of,
+    standardised,
+    tell_apart,
+)
+from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.joint.parts import parts_of
+from simselect_training.methods.auto.learner import Learner
+from simselect_training.methods.auto.pilot import try_descriptions
+from simselect_training.methods.auto.stopping import Stopping
+from simselect_training.methods.method import FIT_SHARE
+from simselect_training.simulation.point import Point
+from simselect_training.study import Fit, Study
+
+# All were chosen by trial on `benchmarks.learning` and `benchmarks.auto`.
+_LEAST_RUNS_EACH = 3
+_LEAST_BUDGET = 60  # is enough however many decisions there are, if they have parameters; and needed under limits
+_LEAST_DENSE_ROWS = 20
+_FEW_DECISIONS = 5  # a group of contenders would leave hardly any out
+_ROWS_FOR_TRAITS = 300
+_FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
+_DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
+_DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
+_GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
+_NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
+_LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
+_MOST_STAGES = 16  # unasked,
+_MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
+
+
+def least_budget(study: Study) -> int:
+    """The fewest replications that `auto` can learn from."""
+    for_each = _LEAST_RUNS_EACH * study.simulator.n_decisions
+    if tell_apart(settings_of(study)):
+        for_each = min(for_each, _LEAST_BUDGET)
+    return max(for_each, _LEAST_BUDGET if study.problem.terms.constraints else 0)
+
+
+class Course:
+    """A fit that expects to spend at most `most` replications, towards a bound of `goal`. Making one runs its pilot."""
+
+    def __init__(self, study: Study, most: int, goal: float) -> None:
+        self._study = study
+        self._most = most
+        self._goal = goal
+        self._n_decisions = study.simulator.n_decisions
+        self._may_switch = False
+        self._has_policy = False
+        self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
+        self._apart = 0  # replications that the learner does not count
+        self._learner = self._choose_learner()
+
+    @property
+    def spent(self) -> int:
+        """The replications so far."""
+        return self._apart + self._learner.size
+
+    def grow_to(self, budget: int) -> None:
+        """Spend `budget` in all, in as many stages as that deserves."""
+        self._has_budget = True
+        size = budget - self._apart
+        first = self._first_stage(size)
+        if self._add_stage(first - self._learner.size, math.inf):
+            self._grow_in_stages(size, math.inf)
+
+    def grow_by(self, replications: int, most: float) -> None:
+        """Spend that many more, but no more than `most` of them, as far as the fit's part of the time allows."""
+        self._has_budget = False
+        self._grow_in_stages(self._learner.size + replications, self.spent + most)
+
+    def grow_until_good(self) -> None:
+        """Add stages until more would cost more than they save the audit."""
+        if not self._add_stage(self._least_first_stage - self._learner.size, self._most):
+            return
+        stopping = Stopping(self._study, self._goal)
+        for _ in range(_MOST_STAGES):
+            planned = stopping.next_stage(self._learner)
+            most = min(_MOST_UNASKED, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
+            if not planned or self.spent >= most:
+                return
+            if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
+                self._switch_if_alike()
+            if not self._add_stage(planned, most):
+                return
+
+    def take_in(self, points: Sequence[Point]) -> None:
+        """Learn from the runs at an audit's points too, if there is time."""
+        if self._has_time_to_fit:
+            self._learner.take_in(points)
+
+    def fit(self) -> Fit:
+        """The policy as it stands."""
+        return self._learner.fit()
+
+    def _choose_learner(self) -> Learner:
+        study = self._study
+        settings = settings_of(study)
+        if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
+            return JointLearner(study, settings)
+        self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
+        parts = parts_of(list(study.problem.stored_decisions().values()))
+        if not self._may_switch or not (tell_apart(settings) or can_be_settings(parts)):
+            return DenseLearner(study, run_pilot(study, self._most))
+        pilot = try_descriptions(study, settings, parts, self._most)
+        if pilot.description is None:
+            self._may_switch = not pilot.has_chance_penalties
+            return DenseLearner(study, run_pilot(study, self._most, len(pilot.points)))
+        self._may_switch = False
+        self._apart = sum(sum(point.counts) for point in pilot.points)
+        return JointLearner(study, pilot.description, pilot.points)
+
+    @property
+    def _least_first_stage(self) -> int:
+        """Dense rows that are only to show which decisions are alike can be fewer than a dense fit needs."""
+        if self._may_switch:
+            return self._learner.size + _LEAST_DENSE_ROWS * self._n_decisions
+        return self._learner.first_stage
+
+    @property
+    def _has_time_to_fit(self) -> bool:
+        """Fitting cannot be interrupted, and beside a fast simulator it is most of a stage."""
+        deadline = self._study.simulator.deadline
+        seconds = deadline.seconds_left if self._has_budget else deadline.seconds_to_fit
+        return seconds >= self._next_fitting_seconds
+
+    @property
+    def _next_fitting_seconds(self) -> float:
+        return _NEXT_FITTING_TIME * self._learner.fitting_seconds
+
+    def _first_stage(self, size: int) -> int:
+        """The size after the first stage, in a fit of `size`."""
+        learner = self._learner
+        if isinstance(learner, JointLearner):
+            return min(learner.first_stage, size, max(_LEAST_BUDGET // 2, int(_FIRST_SHARE * size)))
+        first = max(self._least_first_stage, int(_DENSE_SHARE * size))
+        return first if first <= (1 - _FIRST_SHARE) * size else size
+
+    def _grow_in_stages(self, size: int, most: float) -> None:
+        """Up to the learner's `size`, with no more than `most` spent."""
+        start = self._learner.size
+        n_stages = math.ceil(round(math.log(size / start, _GROWTH), 1))  # a remnant is not worth a stage
+        for stop in np.geomspace(start, size, n_stages + 1)[1:]:
+            if self.spent < most:
+                self._switch_if_alike()
+            self._add_stage(round(stop) - self._learner.size, most)
+
+    def _add_stage(self, planned: int, most: float) -> bool:
+        """Whether any of the stage was made, with no more than `most` spent. A limit never loses a fitted policy."""
+        simulator = self._study.simulator
+        in_time = math.inf if self._has_budget else simulator.remaining_in_time_to_fit
+        room = int(min(planned, most - self.spent, simulator.remaining, in_time))
+        if not self._has_policy:
+            if isinstance(self._learner, JointLearner):
+                room = max(room, min(planned, least_budget(self._study)))  # or else the simulator names the limit
+            self._has_policy = self._run_stage(planned, room)
+            return self._has_policy
+        if room < 1 or in_time < min(planned, _LEAST_STAGE * self.spent) or not self._has_time_to_fit:
+            return False
+        deadline = simulator.deadline
+        try:
+            with deadline.lasting(deadline.seconds_left - self._next_fitting_seconds):
+                return self._run_stage(planned, int(min(room, simulator.remaining)))
+        except BudgetError:
+            return False
+
+    def _run_stage(self, planned: int, room: int) -> bool:
+        """Its fitting is allowed for by the clock, so it must not count in the pace of replications as well."""
+        is_made = self._learner.add_stage(planned, room)
+        if is_made:
+            self._study.simulator.deadline.pace.overlook(self._learner.fitting_seconds)
+        return is_made
+
+    def _switch_if_alike(self) -> None:
+        dense = self._learner
+        if not self._may_switch or not isinstance(dense, DenseLearner) or not self._has_time_to_fit:
+            return
+        scores = dense.scores(self._study.population.reference[:_ROWS_FOR_TRAITS])
+        traits = similarity.traits(scores, self._goal)
+        if traits is not None:
+            self._learner = JointLearner(self._study, standardised(traits), dense.points)
+            self._learner.take_in(dense.points)
+            self._learner.size = dense.size

@@ -1,0 +1,1 @@
+"""Observed rows as the covariates: from a file or a DataFrame to typed columns."""

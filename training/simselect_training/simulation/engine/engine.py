@@ -1,0 +1,160 @@
+"""The only place that calls the user's simulator: right stream in, checked outputs out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simselect_core.arrays import Floats
+from simselect_core.covariates.schema import Schema
+from simselect_core.errors import SimulatorError
+from simselect_training.inputs.user_code import describe_failure, returning_line
+from simselect_training.simulation.engine.decision_values import DecisionValue
+from simselect_training.simulation.engine.outputs import Fault, Outputs, Shape, gathered
+from simselect_training.simulation.engine.streams import Streams, stream_key
+from simselect_training.simulation.point import Point
+from simselect_training.simulation.timing import clock
+
+_Address = tuple[tuple[int, int], int, int, int]  # the arguments of Streams.seek
+
+
+@dataclass
+class Engine:
+    """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`.
+
+    `hint` is a sentence to end each of the simulator's failures with, or empty. `simulated` counts the replications
+    that this copy has made, and `seconds` the time that they took.
+    """
+
+    function: Callable[..., Any]
+    is_batch: bool
+    schema: Schema
+    labels: list[str]
+    values: list[Any]
+    outputs: Outputs
+    seed: int
+    hint: str = ""
+
+    def __post_init__(self) -> None:
+        self.simulated = 0
+        self.seconds = 0.0
+        self.has_names = self.outputs.are_named
+        self._read = self.outputs.read_named if self.has_names else self.outputs.read_lone
+        self._low, self._high = self.outputs.objective.ends
+
+    @cached_property
+    def _streams(self) -> Streams:
+        return Streams()
+
+    @cached_property
+    def _decision_values(self) -> list[DecisionValue]:
+        return [DecisionValue(value) for value in self.values]
+
+    def replicate(
+        self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float = math.inf
+    ) -> Floats:
+        """Replications `start` to `stop` of one decision at `point`, whose decoded row is `x`, signed.
+
+        If the engine `has_names`, every output also goes into `point.named`, so `start` replications must be known.
+        No second call is begun once the clock has passed `until`, so there may be fewer outputs than were asked for.
+        """
+        # The loop runs once for every replication, so what it needs is looked up beforehand.
+        streams = self._streams
+        rng = streams.rng
+        value = self._decision_values[decision]
+        lend = value.lend
+        function = self._restoring(value) if value.needs_restoring else self.function
+        key = stream_key(self.seed, point.stage)
+        lane = 0 if point.common else decision + 1
+        # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
+        shape = (stop - start,) if self.is_batch else ()
+        calls = (start,) if self.is_batch else range(start, stop)
+        takes_float = not shape and not self.has_names
+        outputs: Any = []
+        now = clock.now
+        started_at = now()
+        for replication in calls:
+            streams.seek(key, point.index, lane, replication)
+            try:
+                output = function(x.copy(), lend(), *shape, rng)
+            except (Exception, SystemExit) as error:
+                where = self._where(point, decision, replication, shape)
+                raise self._failure(describe_failure(error, where)) from error
+            if replication == 0 and not point.drew and streams.was_used:
+                point.drew = True
+            plainly_good = takes_float and isinstance(output, float) and self._low <= output <= self._high
+            if not plainly_good:
+                try:
+                    output = self._read(output, shape)
+                except Fault as fault:
+                    where = self._where(point, decision, replication, shape)
+                    line = self._faulty_line(x, value, shape, (key, point.index, lane, replication))
+                    raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
+            outputs.append(output)
+            if now() > until:
+                break
+        self.seconds += now() - started_at
+        self.simulated += stop - start if self.is_batch else len(outputs)
+        if self.has_names:
+            named = gathered(outputs)
+            point.add_named(decision, named)
+            objective = named[self.outputs.objective.name].copy()  # a view would keep the whole table alive
+        else:
+            objective = outputs[0] if self.is_batch else np.array(outputs, dtype=float)
+        return objective if self.outputs.sign > 0 else -objective
+
+    def close(self) -> None:
+        """End what the simulator keeps running between calls, if it is of a kind that does."""
+        if hasattr(self.function, "end_process"):
+            self.function.end_process()
+
+    def _restoring(self, value: DecisionValue) -> Callable[..., Any]:
+        """The user's function, followed by undoing whatever it did to `value`."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                output = self.function(*arguments)
+                return _detached(output)
+            finally:
+                value.restore()
+
+        return call
+
+    def _failure(self, what_it_did: str) -> SimulatorError:
+        ending = f"\n{self.hint}" if self.hint else ""
+        return SimulatorError(f"The simulator {what_it_did}{ending}")
+
+    def _faulty_line(self, x: dict[str, Any], value: DecisionValue, shape: Shape, address: _Address) -> str:
+        """The user's line that returned a faulty output, found by making the call again on the same stream."""
+
+        def call_again() -> bool:
+            self._streams.seek(*address)
+            output = self._restoring(value)(x.copy(), value.lend(), *shape, self._streams.rng)
+            try:
+                self._read(output, shape)
+            except Fault:
+                return True
+            return False
+
+        return returning_line(self.function, call_again)
+
+    def _where(self, point: Point, decision: int, start: int, shape: Shape) -> str:
+        size = shape[0] if shape else 1
+        which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
+        return f' for decision "{self.labels[decision]}" at {self.schema.describe(point.row)} ({which})'
+
+
+def _detached(output: Any) -> Any:
+    """`output`, safe from the restoring of a decision's value, of which it may be a part."""
+    if isinstance(output, float):
+        return output
+    if isinstance(output, dict):
+        return {name: _copied(value) for name, value in output.items()}
+    return _copied(output)
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray | list) else value

@@ -1,0 +1,126 @@
+"""Making a call of the simulator again, with nothing else running, and comparing its outputs with those on record."""
+
+import math
+import pickle
+import random
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats
+from simselect_training.simulation.point import Point
+from simselect_training.simulation.replay.replay_choice import Call
+from simselect_training.simulation.sampler import Job, Sampler
+from simselect_training.simulation.workers.workers import Workers
+
+REPEATS = 12  # to tell a repeatable call: a fair coin that ignores `rng` comes up the same in all once in 2,048 times
+
+_SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
+_DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
+_NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in the outputs cannot hide a change
+
+
+class Outcome(NamedTuple):
+    """Of one call that was made again."""
+
+    outputs: Floats  # the required outputs by replications, in the user's units
+    global_state: int  # a hash of numpy's and Python's global generators, after the call
+
+
+class Repeater:
+    """Repeats calls on `workers`, one at a time. A call's point has the outputs on record."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._engine = workers.engine
+        self._required = self._engine.outputs.required
+
+    @property
+    def limited_outputs(self) -> list[str]:
+        """The names of the required outputs besides the objective."""
+        return [output.name for output in self._required[1:]]
+
+    def simulate(self, calls: list[Call]) -> list[Outcome]:
+        """Make `calls`, which are at one point, in one job, so that they see one process's global generators."""
+        if not calls:
+            return []
+        spans = [(call.decision, call.start, call.stop) for call in calls]
+        with closing(self._workers.perform(_repeat, [Job(0, blank(calls[0].point), (spans,), math.inf)])) as done:
+            (job,) = done
+        if job.error is not None:
+            raise job.error
+        if not job.finished:
+            raise self._workers.deadline.passed()
+        return job.result
+
+    def ignores_rng(self, call: Call) -> bool:
+        """Whether the outputs on record vary, though the simulator drew nothing from rng."""
+        varies = np.ptp(self._known(call), axis=1) > self._tolerances(call)
+        return bool(varies.any()) and not call.point.drew
+
+    def are_alike(self, call: Call, outcome: Outcome, repeats: list[Outcome]) -> bool:
+        """Whether `repeats` of a call all gave its `outcome` again, and took nothing from the global generators."""
+        if len({repeat.global_state for repeat in repeats}) > 1:
+            return False
+        return not any(self._differs(call, repeat.outputs, outcome.outputs).any() for repeat in repeats)
+
+    def differs_from_record(self, call: Call, outputs: Floats) -> Flags:
+        """Required outputs by the call's replications."""
+        return self._differs(call, outputs, self._recorded(call))
+
+    def difference(self, call: Call, outputs: Floats) -> str:
+        """The largest difference from the record, for a message."""
+        engine = self._engine
+        recorded = self._recorded(call)
+        changed = int(self.differs_from_record(call, outputs).any(axis=1).argmax())
+        worst = int(np.abs(outputs - recorded)[changed].argmax())
+        name = f"{self._required[changed].name} = " if engine.has_names else ""
+        return (
+            f'replication {call.start + worst + 1} of decision "{engine.labels[call.decision]}" at '
+            f"{engine.schema.describe(call.point.row)} gave {name}{recorded[changed, worst]:.13g} and now gives "
+            f"{outputs[changed, worst]:.13g}"
+        )
+
+    def _known(self, call: Call) -> Floats:
+        """The required outputs by every recorded replication of the call's decision."""
+        return self._engine.outputs.known_at(call.point, call.decision)
+
+    def _recorded(self, call: Call) -> Floats:
+        """The required outputs by the call's own replications."""
+        return self._known(call)[:, call.start : call.stop]
+
+    def _tolerances(self, call: Call) -> Floats:
+        """The most that each required output may differ between machines."""
+        sizes = np.abs(self._known(call)).max(axis=1)
+        scales = np.array([output.scale for output in self._required], dtype=float)
+        in_single_precision = np.minimum(_SINGLE_ROUNDING * sizes, _NEGLIGIBLE_SHARE_OF_DELTA * scales)
+        return np.maximum(_DOUBLE_ROUNDING * np.maximum(sizes, scales), in_single_precision)
+
+    def _differs(self, call: Call, outputs: Floats, others: Floats) -> Flags:
+        return np.abs(outputs - others) > self._tolerances(call)[:, None]
+
+
+def blank(point: Point) -> Point:
+    """A point with the same covariates and streams, and no outputs."""
+    return Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
+
+
+def _repeat(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[Outcome]:
+    """Make one call for each (decision, start, stop), as if the replications before `start` were already there."""
+    point = sampler.point
+    outcomes = []
+    for decision, start, stop in spans:
+        point.known[decision] = np.zeros(start)
+        point.named = {}
+        point.counts[decision] = start
+        point.edges = [stop]
+        sampler.extend([(decision, stop)])
+        outputs = sampler.engine.outputs.known_at(point, decision)[:, start:stop]
+        outcomes.append(Outcome(outputs, _global_state()))
+    return outcomes
+
+
+def _global_state() -> int:
+    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+    return hash(pickle.dumps((numpy_state, random.getstate())))

@@ -1,0 +1,1 @@
+"""The clock, the pace of replications, and the time limit."""

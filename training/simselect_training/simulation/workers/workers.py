@@ -1,0 +1,252 @@
+"""Where jobs run: in this process, or spread over worker processes."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from simselect_core.errors import Error, SimulatorError
+from simselect_training.simulation.engine.engine import Engine
+from simselect_training.simulation.sampler import NO_TIME_LIMIT, Halt, Job, TimeLimit
+from simselect_training.simulation.timing import clock
+from simselect_training.simulation.timing.deadline import Deadline
+from simselect_training.simulation.workers import remote_calls
+
+# A parcel is the jobs that go to a worker together. These numbers are rules of thumb.
+_PARCEL_SECONDS = 0.25  # long enough to hide the cost of sending, short enough that a crash loses little
+_PARCELS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
+_PARCEL_GROWTH = 4  # the most that one parcel's timing may multiply the size by, since a few quick jobs prove little
+_SHORTEST_SECONDS = 1e-6  # stands in for a time that the clock gave as zero
+_TURN_SECONDS = 0.125  # the longest wait for a reply: the workers may change, and on Windows Ctrl-C ends no wait
+# Dask gives a parcel up when four workers have died with it, as happens when many end together. One that is given up
+# this often, with no reply between, is taken to be what kills them.
+_MOST_DEATHS = 3
+# A parcel that is taken back when the last worker goes starts Dask's count again, so those times are counted here.
+# One more than Dask allows, since a worker that ends in good order counts too.
+_MOST_OUTAGES = 5
+_CRASHED = (
+    "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
+    "memory. Run with one worker to see which."
+)
+
+Reply = futures.Future[tuple[list[Job], float]]
+
+
+class Lost(Exception):
+    """What a reply holds if its parcel must be sent again. `death` is the error, if workers died with it."""
+
+    def __init__(self, death: Exception | None) -> None:
+        self.death = death
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """How many of a step's jobs are `unsent` and `sent`, and about how long one takes."""
+
+    unsent: int = 0
+    sent: int = 0
+    job_seconds: float = 0.0
+
+
+class Workers(ABC):
+    """Somewhere to run jobs with `engine`, until `deadline`."""
+
+    may_grow = False  # whether more workers can arrive during a run
+
+    def __init__(self, engine: Engine, deadline: Deadline) -> None:
+        self.engine = engine
+        self.deadline = deadline
+
+    @abstractmethod
+    def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
+        """Yield each job at each of its pauses and once it is over, in any order.
+
+        Raises OutOfTime if the time is up while some are not over.
+        """
+
+    def close(self) -> None:
+        """End whatever was started for this run."""
+        self.engine.close()
+
+    @property
+    def _is_time_up(self) -> bool:
+        return self.deadline.is_set and not self.deadline.seconds_left
+
+
+class InProcess(Workers):
+    """Runs jobs one after another, in this process."""
+
+    def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
+        deadline = self.deadline
+        for job in jobs:
+            while True:
+                if self._is_time_up:
+                    raise deadline.passed()
+                limit = TimeLimit(deadline.stop, deadline.pace.call_seconds) if deadline.is_set else NO_TIME_LIMIT
+                yield job.perform(self.engine, task, limit)
+                if job.halt is not Halt.PAUSE:
+                    break
+
+
+class Pool(Workers):
+    """Sends jobs to an executor in parcels, sized by how long earlier jobs took and by the workers that there are."""
+
+    def __init__(self, engine: Engine, deadline: Deadline) -> None:
+        super().__init__(engine, deadline)
+        self._shipment = remote_calls.pack(engine)
+
+    @abstractmethod
+    def size(self) -> int:
+        """How many parcels can be worked on at this moment. It is asked often. At 0, those sent are taken back."""
+
+    @abstractmethod
+    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+        """Have a worker call `function` with the other arguments."""
+
+    def attend(self, backlog: Backlog, size: int) -> None:
+        """Take note of the work in hand, at each turn of a step and at its end."""
+
+    def withdraw(self, reply: Reply) -> None:
+        """Give up a parcel whose reply is not wanted."""
+
+    @property
+    def is_reachable(self) -> bool:
+        """Whether a `size` of 0 means that the workers are gone, and not just out of touch."""
+        return True
+
+    @property
+    def obstacle(self) -> str:
+        """A sentence on why no work is being done, if that is known."""
+        return ""
+
+    def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
+        packed_task = remote_calls.pack(task)
+        step = _Step(jobs, self.deadline.pace.call_seconds)
+        try:
+            while step.unsent or step.sent:
+                with _failures_as_crashes():
+                    done = self._take_turn(packed_task, step)
+                yield from done
+                step.unsent.extendleft(job for job in done if job.halt is Halt.PAUSE)
+        finally:
+            for reply in step.sent:
+                self.withdraw(reply)
+            self.attend(Backlog(), size=0)
+
+    def _take_turn(self, task: bytes, step: "_Step") -> list[Job]:
+        """Send what the workers have room for, and return the jobs of one reply, if any comes soon."""
+        size = self.size()
+        if size:
+            self.deadline.pace.workers = size
+            self._send_parcels(task, step, size)
+        else:
+            self._take_parcels_back(step)
+        self.attend(step.backlog, size)
+        if step.sent:
+            return self._next_reply(step)
+        if self._is_time_up:
+            raise self.deadline.passed(self.obstacle)
+        self._wait_for_workers()
+        return []
+
+    def _send_parcels(self, task: bytes, step: "_Step", size: int) -> None:
+        deadline = self.deadline
+        call_seconds = deadline.pace.call_seconds
+        # A parcel that waited behind a slow one would start with an old idea of the time left.
+        are_quick = step.parcel_size > 0 and call_seconds < _PARCEL_SECONDS
+        may_queue = are_quick or not deadline.is_set
+        most_sent = _PARCELS_PER_WORKER * size if may_queue else size
+        while step.unsent and len(step.sent) < most_sent and not self._is_time_up:
+            even_share = len(step.unsent) // most_sent  # so that the workers finish together
+            count = max(1, min(step.parcel_size, even_share))
+            jobs = [step.unsent.popleft() for _ in range(count)]
+            work = partial(remote_calls.perform, seconds_left=deadline.seconds_left, call_seconds=call_seconds)
+            step.sent[self.submit(work, self._shipment, task, jobs)] = jobs
+
+    def _take_parcels_back(self, step: "_Step") -> None:
+        """They would start with an old idea of the time left, if at all. They keep their order."""
+        unanswered = [reply for reply in step.sent if not reply.done()]
+        if unanswered and self.is_reachable:
+            step.count_outage(unanswered[0])  # the others may only have been waiting behind it
+        for reply in reversed(unanswered):
+            self.withdraw(reply)
+            step.take_back(reply)
+
+    def _next_reply(self, step: "_Step") -> list[Job]:
+        """Calls that go on well past the deadline are abandoned."""
+        patience = self.deadline.patience
+        seconds = _TURN_SECONDS if patience is None else min(patience, _TURN_SECONDS)
+        completed, _ = futures.wait(step.sent, seconds, futures.FIRST_COMPLETED)
+        if completed:
+            return step.receive(completed.pop())
+        if seconds == patience:
+            raise self.deadline.passed(self.obstacle)
+        return []
+
+    def _wait_for_workers(self) -> None:
+        started_at = clock.now()
+        time.sleep(min(_TURN_SECONDS, self.deadline.seconds_left))
+        self.deadline.pace.overlook(clock.now() - started_at)
+
+
+class _Step:
+    """The jobs of one `perform` that are not over. Until one has been timed, each is taken to last `job_seconds`."""
+
+    def __init__(self, jobs: list[Job], job_seconds: float) -> None:
+        self.unsent = deque(jobs)
+        self.sent: dict[Reply, list[Job]] = {}
+        self.parcel_size = 0
+        self._job_seconds = job_seconds
+        self._deaths: Counter[int] = Counter()  # by the position of a parcel's first job
+        self._outages: Counter[int] = Counter()  # likewise
+
+    @property
+    def backlog(self) -> Backlog:
+        return Backlog(len(self.unsent), sum(map(len, self.sent.values())), self._job_seconds)
+
+    def take_back(self, reply: Reply) -> None:
+        """Put a parcel's jobs first in line. Workers get copies, so these are as they were before it was sent."""
+        self.unsent.extendleft(reversed(self.sent.pop(reply)))
+
+    def count_outage(self, reply: Reply) -> None:
+        """Record that the last worker went while this parcel was in hand, and fail if that keeps happening."""
+        position = self.sent[reply][0].position
+        self._outages[position] += 1
+        if self._outages[position] >= _MOST_OUTAGES:
+            raise SimulatorError(f"{_CRASHED} (Every worker ended {_MOST_OUTAGES} times during the same job.)")
+
+    def receive(self, reply: Reply) -> list[Job]:
+        """The jobs in a completed reply; none if they were lost, and must be sent again."""
+        position = self.sent[reply][0].position
+        try:
+            done, seconds = reply.result()
+        except futures.CancelledError:
+            self.take_back(reply)
+            return []
+        except Lost as loss:
+            self._deaths[position] += loss.death is not None
+            if loss.death is not None and self._deaths[position] >= _MOST_DEATHS:
+                raise loss.death from None
+            self.take_back(reply)
+            return []
+        del self.sent[reply]
+        del self._deaths[position]
+        del self._outages[position]
+        self._job_seconds = max(seconds, _SHORTEST_SECONDS) / len(done)
+        self.parcel_size = min(_PARCEL_GROWTH * len(done), int(_PARCEL_SECONDS / self._job_seconds))
+        return done
+
+
+@contextmanager
+def _failures_as_crashes() -> Iterator[None]:
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as error:
+        raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error

@@ -19,7 +19,7 @@ from simselect_service.monitoring.metrics import Metrics
 from simselect_service.parsing.bodies import batch_rows, selection
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
-from simselect_service.time_slices import SMALL_BODY, Turns
+from simselect_service.time_slices import SMALL_BODY, TimeSlices
 
 _FEW_ALTERNATIVES = 200  # a rule of thumb for what is listed too quickly to hold other requests up
 
@@ -39,7 +39,7 @@ class Answers:
         """The JSON reply to {"covariates": ...}."""
         try:
             if len(body) > SMALL_BODY:
-                row, top = await Turns(in_thread=True).call(_encoded_selection, served, body, content_type)
+                row, top = await TimeSlices(in_thread=True).call(_encoded_selection, served, body, content_type)
             else:
                 row, top = _encoded_selection(served, body, content_type)
             choice = served.model.select_encoded(row)
@@ -48,9 +48,9 @@ class Answers:
         if top is None:
             reply = served.reply(choice)
         else:
-            turns = Turns(in_thread=min(top, len(served.model.decisions)) > _FEW_ALTERNATIVES)
-            alternatives = await turns.call(served.model.chooser.rank, row, top)
-            reply = await turns.call(served.reply, choice, alternatives)
+            slices = TimeSlices(in_thread=min(top, len(served.model.decisions)) > _FEW_ALTERNATIVES)
+            alternatives = await slices.call(served.model.chooser.rank, row, top)
+            reply = await slices.call(served.reply, choice, alternatives)
         served.window.add(row)
         self._metrics.decisions(served.name, choice.decision).inc()
         if not choice.in_distribution:
@@ -64,11 +64,11 @@ class Answers:
 
     async def select_batch(self, served: Served, body: bytes, content_type: str, request_id: str) -> bytes:
         """The JSON reply to {"rows": [...]}."""
-        turns = Turns.for_body(body)
-        rows = await encode_rows(served.model.schema, batch_rows(body, content_type), self._settings.max_rows, turns)
-        batch = await decide(served.model, rows, turns)
+        slices = TimeSlices.for_body(body)
+        rows = await encode_rows(served.model.schema, batch_rows(body, content_type), self._settings.max_rows, slices)
+        batch = await decide(served.model, rows, slices)
         await self._record(served, batch, request_id)
-        return await turns.call(_batch_reply, served, batch)
+        return await slices.call(_batch_reply, served, batch)
 
     async def select_table(self, served: Served, body: bytes, hints: Hints, request_id: str) -> AnsweredTable:
         """The posted table, with a decision on each row."""
@@ -78,12 +78,12 @@ class Answers:
 
     async def infer(self, served: Served, body: bytes, json_length: str | None, request_id: str) -> Reply:
         """The reply to a request of the Open Inference Protocol, whose JSON may be followed by binary tensors."""
-        turns = Turns.for_body(body)
+        slices = TimeSlices.for_body(body)
         most_rows = self._settings.most_rows(len(served.model.schema))
-        request = await turns.call(read_request, served, body, json_length, most_rows)
-        batch = await decide(served.model, request.rows, turns)
+        request = await slices.call(read_request, served, body, json_length, most_rows)
+        batch = await decide(served.model, request.rows, slices)
         await self._record(served, batch, request_id)
-        return await turns.call(write_reply, served, request, batch)
+        return await slices.call(write_reply, served, request, batch)
 
     async def _record(self, served: Served, batch: Batch, request_id: str) -> None:
         """Count and log a batch, once all of it is known to be good."""
@@ -101,7 +101,7 @@ class Answers:
                 feasible = batch.feasible.tolist()
             decisions = batch.decisions(served.model)
             answers = map(Logged, itertools.count(), batch.rows, decisions, batch.inside.tolist(), feasible)
-            await Turns(in_thread=False).each_part(answers, partial(self._log.write, request_id, served))
+            await TimeSlices(in_thread=False).each_part(answers, partial(self._log.write, request_id, served))
 
 
 def _encoded_selection(served: Served, body: bytes, content_type: str) -> tuple[list[float], int | None]:

@@ -1,7 +1,7 @@
 """Doing long work so that other requests are answered meanwhile.
 
-Work on a small body stays in the event loop, in short turns. Work on a large one may have a step that is long, such as
-a search through the whole body, so its turns are taken in a thread, which Python interrupts.
+Work on a small body stays in the event loop, in short time slices. Work on a large one may have a step that is long,
+such as a search through the whole body, so its slices run in a thread, which Python interrupts.
 """
 
 import asyncio
@@ -18,23 +18,23 @@ Arguments = ParamSpec("Arguments")
 SMALL_BODY = 2**16  # bytes; a rule of thumb for what parses too quickly to hold other requests up
 # How long a thread may keep the event loop from running. A request waits a few times this; Python's default is 5 ms.
 SWITCH_SECONDS = 0.001
-_TURN_SECONDS = 0.002  # about the longest that a turn keeps a single request waiting; a rule of thumb
-_THREAD_TURN_SECONDS = 0.02  # long beside the hand-over, and short enough that large bodies share the threads
-_FIRST_TURN_ITEMS = 16  # small, since nothing is yet known of what an item costs
-_LEAST_TURN_ITEMS = 8  # so that work advances even when every turn runs over
-_TURN_GROWTH = 2  # after a quick turn; doubling reaches the right size in a few turns
-_TURN_SHRINKAGE = 0.75  # after a slow turn; gentler than the growth, since the delay may have had another cause
+_SLICE_SECONDS = 0.002  # about the longest that a slice keeps a single request waiting; a rule of thumb
+_THREAD_SLICE_SECONDS = 0.02  # long beside the hand-over, and short enough that large bodies share the threads
+_FIRST_SLICE_ITEMS = 16  # small, since nothing is yet known of what an item costs
+_LEAST_SLICE_ITEMS = 8  # so that work advances even when every slice runs over
+_SLICE_GROWTH = 2  # after a quick slice; doubling reaches the right size in a few slices
+_SLICE_SHRINKAGE = 0.75  # after a slow slice; gentler than the growth, since the delay may have had another cause
 _HEAVY_PART_BYTES = 2**20  # work on a part makes a few copies of it; a round size at which those are still small
 
 
 @dataclass(frozen=True)
-class Turns:
+class TimeSlices:
     """Where one request's work is done."""
 
     in_thread: bool
 
     @classmethod
-    def for_body(cls, body: bytes) -> "Turns":
+    def for_body(cls, body: bytes) -> "TimeSlices":
         """The place for work on a JSON or binary body."""
         return cls(in_thread=len(body) > SMALL_BODY)
 
@@ -49,15 +49,15 @@ class Turns:
     async def each_part(
         self, items: Iterable[Item], work: Callable[[list[Item]], object], weigh: Callable[[Item], int] | None = None
     ) -> None:
-        """Do `work` on consecutive parts of the items, each sized to take about one turn.
+        """Do `work` on consecutive parts of the items, each sized to take about one slice.
 
         Where items differ much in size, `weigh` gives the bytes that one takes, so that no part holds many large ones.
         """
         remaining = iter(items)
-        allowed = _THREAD_TURN_SECONDS if self.in_thread else _TURN_SECONDS
+        allowed = _THREAD_SLICE_SECONDS if self.in_thread else _SLICE_SECONDS
 
-        def turn(size: int) -> int:
-            """The size for the next turn, or 0 after the last."""
+        def next_slice(size: int) -> int:
+            """The size for the next slice, or 0 after the last."""
             start = time.perf_counter()
             coming = itertools.islice(remaining, size)
             part, is_heavy = (list(coming), False) if weigh is None else _until_heavy(coming, weigh)
@@ -68,11 +68,11 @@ class Turns:
             if len(part) < size:
                 return 0
             if time.perf_counter() - start < allowed:
-                return size * _TURN_GROWTH
-            return max(_LEAST_TURN_ITEMS, int(_TURN_SHRINKAGE * size))
+                return size * _SLICE_GROWTH
+            return max(_LEAST_SLICE_ITEMS, int(_SLICE_SHRINKAGE * size))
 
-        size = _FIRST_TURN_ITEMS
-        while size := await self.call(turn, size):
+        size = _FIRST_SLICE_ITEMS
+        while size := await self.call(next_slice, size):
             await asyncio.sleep(0)
 
 

@@ -102,8 +102,8 @@ class Fit:
     state : object, optional
         The method's own, for `Method.doubled` to go on from.
     estimated : tuple of str, optional
-        The outputs whose means the policy's rule estimates, the objective first: those of a `Network`, or the objective
-        alone if another rule's scores are its signed means.
+        The outputs whose means the policy's rule estimates, the objective first: those of a `MultiOutputRule`, or the
+        objective alone if another rule's scores are its signed means.
     notes : sequence of str, optional
         What a user should know of the fit, for the model's provenance.
     """

@@ -7,7 +7,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices, indexes, require
 from simselect_core.policies.kernel import correlation, squared_distances
-from simselect_core.policies.rule import Metamodel
+from simselect_core.policies.rule import MultiOutputRule
 
 
 def own_basis(features: Floats, centres: Floats, reach: float) -> Floats:
@@ -17,7 +17,7 @@ def own_basis(features: Floats, centres: Floats, reach: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Network(Metamodel):
+class Network(MultiOutputRule):
     """Each member has two hidden layers of tanh units and one output. Their sum is added to a plane for each output.
 
     Whatever describes a decision has been folded into `entries` and `intercepts`, so only covariates are read.
@@ -46,8 +46,11 @@ class Network(Metamodel):
     def width(self) -> int:
         return 3 * self.entries.size + self.intercepts.size + len(self.own)
 
+    @property
+    def n_outputs(self) -> int:
+        return self.loadings.shape[1]
+
     def means(self, features: Floats) -> Floats:
-        """Estimates in the outputs' own units: rows by decisions by outputs."""
         features = np.minimum(np.maximum(features, self.limits[0]), self.limits[1])
         n_members, n_decisions, n_units = self.entries.shape
         inputs = features.astype(self.first.dtype) @ self.first
@@ -60,13 +63,10 @@ class Network(Metamodel):
             means += np.tensordot(own_basis(features[:, self.used], self.centres, self.reach), self.own, 1)
         return np.minimum(np.maximum(means, self.ranges[0]), self.ranges[1])
 
-    def scores(self, features: Floats) -> Floats:
-        return self.sign * self.means(features)[:, :, 0]
-
     def validate(self, n_features: int, n_decisions: int) -> None:
         require(self.last.ndim == 2 and self.loadings.ndim == 2, "the network's layers have the wrong shape")
         n_members, n_units = self.last.shape
-        n_outputs = self.loadings.shape[1]
+        n_outputs = self.n_outputs
         expected = {
             "first": (n_members, n_features, n_units),
             "entries": (n_members, n_decisions, n_units),

@@ -1,5 +1,6 @@
 """A policy: covariates become features, and a rule chooses from the features."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.covariates.features import Features
 from simselect_core.covariates.schema import Schema
-from simselect_core.policies.rule import Rule
+from simselect_core.policies.rule import MultiOutputRule, Rule
 
 _NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory; a rule of thumb for staying near the processor's cache
 
@@ -49,13 +50,32 @@ class Policy:
         """
         if len(rows) == 1:
             return self.rule.choose(self.features(rows))
-        numbers_per_row = max(self.rule.width, len(self.features))
-        rows_at_once = max(1, _NUMBERS_AT_ONCE // numbers_per_row)
         chosen = np.empty(len(rows), dtype=np.int64)
-        for start in range(0, len(rows), rows_at_once):
-            part = slice(start, start + rows_at_once)
+        for part in self._parts(len(rows)):
             chosen[part] = self.rule.choose(self.features(rows[part]))
         return chosen
+
+    @property
+    def has_several_outputs(self) -> bool:
+        """Whether the rule is a `MultiOutputRule`, as constraints and `allowed` rules need."""
+        return isinstance(self.rule, MultiOutputRule)
+
+    def means_in_parts(self, rows: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Estimate every output of a policy that `has_several_outputs`, in bounded working memory.
+
+        Parameters
+        ----------
+        rows : ndarray, rows by covariates
+            Encoded covariates.
+
+        Yields
+        ------
+        slice, ndarray
+            A part of the rows, and the means there: rows by decisions by outputs.
+        """
+        assert isinstance(self.rule, MultiOutputRule), "other rules estimate only the objective"
+        for part in self._parts(len(rows)):
+            yield part, self.rule.means(self.features(rows[part]))
 
     def validate(self, schema: Schema, n_decisions: int) -> None:
         """Check that the arrays fit together, so that `choose` cannot fail.
@@ -74,3 +94,8 @@ class Policy:
         """
         self.features.validate(schema)
         self.rule.validate(len(self.features), n_decisions)
+
+    def _parts(self, n_rows: int) -> list[slice]:
+        numbers_per_row = max(self.rule.width, len(self.features))
+        rows_at_once = max(1, _NUMBERS_AT_ONCE // numbers_per_row)
+        return [slice(start, start + rows_at_once) for start in range(0, n_rows, rows_at_once)]

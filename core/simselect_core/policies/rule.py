@@ -34,3 +34,24 @@ class Metamodel(Rule):
 
     def choose(self, features: Floats) -> Indices:
         return self.scores(features).argmax(axis=1)
+
+
+class MultiOutputRule(Metamodel):
+    """A rule that estimates the means of named outputs, the objective first. Only such a rule can honour constraints.
+
+    The names are the `estimated` of its `Fit` and its model. A subclass has the field `sign`: 1 to maximise, or -1.
+    """
+
+    sign: float
+
+    @property
+    @abstractmethod
+    def n_outputs(self) -> int:
+        """How many outputs it estimates."""
+
+    @abstractmethod
+    def means(self, features: Floats) -> Floats:
+        """Estimates in the outputs' own units: rows by decisions by outputs."""
+
+    def scores(self, features: Floats) -> Floats:
+        return self.sign * self.means(features)[:, :, 0]

@@ -12,10 +12,10 @@ from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import CovariateError
 from simselect_core.policies import Policy
-from simselect_core.policies.network import Network
+from simselect_core.policies.neighbours import Neighbours
+from simselect_core.policies.rule import Metamodel, MultiOutputRule
 from simselect_core.records import Evidence
 from simselect_core.selection.choice import Alternative, Choice
-from simselect_core.selection.estimating import estimator
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided, decide, decide_rows, misses
 from simselect_core.terms import Terms
 
@@ -59,7 +59,8 @@ class Chooser:
         self._estimated = estimated
         self._feasible_warnings = feasible_warnings
         self._rules = AllowedRules(terms.allowed, schema, decisions, terms.has_exact_rules)
-        self._outlook = estimator(policy.rule, evidence, self._sign, len(decisions))
+        self._sample_means = _sample_means(policy, evidence, len(decisions))
+        self._unknown_means = np.full((len(decisions), 1), np.nan)
         self._none_missed = np.zeros(len(decisions))
         self._all_allowed = np.ones(len(decisions), bool)
 
@@ -67,9 +68,10 @@ class Chooser:
         """The choice at each row, which is NONE_ALLOWED where no decision is."""
         if not self._is_restricted:
             return Decided(self._policy.choose(self._region.clip_extremes(rows)), np.ones(len(rows), bool))
-        # Rules must see the rows as they are. The network holds even an infinite feature within its own limits.
+        # Rules must see the rows as they are. A network holds even an infinite feature within its own limits.
         with np.errstate(over="ignore"):
-            return decide_rows(self._policy, self._estimated, self._terms.constraints, self._rules.mask, rows)
+            limits = self._terms.constraints
+            return decide_rows(self._policy, self._sign, self._estimated, limits, self._rules.mask, rows)
 
     def first_refusal(self, rows: Floats, decided: Decided) -> tuple[int, str] | None:
         """The position of the first row at which no decision is allowed, and why; None if there is no such row."""
@@ -122,11 +124,11 @@ class Chooser:
         rule = self._policy.rule
         names = self._estimated
         require(isinstance(self._terms.objective, str), "the objective has no name")
-        if isinstance(rule, Network):
-            require(len(set(names)) == len(names) == rule.loadings.shape[1], "the network's outputs are misnamed")
-            require(names[0] == self._terms.objective, "the network does not estimate the objective first")
+        if isinstance(rule, MultiOutputRule):
+            require(len(set(names)) == len(names) == rule.n_outputs, "the policy's outputs are misnamed")
+            require(names[0] == self._terms.objective, "the policy does not estimate the objective first")
             require(set(self._terms.required_outputs) <= set(names), "a limit is on an output that is not estimated")
-            require(rule.sign == self._sign, "the network pursues the opposite goal")
+            require(rule.sign == self._sign, "the policy pursues the opposite goal")
         else:
             require(not self._is_restricted, "its kind of policy cannot honour constraints or allowed rules")
             require(names in ((), (self._terms.objective,)), "its kind of policy can estimate only the objective")
@@ -138,13 +140,27 @@ class Chooser:
         """Evaluate the policy's rule once. A row that is known to be `inside` the region needs no clipping."""
         rows = np.array([row])
         moderate = rows if inside else self._region.clip_extremes(rows)
-        preferred, means = self._outlook(self._policy.features(moderate))
+        preferred, means = self._preference_and_means(self._policy.features(moderate))
         if not self._is_restricted:
             return _Assessment(preferred, means, self._none_missed, self._all_allowed)
         missed = misses(means[None], self._estimated, self._terms.constraints)
         allowed = self._rules.mask(rows)
         decided = decide(self._sign * means[None, :, 0], missed, allowed)
         return _Assessment(int(decided.chosen[0]), means, missed[0], allowed[0])
+
+    def _preference_and_means(self, features: Floats) -> tuple[int, Floats]:
+        """At one row: the rule's own choice, which ignores restrictions; and decisions by outputs, NaN if unknown."""
+        rule = self._policy.rule
+        if isinstance(rule, MultiOutputRule):
+            means = rule.means(features)[0]
+            return int((self._sign * means[:, 0]).argmax()), means
+        if isinstance(rule, Metamodel):
+            scores = rule.scores(features)
+            return int(scores.argmax()), self._sign * scores.T
+        if isinstance(rule, Neighbours) and self._sample_means is not None:
+            nearest = rule.nearest(features, rule.count)
+            return int(rule.vote(nearest)[0]), self._sample_means[nearest[0, 0]]
+        return int(rule.choose(features)[0]), self._unknown_means
 
     def _assess_or_refuse(self, row: list[float], inside: bool) -> _Assessment:
         found = self._assess(row, inside)
@@ -165,3 +181,11 @@ class Chooser:
             f"Not feasible: no allowed decision is expected to meet the limits ({limits}) with half the margin to "
             "spare. This one comes closest."
         )
+
+
+def _sample_means(policy: Policy, evidence: Evidence, n_decisions: int) -> Floats | None:
+    """Of a database: points by decisions by the one output. A very large one, whose evidence is thinned, has none."""
+    rule = policy.rule
+    if not isinstance(rule, Neighbours) or evidence.means.shape != (len(rule.points), n_decisions):
+        return None
+    return np.where(evidence.counts > 0, evidence.means, np.nan)[:, :, None]

@@ -7,11 +7,9 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.constraints import AIM, Constraint
-from simselect_core.policies.network import Network
 from simselect_core.policies.policy import Policy
 
 NONE_ALLOWED = -1  # in place of a decision's position
-_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
 @dataclass(frozen=True)
@@ -43,21 +41,17 @@ def decide(scores: Floats, missed: Floats, allowed: Flags) -> Decided:
 
 def decide_rows(
     policy: Policy,
+    sign: float,
     estimated: Sequence[str],
     constraints: Sequence[Constraint],
     allowed_at: Callable[[Floats], Flags],
     rows: Floats,
 ) -> Decided:
-    """Decide for encoded rows, in bounded memory. The policy's rule is a `Network` of the `estimated` outputs."""
-    rule = policy.rule
-    assert isinstance(rule, Network), "only a network estimates what limits need"
-    step = max(1, _NUMBERS_AT_ONCE // rule.width)
+    """Decide for encoded rows, by a policy of the `estimated` outputs. `sign` is 1 to maximise, and -1 to minimise."""
     chosen = np.empty(len(rows), np.int64)
     feasible = np.empty(len(rows), bool)
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
-        means = rule.means(policy.features(rows[part]))
-        decided = decide(rule.sign * means[:, :, 0], misses(means, estimated, constraints), allowed_at(rows[part]))
+    for part, means in policy.means_in_parts(rows):
+        decided = decide(sign * means[:, :, 0], misses(means, estimated, constraints), allowed_at(rows[part]))
         chosen[part] = decided.chosen
         feasible[part] = decided.feasible
     return Decided(chosen, feasible)

@@ -12,7 +12,7 @@ from simselect_core.errors import CovariateError
 from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import Decided
 from simselect_service.refusals import Refusal
-from simselect_service.time_slices import Turns
+from simselect_service.time_slices import TimeSlices
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Batch:
         return warnings
 
 
-async def encode_rows(schema: Schema, rows: Iterable[object], most: int, turns: Turns) -> Floats:
+async def encode_rows(schema: Schema, rows: Iterable[object], most: int, slices: TimeSlices) -> Floats:
     """All the rows of a JSON batch, encoded; a Refusal if one is wrong, or if there are over `most`."""
 
     def encoded() -> Iterable[list[float]]:  # each at once, since a wrong row may be huge
@@ -70,11 +70,11 @@ async def encode_rows(schema: Schema, rows: Iterable[object], most: int, turns: 
                 raise Refusal.of_covariate(error, "rows", index, prefix=f"Row {index} (counting from 0): ") from None
 
     numbers = array("d")  # it grows in place, where joining arrays would take twice the memory
-    await turns.each_part(encoded(), lambda part: numbers.frombytes(np.array(part, float).tobytes()))
+    await slices.each_part(encoded(), lambda part: numbers.frombytes(np.array(part, float).tobytes()))
     return np.frombuffer(numbers).reshape(-1, len(schema))
 
 
-async def decide(model: Model, rows: Floats, turns: Turns) -> Batch:
+async def decide(model: Model, rows: Floats, slices: TimeSlices) -> Batch:
     """The answers for encoded rows; a Refusal if no decision is allowed at one of them."""
     batch = Batch.undecided(rows)
 
@@ -87,7 +87,7 @@ async def decide(model: Model, rows: Floats, turns: Turns) -> Batch:
             raise Refusal(422, f"Row {index} (counting from 0): {reason}", "rows", index)
         batch.fill(part, decided, model.region.contains(rows[part]))
 
-    await turns.each_part(range(len(rows)), answer)
+    await slices.each_part(range(len(rows)), answer)
     return batch
 
 

@@ -19,7 +19,7 @@ from simselect_service.batches.packed_reply import PackedText
 from simselect_service.parsing.charsets import check_named_encoding
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
-from simselect_service.time_slices import Turns
+from simselect_service.time_slices import TimeSlices
 
 _WORKBOOK_EXPANSION = 4  # a workbook may unpack to this many times the body limit; a rule of thumb
 
@@ -36,13 +36,13 @@ class AnsweredTable:
 async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settings) -> AnsweredTable:
     """A Refusal if the table is wrong. Its rows are counted before any is decided."""
     check_named_encoding(hints.encoding)
-    turns = Turns(in_thread=True)  # even a small body may be a workbook, or have thousands of columns
+    slices = TimeSlices(in_thread=True)  # even a small body may be a workbook, or have thousands of columns
     try:
         most_unpacked = _WORKBOOK_EXPANSION * settings.max_body_bytes
-        table = await turns.call(TableReader, body, model.schema.covariates, hints, most_unpacked)
+        table = await slices.call(TableReader, body, model.schema.covariates, hints, most_unpacked)
         most_when_padded = settings.max_body_bytes // len(table.header)  # short rows are filled up with empty cells
         held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
-        await turns.each_part(table.rows(), held.add, _weight)
+        await slices.each_part(table.rows(), held.add, _weight)
         batch = Batch.undecided(np.empty((held.count, len(model.schema))))
         lines = PackedText()
         lines.write(header_line(model, table))
@@ -57,7 +57,7 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
             lines.write(answered_lines(model, rows, decided, batch.inside[part]))
             n_answered += len(rows)
 
-        await turns.each_part(held.take(), answer, _weight)
+        await slices.each_part(held.take(), answer, _weight)
     except (TableError, CovariateError) as error:
         raise Refusal(422, str(error)) from None
     return AnsweredTable(batch, lines, table.notes)

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 _LARGE_BODY = 2**19  # bytes; a round size, beside whose reading a collection costs little
-_WORKBOOK_SIGNATURE = b"PK"
+_PACKED_SIGNATURES = (b"PK", b"PAR1")  # of a workbook, and of Parquet
 _C_LIBRARY: Any = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_TRIM_THRESHOLD = -1  # from glibc's malloc.h
 _M_MMAP_THRESHOLD = -3  # likewise
@@ -26,8 +26,8 @@ def keep_heap_small() -> None:
 
 
 def is_costly(body: bytes) -> bool:
-    """Whether reading `body` may take much memory. A small workbook may unpack to a large one."""
-    return len(body) > _LARGE_BODY or body.startswith(_WORKBOOK_SIGNATURE)
+    """Whether reading `body` may take much memory. A small workbook or Parquet file may unpack to a large one."""
+    return len(body) > _LARGE_BODY or body.startswith(_PACKED_SIGNATURES)
 
 
 def give_back() -> None:

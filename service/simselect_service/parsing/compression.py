@@ -8,7 +8,7 @@ from simselect_core.errors import shown
 from simselect_core.tables.files.formats import GZIP_SIGNATURE
 from simselect_service.parsing.charsets import text_encoding
 from simselect_service.refusals import Refusal
-from simselect_service.time_slices import Turns
+from simselect_service.time_slices import TimeSlices
 
 ACCEPTED = b"gzip, deflate"
 
@@ -23,7 +23,7 @@ async def unpacked(body: bytes, content_encoding: str, limit: int) -> bytes:
     if coding not in ("gzip", "x-gzip", "deflate"):
         raise Refusal(415, f"The Content-Encoding {shown(coding)} is not taken. Send gzip, deflate or the plain body.")
     try:
-        plain = await Turns(in_thread=True).call(_inflate if coding == "deflate" else _gunzip, body, limit + 1)
+        plain = await TimeSlices(in_thread=True).call(_inflate if coding == "deflate" else _gunzip, body, limit + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise Refusal(400, f"The body is not valid {coding}: {error}.") from None
     if len(plain) > limit:

@@ -14,7 +14,7 @@ from simselect_service.batches.posted_table import answer_table
 from simselect_service.parsing.charsets import declared_encoding
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
-from simselect_service.time_slices import Turns
+from simselect_service.time_slices import TimeSlices
 from tests.core.tables.reading import parquet
 from tests.support import ROW
 
@@ -87,7 +87,7 @@ def test_too_many_rows_are_refused_before_any_is_decided(shop_model, monkeypatch
     with pytest.raises(Refusal, match="at most 500 rows"):
         asyncio.run(answer_table(shop_model, table, Hints(), Settings(max_rows=500)))
     with pytest.raises(Refusal, match="at most 500 rows"):
-        asyncio.run(encode_rows(shop_model.schema, [ROW] * 501, 500, Turns(in_thread=False)))
+        asyncio.run(encode_rows(shop_model.schema, [ROW] * 501, 500, TimeSlices(in_thread=False)))
 
 
 @pytest.mark.parametrize(
@@ -139,6 +139,6 @@ def test_an_encoding_that_is_no_charset_is_refused(service, encoding):
 def test_long_rows_after_short_ones_come_in_small_parts_and_none_is_lost():
     weights = [1] * 5000 + [2**20] * 41 + [1] * 100
     parts = []
-    asyncio.run(Turns(in_thread=False).each_part(range(len(weights)), parts.append, weights.__getitem__))
+    asyncio.run(TimeSlices(in_thread=False).each_part(range(len(weights)), parts.append, weights.__getitem__))
     assert [k for part in parts for k in part] == list(range(len(weights)))
     assert max(sum(weights[k] for k in part) for part in parts) < 2**22

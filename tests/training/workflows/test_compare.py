@@ -8,7 +8,7 @@ import simselect
 from simselect.cli.commands import compare as command
 from simselect_core.selection.under_limits import Decided
 from simselect_training.workflows import compare
-from simselect_training.workflows.restricted_gaps import estimate_restricted_gaps
+from simselect_training.workflows.gap_estimates import estimate_gaps
 from tests.ladder import flawed, ladder, thrifty, trained
 from tests.support import counted, crossing, study_of, toy
 
@@ -28,7 +28,7 @@ def test_each_way_to_fail_is_found_by_simulating_only_what_is_allowed():
     rows = np.arange(0.25, 6, 0.5).repeat(5)[:, None]
     problem, calls = counted(ladder())
     with study_of(problem) as study:
-        found = estimate_restricted_gaps(study, rows, [flawed(rows), thrifty(rows)])
+        found = estimate_gaps(study, rows, [flawed(rows), thrifty(rows)])
     u = rows[:, 0]
     assert study.simulator.total == sum(calls)
     assert found.best_fixed == 4
@@ -47,7 +47,7 @@ def test_a_run_without_a_rare_event_does_not_pass_for_safe():
     problem = ladder(decisions=[0, 1], simulate_batch=simulate_batch, constraints=limit, allowed=None)
     answers = [Decided(np.full(60, rung), np.ones(60, bool)) for rung in (0, 1)]
     with study_of(problem) as study:
-        found = estimate_restricted_gaps(study, np.ones((60, 1)), answers)
+        found = estimate_gaps(study, np.ones((60, 1)), answers)
     assert found.best_fixed == 1
     assert found.missed[:, 0].mean() > 0.9  # ten replications would show no event 43% of the time
     assert found.gaps[:, 1].mean() < 0.1

@@ -8,13 +8,11 @@ import numpy as np
 
 from simselect_core.arrays import Array, Floats
 from simselect_core.policies import Policy
-from simselect_core.policies.network import Network
 from simselect_core.selection.under_limits import Decided, decide_rows, misses
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 _ROWS_FOR_FIXED = 300  # enough to see a share of alpha, and little memory with thousands of decisions
-_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,15 @@ class Candidate:
         """The policy of `fit`, with its runs."""
         problem = study.problem
         if problem.terms.is_restricted:  # its rows are aimed, and have only a few decisions each
-            decide = partial(decide_rows, fit.policy, fit.estimated, problem.terms.constraints, problem.allowed_at)
-            return cls(decide, _best_fixed_by_network(study, fit), fit.points)
+            limits = problem.terms.constraints
+            decide = partial(decide_rows, fit.policy, problem.sign, fit.estimated, limits, problem.allowed_at)
+            return cls(decide, _best_usable_fixed(study, fit), fit.points)
 
         def decide_freely(rows: Floats) -> Decided:
             return Decided(fit.policy.choose(rows), np.ones(len(rows), bool))
 
-        if isinstance(fit.policy.rule, Network):  # its runs are too scattered to average
-            best_fixed = _best_fixed_by_network(study, fit)
+        if fit.policy.has_several_outputs:  # its runs may be too scattered to average
+            best_fixed = _best_usable_fixed(study, fit)
         else:
             typical = _leading_draws(study, fit.points) or fit.points
             means = np.array([point.paired_means() for point in typical])
@@ -58,19 +57,13 @@ class Candidate:
         return cls(decide_freely, best_fixed, fit.points)
 
 
-def best_fixed_by_scores(policy: Policy, rows: Floats) -> int:
-    """The decision whose score under the policy's `Network` is best on average over these draws of the covariates."""
-    return int(_network_means(policy, rows)[0].mean(axis=0).argmax())
+def best_fixed_by_estimates(policy: Policy, sign: float, rows: Floats) -> int:
+    """The decision whose objective is best on average over these draws, by a policy with several outputs."""
+    return int((sign * _means(policy, rows)[:, :, 0]).mean(axis=0).argmax())
 
 
-def _network_means(policy: Policy, rows: Floats) -> tuple[Floats, Floats]:
-    """The scores and all the estimates, at the first of `rows`."""
-    rule = policy.rule
-    assert isinstance(rule, Network), "other policies are fitted on every decision at each row"
-    features = policy.features(rows[:_ROWS_FOR_FIXED])
-    parts = np.array_split(features, 1 + len(features) * rule.width // _NUMBERS_AT_ONCE)
-    means = np.concatenate([rule.means(part) for part in parts])
-    return rule.sign * means[:, :, 0], means
+def _means(policy: Policy, rows: Floats) -> Floats:
+    return np.concatenate([means for _, means in policy.means_in_parts(rows[:_ROWS_FOR_FIXED])])
 
 
 def best_fixed_decision(means: Floats, counts: Array) -> int:
@@ -83,10 +76,11 @@ def best_fixed_decision(means: Floats, counts: Array) -> int:
     return int(np.where(was_run.any(axis=0), averages, -np.inf).argmax())
 
 
-def _best_fixed_by_network(study: Study, fit: Fit) -> int | None:
+def _best_usable_fixed(study: Study, fit: Fit) -> int | None:
     """Of the decisions that are always allowed, and are expected to meet the limits nearly as often as the policy."""
     rows = study.population.reference[:_ROWS_FOR_FIXED]
-    scores, means = _network_means(fit.policy, rows)
+    means = _means(fit.policy, rows)
+    scores = study.problem.sign * means[:, :, 0]
     allowed = study.problem.allowed_at(rows)
     meets = allowed & (misses(means, fit.estimated, study.problem.terms.constraints) == 0)
     is_usable = allowed[allowed.any(axis=1)].all(axis=0)

@@ -203,6 +203,11 @@ class Problem:
         return self.distribution.schema
 
     @property
+    def has_named_outputs(self) -> bool:
+        """Whether the simulator returns its outputs by name, and not one number."""
+        return self.objective is not None or bool(self.terms.constraints)
+
+    @property
     def objective_range(self) -> tuple[float, float] | None:
         """The low and the high that the objective never passes, if they are stated."""
         return self.range_of(self.terms.objective)

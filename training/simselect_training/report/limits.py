@@ -5,12 +5,9 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.constraints import Constraint
 from simselect_core.model.model import Model
-from simselect_core.policies.network import Network
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_training.report import figures
 from simselect_training.report.markup import bullets, figure, paragraph
-
-_NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
 def section(model: Model) -> str:
@@ -36,14 +33,8 @@ def section(model: Model) -> str:
 
 def chosen_means(model: Model, rows: Floats, chosen: Indices) -> Floats:
     """The estimates for each row's chosen decision: rows by the outputs in `model.estimated`."""
-    rule = model.policy.rule
-    assert isinstance(rule, Network), "only a network estimates what limits need"
-    step = max(1, _NUMBERS_AT_ONCE // rule.width)
-    parts = []
-    for start in range(0, len(rows), step):
-        means = rule.means(model.policy.features(rows[start : start + step]))
-        parts.append(means[np.arange(len(means)), chosen[start : start + step]])
-    return np.concatenate(parts)
+    parts = model.policy.means_in_parts(rows)
+    return np.concatenate([means[np.arange(len(means)), chosen[part]] for part, means in parts])
 
 
 def _shares(model: Model, decided: Decided) -> str:

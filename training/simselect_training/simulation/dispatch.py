@@ -1,24 +1,23 @@
 """Getting a step's jobs done: each that comes back is counted, timed and kept in the checkpoint."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from simselect_core.arrays import Indices
-from simselect_training.simulation.checkpoint.cached_outputs import Stock
+from simselect_training.simulation.checkpoint.cached_outputs import CachedOutputs
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress.progress import Progress
 from simselect_training.simulation.replay.interference import Interference, InterferenceCheck
 from simselect_training.simulation.replay.replay import PROBE_PREFIX, Replayer
-from simselect_training.simulation.sampler import Halt, Job, Sampler
+from simselect_training.simulation.requests import Runner, RunRequest, fill
+from simselect_training.simulation.sampler import Halt, Job
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import OutOfTime
-from simselect_training.simulation.workers.workers import Workers
 
 # Of the time left, for a step that only more workers could finish. A rule of thumb: a cluster sees the work and has
 # time to grow, and if it does not, most of the time is still there to be spread evenly.
@@ -26,45 +25,51 @@ _TRIAL_SHARE = 0.25
 
 
 class Dispatcher:
-    """What stands between a `Simulator` and its workers; that class describes the arguments.
+    """What stands between a `Simulator` and its runner; that class describes the arguments.
 
     Attributes
     ----------
     account : {"fit", "certify"}
         The account that new replications are charged to.
-    stock : Stock
+    cached : CachedOutputs
         What the checkpoint can still supply, if there is a time limit.
     """
 
     def __init__(
         self,
-        workers: Workers,
+        runner: Runner,
         ledger: Ledger,
         progress: Progress,
         checkpoint: Checkpoint | None,
         replayer: Replayer | None,
+        interference: InterferenceCheck | None,
     ) -> None:
-        self._workers = workers
-        self._deadline = workers.deadline
+        self._runner = runner
+        self._deadline = runner.deadline
         self._ledger = ledger
         self._progress = progress
         self._checkpoint = checkpoint
         self._replayer = replayer
-        self._interference = InterferenceCheck(workers)
+        self._interference = interference
         self._recorded_at = clock.now()
         self.account: Account = "fit"
-        self.stock = Stock(self._stored_outputs())
+        self.cached = CachedOutputs(self._stored_outputs())
 
     def perform(
         self, task: Callable[..., Any], jobs: list[Job], points: Sequence[Point], steps_per_job: int
     ) -> dict[int, Any]:
         """Do the jobs, and return the result of each that finished, by its position in `points`."""
         self._replay(task, jobs)
+        return self._take_in(self._runner.perform(task, jobs), jobs, points, steps_per_job)
+
+    def _take_in(
+        self, replies: Generator[Job, None, None], jobs: list[Job], points: Sequence[Point], steps_per_job: int
+    ) -> dict[int, Any]:
         counted = {job.position: list(job.point.counts) for job in jobs}
         results = {}
         ran_out_of_time = False
-        with self._keeping_on_interrupt(jobs), closing(self._workers.perform(task, jobs)) as done:
-            for job in done:
+        with self._keeping_on_interrupt(jobs), closing(replies):
+            for job in replies:
                 point = points[job.position]
                 vars(point).update(vars(job.point))  # a worker sends back a copy
                 self._record(job, point, counted[job.position])
@@ -85,17 +90,19 @@ class Dispatcher:
         """Bring the points up to the `wanted` replications, which are points by decisions."""
         counts = np.array([point.counts for point in points]).reshape(wanted.shape)
         unfilled = np.flatnonzero((wanted > counts).any(axis=1)).tolist()
-        jobs = [Job(i, points[i], (wanted[i].tolist(),), allowance=math.inf, may_pause=True) for i in unfilled]
-        self.perform(_fill, jobs, points, steps_per_job)
+        requests = [RunRequest(i, points[i], wanted[i].tolist()) for i in unfilled]
+        jobs = [request.as_job() for request in requests]
+        self._replay(fill, jobs)
+        self._take_in(self._runner.fulfil(requests), jobs, points, steps_per_job)
 
     def take_stored(self, points: Sequence[Point]) -> None:
         """Count all that is known at the points, if the cap allows."""
         known = [[len(outputs) for outputs in point.known] for point in points]
-        jobs = [Job(i, point, (known[i],), math.inf) for i, point in enumerate(points) if known[i] != point.counts]
+        jobs = [RunRequest(i, point, known[i]).as_job() for i, point in enumerate(points) if known[i] != point.counts]
         n_stored = sum(sum(known[job.position]) - sum(job.point.counts) for job in jobs)
         if self._ledger.total + n_stored > self._ledger.cap.replications:
             return
-        self._replay(_fill, jobs)
+        self._replay(fill, jobs)
         for job in jobs:
             counts_before = job.point.counts
             job.point.counts = known[job.position]
@@ -108,7 +115,7 @@ class Dispatcher:
         If more workers may come, and one for each point would be enough, the step is begun and then judged again.
         """
         unknown = _unknown(points, wanted)
-        if self._workers.may_grow and self._fits_only_with_more_workers(unknown):
+        if self._runner.may_grow and self._fits_only_with_more_workers(unknown):
             with suppress(OutOfTime), self._deadline.within(_TRIAL_SHARE):
                 self.fill(points, wanted, steps_per_job=0)
             unknown = _unknown(points, wanted)
@@ -117,7 +124,7 @@ class Dispatcher:
 
     def _is_hopeless(self, unknown: Indices) -> bool:
         seconds = max(0.0, self._deadline.stop - self._recorded_at)
-        return bool(unknown.sum() > seconds / self._deadline.pace.least_seconds + self.stock.ahead)
+        return bool(unknown.sum() > seconds / self._deadline.pace.least_seconds + self.cached.ahead)
 
     def _fits_only_with_more_workers(self, unknown: Indices) -> bool:
         longest_job = unknown.max() * self._deadline.pace.call_seconds
@@ -128,15 +135,18 @@ class Dispatcher:
         added = np.subtract(point.counts, counts_before)
         self._ledger.charge(self.account, added)
         supplied = max(0, int(added.sum()) - job.simulated)
-        self._interference.record(point, job.simulated, supplied)
+        if self._interference is not None:
+            self._interference.record(point, job.simulated, supplied)
         self._deadline.pace.record(job.simulated, job.seconds, supplied)
         if self._deadline.is_set:
-            self.stock.take(point.stage, supplied)
+            self.cached.take(point.stage, supplied)
             self._recorded_at = clock.now()
         if self._checkpoint is not None:
             self._checkpoint.store(point)
 
     def _check_interference(self, points: list[Point]) -> None:
+        if self._interference is None:
+            return
         try:
             self._interference.after_step(points)
         except Interference:
@@ -148,7 +158,7 @@ class Dispatcher:
         """The checkpoint's outputs by stage, if a time limit needs them counted."""
         if self._checkpoint is None or not self._deadline.is_set:
             return {}
-        stored = self._checkpoint.stage_outputs(len(self._workers.engine.labels))
+        stored = self._checkpoint.stage_outputs(len(self._ledger.spent["fit"]))
         return {stage: count for stage, count in stored.items() if not stage.startswith(PROBE_PREFIX)}
 
     def _replay(self, task: Callable[..., Any], jobs: list[Job]) -> None:
@@ -173,8 +183,3 @@ def _unknown(points: Sequence[Point], wanted: Indices) -> Indices:
     """How many of the `wanted` replications have yet to be simulated, at each point."""
     known = np.array([[len(outputs) for outputs in point.known] for point in points])
     return np.maximum(0, wanted - known).sum(axis=1)
-
-
-def _fill(sampler: Sampler, counts: list[int]) -> None:
-    shortest_first = sorted(enumerate(counts), key=lambda order: order[1])  # so that the rest share its batch
-    sampler.extend(shortest_first)

@@ -13,9 +13,10 @@ from simselect_training.simulation.dispatch import Dispatcher
 from simselect_training.simulation.ledger import Account, Ledger
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.progress.progress import Progress
+from simselect_training.simulation.replay.interference import InterferenceCheck
 from simselect_training.simulation.replay.replay import Replayer
+from simselect_training.simulation.requests import Runner
 from simselect_training.simulation.sampler import Job
-from simselect_training.simulation.workers.workers import Workers
 
 _WORTH_SAYING = 10**6  # replications in one step; a rule of thumb for a wait that the user should hear of
 _MOST_AT_ONCE = 2 * 10**9  # replications in one step; outputs are held in memory, and these would take 16 GB
@@ -27,8 +28,8 @@ class Simulator:
 
     Parameters
     ----------
-    workers : Workers
-        Where the user's simulator runs, and until when.
+    runner : Runner
+        Where outputs come from, and until when.
     n_decisions : int
         How many decisions the problem has.
     crn : bool
@@ -39,6 +40,8 @@ class Simulator:
         Where outputs are kept, and found again.
     replayer : Replayer, optional
         What checks the outputs that `checkpoint` supplies.
+    interference : InterferenceCheck, optional
+        What checks the outputs that workers make side by side.
 
     Attributes
     ----------
@@ -58,21 +61,22 @@ class Simulator:
 
     def __init__(
         self,
-        workers: Workers,
+        runner: Runner,
         n_decisions: int,
         crn: bool,
         progress: Progress,
         checkpoint: Checkpoint | None = None,
         replayer: Replayer | None = None,
+        interference: InterferenceCheck | None = None,
     ) -> None:
         self.n_decisions = n_decisions
         self.crn = crn
         self.progress = progress
         self.checkpoint = checkpoint
-        self.deadline = workers.deadline
+        self.deadline = runner.deadline
         self._ledger = Ledger(n_decisions)
-        self._dispatcher = Dispatcher(workers, self._ledger, progress, checkpoint, replayer)
-        self._stock = self._dispatcher.stock
+        self._dispatcher = Dispatcher(runner, self._ledger, progress, checkpoint, replayer, interference)
+        self._cached = self._dispatcher.cached
         self._points: dict[tuple[str, int, bytes], Point] = {}
         self._fit_stages: set[str] = set()
         self._is_saving_up = False
@@ -99,7 +103,7 @@ class Simulator:
         The time limit's part is an estimate, which falls as time passes. A step that was planned from it is not
         refused, but raises `OutOfTime` part of the way through if the estimate was too high.
         """
-        return min(self.remaining_under_cap, self._remaining_in_time(self._stock.ahead))
+        return min(self.remaining_under_cap, self._remaining_in_time(self._cached.ahead))
 
     @property
     def remaining_under_cap(self) -> float:
@@ -109,12 +113,12 @@ class Simulator:
     @property
     def remaining_in_time_to_fit(self) -> float:
         """How many more replications the fit's part of the time limit allows, with those stored for it."""
-        return self.deadline.affordable_in(self.deadline.seconds_to_fit) + self._stock.ahead_of_fit
+        return self.deadline.affordable_in(self.deadline.seconds_to_fit) + self._cached.ahead_of_fit
 
     @property
     def is_resumed(self) -> bool:
         """Whether a run with a time limit found outputs in its checkpoint."""
-        return not self._stock.was_empty
+        return not self._cached.was_empty
 
     def stored_for(self, stage: str, *others: str) -> int:
         """How many outputs the checkpoint can still supply in a few stages; 0 without a time limit.
@@ -129,7 +133,7 @@ class Simulator:
         int
             A number of replications.
         """
-        return sum(self._stock.of(name) for name in (stage, *others))
+        return sum(self._cached.of(name) for name in (stage, *others))
 
     def remaining_for(self, stage: str, *others: str) -> float:
         """As `remaining`, for work that is all in a few stages, and so has no use for a checkpoint's other outputs.

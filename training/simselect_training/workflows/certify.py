@@ -7,8 +7,7 @@ from typing import Any, cast, get_args
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
 from simselect_core.model.model import Model, Replications
-from simselect_core.policies.network import Network
-from simselect_training.certification.candidate import Candidate, best_fixed_by_scores, best_fixed_decision
+from simselect_training.certification.candidate import Candidate, best_fixed_by_estimates, best_fixed_decision
 from simselect_training.certification.fallback import (
     FreshKind,
     certify_in_time,
@@ -179,11 +178,10 @@ def _best_fixed(model: Model, problem: Problem, match: Match) -> int | None:
         position = model.labels.index(gain.baseline)
     elif model.terms.is_restricted:
         return None
-    elif isinstance(model.policy.rule, Network):  # its runs are too scattered to average
-        position = best_fixed_by_scores(model.policy, model.evidence.reference)
+    elif model.policy.has_several_outputs:  # its runs may be too scattered to average
+        position = best_fixed_by_estimates(model.policy, problem.sign, model.evidence.reference)
     else:
-        sign = 1 if model.goal == "max" else -1
-        position = best_fixed_decision(sign * model.evidence.means, model.evidence.counts)
+        position = best_fixed_decision(problem.sign * model.evidence.means, model.evidence.counts)
     return int(match.decisions[position])
 
 

@@ -18,9 +18,8 @@ from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.simulation.progress.display import showing
 from simselect_training.study import Study
 from simselect_training.workflows.execution import Execution, open_study
-from simselect_training.workflows.gap_estimates import estimate_gaps
+from simselect_training.workflows.gap_estimates import GapEstimates, estimate_gaps
 from simselect_training.workflows.options import DEFAULT_ALPHA
-from simselect_training.workflows.restricted_gaps import RestrictedGaps, estimate_restricted_gaps
 from simselect_training.workflows.train import train
 
 _LEAST_POINTS = 10  # a rule of thumb: with fewer, a standard error means little
@@ -39,7 +38,7 @@ class Standing:
     seconds : float or None
         The time that training took.
     mean_gap : float or None
-        Its estimated mean gap, in output units. The estimate is a little low, by the same amount for every method.
+        Its estimated mean gap, in output units. The estimate is a little low, by what the search for the best misses.
         With constraints it may err either way, and is over the covariates that the last two shares leave; None if
         there are fewer than two.
     standard_error : float or None
@@ -165,8 +164,7 @@ def compare(
         with open_study(problem, population, DEFAULT_ALPHA, crn, execution) as study:
             available = population.audit_room("comparison", _LEAST_POINTS)
             rows = population.audit_rows("comparison", int(min(points, available)))
-            judge = _judge_restricted if problem.terms.is_restricted else _judge
-            standings = judge(study, rows, training)
+            standings = _judge(study, rows, training)
 
     trained = standings[: len(models)]
     fixed = standings[len(models) :]
@@ -215,17 +213,8 @@ def _train_each(
 
 
 def _judge(study: Study, rows: Floats, training: _Training) -> list[Standing]:
-    """The standing of each model, and then of the best fixed decision."""
-    chosen = np.array([model.choose(rows) for model in training.models.values()]).T
-    best_fixed, gaps = estimate_gaps(study, rows, chosen)
-    leader_gaps = gaps[:, gaps.mean(axis=0).argmin()]
-    entrants = _entrants(study.problem, training, best_fixed)
-    return [_with_gaps(entrant, its_gaps, leader_gaps) for entrant, its_gaps in zip(entrants, gaps.T)]
-
-
-def _judge_restricted(study: Study, rows: Floats, training: _Training) -> list[Standing]:
-    """As `_judge`, but there may be no fixed decision."""
-    found = estimate_restricted_gaps(study, rows, [model.decide(rows) for model in training.models.values()])
+    """The standing of each model, and then of the best fixed decision, if there is one."""
+    found = estimate_gaps(study, rows, [model.decide(rows) for model in training.models.values()])
     leader_gaps = found.gaps[:, _leader(found)]
     standings = []
     for column, entrant in enumerate(_entrants(study.problem, training, found.best_fixed)):
@@ -240,7 +229,7 @@ def _judge_restricted(study: Study, rows: Floats, training: _Training) -> list[S
     return standings
 
 
-def _leader(found: RestrictedGaps) -> int:
+def _leader(found: GapEstimates) -> int:
     """Failures come first, since missing a limit is an easy way to a small gap."""
     ranks = []
     for gaps in found.gaps.T:

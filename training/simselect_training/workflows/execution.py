@@ -18,7 +18,7 @@ from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.engine.outputs import Outputs, Required
 from simselect_training.simulation.progress.display import showing
 from simselect_training.simulation.progress.progress import Progress
-from simselect_training.simulation.replay.interference import Interference
+from simselect_training.simulation.replay.interference import Interference, InterferenceCheck
 from simselect_training.simulation.replay.replay import Replayer
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.timing.deadline import Deadline
@@ -27,6 +27,7 @@ from simselect_training.simulation.workers.local_pool import LocalPool
 from simselect_training.simulation.workers.workers import InProcess, Workers
 from simselect_training.study import Study
 from simselect_training.workflows import fingerprint
+from simselect_training.workflows.simulator_source import source_of
 
 _EVERY_CORE = -1  # as a number of workers, following joblib and scikit-learn
 
@@ -64,14 +65,15 @@ def open_study(
         checkpoint = None
         if execution.checkpoint is not None:
             all_options = (options or {}) | {"alpha": alpha, "crn": crn}
-            identity = fingerprint.identity(problem, population, all_options) | _terms_identity(problem, engine)
-            source = fingerprint.source(problem)
+            identity = fingerprint.identity(problem, population, all_options)
+            source = source_of(problem)
             checkpoint = Checkpoint(Path(execution.checkpoint), identity, source, has_names=engine.has_names)
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, deadline, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
         replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.rarest_event)
-        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer)
+        interference = InterferenceCheck(workers)
+        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer, interference)
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:
@@ -94,19 +96,7 @@ def required_outputs(problem: Problem) -> Outputs:
         if name == terms.objective:
             scales.append(float(problem.delta))
         required.append(Required(name, problem.range_of(name), min(scales)))
-    are_named = problem.objective is not None or bool(terms.constraints)
-    return Outputs(tuple(required), problem.sign, are_named)
-
-
-def _terms_identity(problem: Problem, engine: Engine) -> dict[str, Any]:
-    """The terms that a resumed run must share with the first. A problem that states none adds nothing."""
-    terms = problem.terms
-    facts = {
-        "the objective": terms.objective if engine.has_names else None,
-        "the constraints": [f"{constraint}, margin {constraint.margin:.10g}" for constraint in terms.constraints],
-        "allowed": list(terms.allowed),
-    }
-    return {name: fact for name, fact in facts.items() if fact}
+    return Outputs(tuple(required), problem.sign, problem.has_named_outputs)
 
 
 def _engine(problem: Problem, seed: int) -> Engine:

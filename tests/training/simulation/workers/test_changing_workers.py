@@ -12,7 +12,7 @@ import simselect
 from simselect_training.simulation.progress.progress import Progress
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.workers import remote_calls, workers
-from simselect_training.simulation.workers.no_workers import Absence
+from simselect_training.simulation.workers.no_workers import NoWorkersWarning
 from simselect_training.simulation.workers.workers import Lost, Pool
 from simselect_training.workflows import execution
 from tests.clock import FakeClock
@@ -20,7 +20,7 @@ from tests.support import shop
 
 
 class TimetabledPool(Pool):
-    """Each parcel goes to the worker that is free first, and is answered once the clock reaches its end."""
+    """Each chunk goes to the worker that is free first, and is answered once the clock reaches its end."""
 
     may_grow = True
 
@@ -32,11 +32,11 @@ class TimetabledPool(Pool):
     def size(self):
         return self.size_at(self.time.seconds)
 
-    def submit(self, function, shipment, task, jobs):
+    def submit(self, function, packed_engine, task, jobs):
         now = self.time.seconds
         worker = min(range(self.size()), key=lambda worker: self.free_at.get(worker, 0))
         self.time.seconds = max(now, self.free_at.get(worker, 0))
-        result = pickle.loads(pickle.dumps(function(shipment, task, pickle.loads(pickle.dumps(jobs)))))
+        result = pickle.loads(pickle.dumps(function(packed_engine, task, pickle.loads(pickle.dumps(jobs)))))
         self.free_at[worker], self.time.seconds = self.time.seconds, now
         reply = futures.Future()
         self.due[reply] = (self.free_at[worker], result)
@@ -70,7 +70,7 @@ def train(monkeypatch):
     def run(size_at, losses=(), **options):
         def make(engine, deadline):
             pool = TimetabledPool(engine, deadline, time, size_at, list(losses))
-            monkeypatch.setattr(remote_calls, "_unpacked", {pool._shipment: engine})
+            monkeypatch.setattr(remote_calls, "_unpacked", {pool._packed_engine: engine})
             monkeypatch.setattr(futures, "wait", pool.wait)
             return pool
 
@@ -94,7 +94,7 @@ def test_work_is_sent_again_after_every_worker_was_gone(train, shop_model):
     assert (model.version, model.replications) == (shop_model.version, shop_model.replications)
 
 
-def test_lost_parcels_are_sent_again_unless_they_keep_killing_workers(train, shop_model):
+def test_lost_chunks_are_sent_again_unless_they_keep_killing_workers(train, shop_model):
     death = Lost(RuntimeError("killed"))
     assert train(lambda _: 1, [death, death, *[Lost(None)] * 9])[0].version == shop_model.version
     with pytest.raises(simselect.SimulatorError, match="worker process died"):
@@ -136,9 +136,9 @@ def test_a_time_limit_holds_when_workers_leave_for_good(train, left):
     assert seconds <= 60 and "cut short" in " ".join([*model.certificate.warnings, *model.provenance.notes])
 
 
-def test_reminders_of_an_absence_grow_rarer(monkeypatch, caplog):
+def test_reminders_of_an_no_workers_grow_rarer(monkeypatch, caplog):
     progress = Progress()
-    absence = Absence(progress)
+    absence = NoWorkersWarning(progress)
     with caplog.at_level(logging.WARNING):
         for second in range(100):
             monkeypatch.setattr(clock, "now", lambda second=second: second)

@@ -53,16 +53,16 @@ def _constant(value: float) -> Callable[..., float]:
 
 
 @dataclass(frozen=True)
-class _Outlook:
+class _CostToGoal:
     """Forecasts of what a goal takes: in the present stage, and by way of the next. Infinity means out of reach."""
 
-    staying: float
-    widening: float
+    in_stage: float
+    by_next_stage: float
     spared: Indices  # the points that the present stage does best to leave above the goal
 
     @property
-    def cost(self) -> float:
-        return min(self.staying, self.widening)
+    def least(self) -> float:
+        return min(self.in_stage, self.by_next_stage)
 
 
 class Audit:
@@ -127,12 +127,12 @@ class Audit:
     def reach_cheaply(self, goal: float, refit: float) -> bool:
         """As `reach`, but give up once it looks cheaper to spend `refit` replications on the policy and start anew."""
 
-        def allowance(outlook: _Outlook) -> float:
+        def allowance(cost_to_goal: _CostToGoal) -> float:
             expected_cost = self._cost_if_good
             cost_to_restart = refit + self.plan.cost + _FRESH_AUDIT * expected_cost
-            if self.spent > expected_cost and outlook.cost > cost_to_restart:
+            if self.spent > expected_cost and cost_to_goal.least > cost_to_restart:
                 return self.spent
-            return min(self._patience(outlook), _MOST_SUNK * cost_to_restart)
+            return min(self._patience(cost_to_goal), _MOST_SUNK * cost_to_restart)
 
         return self._pursue(_constant(goal), allowance, may_widen=True)
 
@@ -148,7 +148,7 @@ class Audit:
         limit = min(most, self.spent + share * max(self.spent, _LEAST_POLISH * self.plan.cost))
         while self.bound > self.precision:
             level = max(self.precision, _POLISH_STEP * self.bound)
-            if self.spent + self._outlook(level).staying > limit:
+            if self.spent + self._cost_to_goal(level).in_stage > limit:
                 break
             if not self._pursue(_constant(level), _constant(limit), may_widen=False):
                 break
@@ -164,7 +164,7 @@ class Audit:
 
     def forecast(self, goal: float) -> float:
         """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
-        return self._forecast(goal, self._outlook(goal)) + self.plan.cut
+        return self._forecast(goal, self._cost_to_goal(goal)) + self.plan.cut
 
     def count_clearly_above(self, level: float) -> int:
         """How many points have a gap that exceeds `level` by more than noise explains."""
@@ -191,7 +191,7 @@ class Audit:
         self.rivals.update()
         self.study.simulator.progress.show_bound(self.bound)
 
-    def _pursue(self, goal: Callable[[], float], allowance: Callable[[_Outlook], float], *, may_widen: bool) -> bool:
+    def _pursue(self, goal: Callable[[], float], allowance: Callable[[_CostToGoal], float], *, may_widen: bool) -> bool:
         """Lower the highest bounds, or open stages, until the goal is met, out of reach or unaffordable.
 
         `allowance` gives the most that `spent` may reach.
@@ -199,18 +199,18 @@ class Audit:
         simulator = self.study.simulator
         self.stop = None
         while self.bound > (level := goal()):
-            outlook = self._outlook(level)
-            allowed = allowance(outlook) - self.spent
+            cost_to_goal = self._cost_to_goal(level)
+            allowed = allowance(cost_to_goal) - self.spent
             funds = min(simulator.remaining, allowed)
             shortage = Stop.PATIENCE if allowed < simulator.remaining else Stop.LIMIT
             before = simulator.total
-            self._expect(level, outlook, funds)
-            if may_widen and outlook.widening < outlook.staying and outlook.widening <= funds:
+            self._expect(level, cost_to_goal, funds)
+            if may_widen and cost_to_goal.by_next_stage < cost_to_goal.in_stage and cost_to_goal.by_next_stage <= funds:
                 may_widen = self._widen()
-            elif math.isinf(outlook.staying):
-                self.stop = shortage if math.isfinite(outlook.widening) else Stop.OUT_OF_REACH
+            elif math.isinf(cost_to_goal.in_stage):
+                self.stop = shortage if math.isfinite(cost_to_goal.by_next_stage) else Stop.OUT_OF_REACH
                 return False
-            elif not self._step(level, outlook.spared, funds):
+            elif not self._step(level, cost_to_goal.spared, funds):
                 self.stop = shortage
                 return False
             self._update()
@@ -226,25 +226,25 @@ class Audit:
         self._opened += 1
         return True
 
-    def _forecast(self, goal: float, outlook: _Outlook) -> float:
+    def _forecast(self, goal: float, cost_to_goal: _CostToGoal) -> float:
         if goal > self.precision:
-            return outlook.cost
-        # Early on, the outlook takes every doubtful lead for a deficit.
-        return max(outlook.cost, self._cost_if_good - self.points.counts.sum())
+            return cost_to_goal.least
+        # Early on, the forecast takes every doubtful lead for a deficit.
+        return max(cost_to_goal.least, self._cost_if_good - self.points.counts.sum())
 
-    def _expect(self, goal: float, outlook: _Outlook, funds: float) -> None:
+    def _expect(self, goal: float, cost_to_goal: _CostToGoal, funds: float) -> None:
         """Tell progress what is left to spend, if anyone is looking."""
         progress = self.study.simulator.progress
         if progress.is_shown:
-            progress.expect(min(self._forecast(goal, outlook), funds))
+            progress.expect(min(self._forecast(goal, cost_to_goal), funds))
 
-    def _patience(self, outlook: _Outlook) -> float:
+    def _patience(self, cost_to_goal: _CostToGoal) -> float:
         """What the audit may have spent, unasked, on reaching its precision."""
         most = _PATIENCE * self._cost_if_good
-        is_within_reach = outlook.cost <= min(most - self.spent, self.study.simulator.remaining)
+        is_within_reach = cost_to_goal.least <= min(most - self.spent, self.study.simulator.remaining)
         return most if is_within_reach else min(most, _MOST_UNASKED)
 
-    def _outlook(self, goal: float) -> _Outlook:
+    def _cost_to_goal(self, goal: float) -> _CostToGoal:
         counts = self.points.counts
         more = self.rivals.forecast(goal)
         more[(more > 0) & (counts == LOOKS[-1])] = math.inf
@@ -252,8 +252,8 @@ class Audit:
         costs = (totals - counts).sum(axis=1)
         dearest_first = np.lexsort((-self.rivals.upper.max(axis=1), -costs))
         spare = self._stage.spare
-        staying = float(costs[dearest_first[spare:]].sum())
-        return _Outlook(staying, self._cost_of_widening(goal, costs, dearest_first), dearest_first[:spare])
+        in_stage = float(costs[dearest_first[spare:]].sum())
+        return _CostToGoal(in_stage, self._cost_of_widening(goal, costs, dearest_first), dearest_first[:spare])
 
     def _cost_of_widening(self, goal: float, costs: Floats, dearest_first: Indices) -> float:
         """What `goal` takes in the first later stage that can spare all the points that are out of its reach."""

@@ -22,6 +22,24 @@ class Learner(Protocol):
         """The least `size` at which it has seen enough to aim further runs."""
 
     @property
+    def least_stage(self) -> int:
+        """The replications that a first stage asks for whatever the limits leave, so that a refusal names the limit."""
+
+    def first_stage_within(self, budget: int, least: int) -> int:
+        """The `size` after the first stage of a fit of `budget`. One of `least` shows which decisions are alike."""
+
+    @property
+    def has_seen_nothing(self) -> bool:
+        """Whether it should wait for an objective that has never varied, though the simulator draws random numbers."""
+
+    @property
+    def has_found_a_shape(self) -> bool:
+        """Whether its fit is more than a plane. Until then it understates its own error."""
+
+    def replications_for_accuracy(self, goal: float) -> float:
+        """About the `size` at which its errors are small beside `goal` and any margins; infinity if it cannot tell."""
+
+    @property
     def difference_variance(self) -> float:
         """Of one replication's difference between two contending decisions."""
 

@@ -7,14 +7,15 @@ from typing import ClassVar, Self
 from pydantic import PrivateAttr
 
 from simselect_core.errors import BudgetError, OptionError
-from simselect_training.methods.auto.schedule import Course, least_budget
+from simselect_training.methods.auto.joint.learning import least_budget
+from simselect_training.methods.auto.schedule import Schedule
 from simselect_training.methods.method import FIT_SHARE, Method
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 # An audit's first look alone is over a hundred runs of each, and its tables of points by decisions fill the memory.
 MOST_DECISIONS = 5000
-_UNLIMITED = 2**62  # replications; as a default budget it leaves the choice to the course, within any cap
+_UNLIMITED = 2**62  # replications; as a default budget it leaves the choice to the schedule, within any cap
 _SHARE_OF_FAILED_AUDIT = 0.5  # a round adds at least this much to the fit: a rule of thumb, as audits are the dearer
 
 
@@ -24,7 +25,7 @@ class Auto(Method):
     honours_restrictions: ClassVar[bool] = True
     goes_on: ClassVar[bool] = True
 
-    _course: Course | None = PrivateAttr(None)  # from the last round
+    _schedule: Schedule | None = PrivateAttr(None)  # from the last round
     _audited: Sequence[Point] = PrivateAttr(())
     _target: float | None = PrivateAttr(None)
 
@@ -43,7 +44,7 @@ class Auto(Method):
 
     def doubled(self, fit: Fit) -> Self | None:
         following = self.model_copy(update={"budget": None})
-        following._course = fit.state
+        following._schedule = fit.state
         following._audited = ()
         return following
 
@@ -53,25 +54,25 @@ class Auto(Method):
         return informed
 
     def fit(self, study: Study) -> Fit:
-        course = self._course
-        if course is not None:
-            self._go_on(study, course)
+        schedule = self._schedule
+        if schedule is not None:
+            self._go_on(study, schedule)
         else:
             most = self.affordable(study, _UNLIMITED, least_budget(study))
-            course = Course(study, most, self._target or study.problem.delta)
+            schedule = Schedule(study, most, self._target or study.problem.delta)
             if self.budget is None:
-                course.grow_until_good()
+                schedule.grow_until_good()
             else:
-                course.grow_to(most)
-        return replace(course.fit(), budget=course.spent, state=course)
+                schedule.grow_to(most)
+        return replace(schedule.fit(), budget=schedule.spent, state=schedule)
 
-    def _go_on(self, study: Study, course: Course) -> None:
+    def _go_on(self, study: Study, schedule: Schedule) -> None:
         """Learn from the runs of any failed audit, and add `budget` replications, or at least double the fit's own."""
-        before = course.spent
+        before = schedule.spent
         audit_cost = sum(sum(point.counts) for point in self._audited)
         if self._audited:
-            course.take_in(self._audited)
+            schedule.take_in(self._audited)
         wanted = self.budget or max(before, _SHARE_OF_FAILED_AUDIT * audit_cost)
-        course.grow_by(int(wanted), most=self.budget or FIT_SHARE * study.simulator.remaining_under_cap)
-        if course.spent == before:
+        schedule.grow_by(int(wanted), most=self.budget or FIT_SHARE * study.simulator.remaining_under_cap)
+        if schedule.spent == before:
             raise BudgetError("The limits leave nothing for a further fit.")

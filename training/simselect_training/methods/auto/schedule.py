@@ -1,4 +1,4 @@
-"""The course of a fit: which learner it uses, and how large its stages are.
+"""The schedule of a fit: which learner it uses, and how large its stages are.
 
 With a few decisions, or very many covariates, every decision is simulated at every row (`dense`). Otherwise only
 contenders are (`joint`): from the start if a pilot shows that decisions follow their parameters, and else as soon as
@@ -30,14 +30,10 @@ from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 # All were chosen by trial on `benchmarks.learning` and `benchmarks.auto`.
-_LEAST_RUNS_EACH = 3
-_LEAST_BUDGET = 60  # is enough however many decisions there are, if they have parameters; and needed under limits
 _LEAST_DENSE_ROWS = 20
 _FEW_DECISIONS = 5  # a group of contenders would leave hardly any out
-_ROWS_FOR_TRAITS = 300
-_FIRST_SHARE = 1 / 3  # the most of a budget that a blind stage may take
-_DENSE_SHARE = 1 / 4  # of a budget, before traits are looked for
-_DENSE_SHARE_OF_REFERENCE = 0.4  # the same without a budget, of an audit's reference cost
+_ROWS_FOR_EMBEDDING = 300
+_DENSE_SHARE_OF_REFERENCE = 0.4  # of an audit's reference cost, before an embedding is looked for
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
 _NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
 _LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
@@ -45,15 +41,7 @@ _MOST_STAGES = 16  # unasked,
 _MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
 
 
-def least_budget(study: Study) -> int:
-    """The fewest replications that `auto` can learn from."""
-    for_each = _LEAST_RUNS_EACH * study.simulator.n_decisions
-    if tell_apart(settings_of(study)):
-        for_each = min(for_each, _LEAST_BUDGET)
-    return max(for_each, _LEAST_BUDGET if study.problem.terms.constraints else 0)
-
-
-class Course:
+class Schedule:
     """A fit that expects to spend at most `most` replications, towards a bound of `goal`. Making one runs its pilot."""
 
     def __init__(self, study: Study, most: int, goal: float) -> None:
@@ -61,7 +49,7 @@ class Course:
         self._most = most
         self._goal = goal
         self._n_decisions = study.simulator.n_decisions
-        self._may_switch = False
+        self._replaceable: DenseLearner | None = None  # the learner, while the joint one may yet take over
         self._has_policy = False
         self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
         self._apart = 0  # replications that the learner does not count
@@ -76,7 +64,7 @@ class Course:
         """Spend `budget` in all, in as many stages as that deserves."""
         self._has_budget = True
         size = budget - self._apart
-        first = self._first_stage(size)
+        first = self._learner.first_stage_within(size, self._least_first_stage)
         if self._add_stage(first - self._learner.size, math.inf):
             self._grow_in_stages(size, math.inf)
 
@@ -114,22 +102,25 @@ class Course:
         settings = settings_of(study)
         if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
             return JointLearner(study, settings)
-        self._may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
+        may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
         parts = parts_of(list(study.problem.stored_decisions().values()))
-        if not self._may_switch or not (tell_apart(settings) or can_be_settings(parts)):
-            return DenseLearner(study, run_pilot(study, self._most))
+        if not may_switch or not (tell_apart(settings) or can_be_settings(parts)):
+            return self._dense_learner(run_pilot(study, self._most), may_switch)
         pilot = try_descriptions(study, settings, parts, self._most)
         if pilot.description is None:
-            self._may_switch = not pilot.has_chance_penalties
-            return DenseLearner(study, run_pilot(study, self._most, len(pilot.points)))
-        self._may_switch = False
+            return self._dense_learner(run_pilot(study, self._most, len(pilot.points)), not pilot.has_chance_penalties)
         self._apart = sum(sum(point.counts) for point in pilot.points)
         return JointLearner(study, pilot.description, pilot.points)
+
+    def _dense_learner(self, pilot: list[Point], may_switch: bool) -> DenseLearner:
+        dense = DenseLearner(self._study, pilot)
+        self._replaceable = dense if may_switch else None
+        return dense
 
     @property
     def _least_first_stage(self) -> int:
         """Dense rows that are only to show which decisions are alike can be fewer than a dense fit needs."""
-        if self._may_switch:
+        if self._replaceable is not None:
             return self._learner.size + _LEAST_DENSE_ROWS * self._n_decisions
         return self._learner.first_stage
 
@@ -143,14 +134,6 @@ class Course:
     @property
     def _next_fitting_seconds(self) -> float:
         return _NEXT_FITTING_TIME * self._learner.fitting_seconds
-
-    def _first_stage(self, size: int) -> int:
-        """The size after the first stage, in a fit of `size`."""
-        learner = self._learner
-        if isinstance(learner, JointLearner):
-            return min(learner.first_stage, size, max(_LEAST_BUDGET // 2, int(_FIRST_SHARE * size)))
-        first = max(self._least_first_stage, int(_DENSE_SHARE * size))
-        return first if first <= (1 - _FIRST_SHARE) * size else size
 
     def _grow_in_stages(self, size: int, most: float) -> None:
         """Up to the learner's `size`, with no more than `most` spent."""
@@ -167,8 +150,7 @@ class Course:
         in_time = math.inf if self._has_budget else simulator.remaining_in_time_to_fit
         room = int(min(planned, most - self.spent, simulator.remaining, in_time))
         if not self._has_policy:
-            if isinstance(self._learner, JointLearner):
-                room = max(room, min(planned, least_budget(self._study)))  # or else the simulator names the limit
+            room = max(room, min(planned, self._learner.least_stage))
             self._has_policy = self._run_stage(planned, room)
             return self._has_policy
         if room < 1 or in_time < min(planned, _LEAST_STAGE * self.spent) or not self._has_time_to_fit:
@@ -188,12 +170,13 @@ class Course:
         return is_made
 
     def _switch_if_alike(self) -> None:
-        dense = self._learner
-        if not self._may_switch or not isinstance(dense, DenseLearner) or not self._has_time_to_fit:
+        dense = self._replaceable
+        if dense is None or not self._has_time_to_fit:
             return
-        scores = dense.scores(self._study.population.reference[:_ROWS_FOR_TRAITS])
-        traits = similarity.traits(scores, self._goal)
-        if traits is not None:
-            self._learner = JointLearner(self._study, standardised(traits), dense.points)
+        scores = dense.scores(self._study.population.reference[:_ROWS_FOR_EMBEDDING])
+        embedding = similarity.embed(scores, self._goal)
+        if embedding is not None:
+            self._replaceable = None
+            self._learner = JointLearner(self._study, standardised(embedding), dense.points)
             self._learner.take_in(dense.points)
             self._learner.size = dense.size

@@ -18,8 +18,8 @@ _MANY_TESTED = 30  # decisions, among which chance explains so little that more 
 _MOST_UNEXPLAINED_OF_MANY = 0.5  # a cliff between settings leaves about 0.4
 LEAST_SIGNAL = 0.2  # the correlation between replications under which a pilot has shown only noise
 _LEAD_OF_PARTS = 0.25  # by which they must leave less unexplained than settings, since they cannot tell near from far
-_MOST_TRAITS = 5
-_EXPLAINED = 0.97  # by the traits, of how decisions differ in their response to the covariates
+_MOST_DIMENSIONS = 5
+_EXPLAINED = 0.97  # by the embedding, of how decisions differ in their response to the covariates
 
 
 def description_to_follow(settings: Floats, parts: Floats, outputs: Floats, tested: Indices) -> Floats | None:
@@ -71,7 +71,7 @@ def _unexplained(settings: Floats, outputs: Floats) -> float:
     return float(least)
 
 
-def traits(scores: Floats, delta: float) -> Floats | None:
+def embed(scores: Floats, delta: float) -> Floats | None:
     """Decisions by a few numbers that sum up their `scores` over the rows; None if a few cannot.
 
     They are the mean deficit and its principal components. Deficits are compressed, so hopeless decisions do not rule.
@@ -84,6 +84,6 @@ def traits(scores: Floats, delta: float) -> Floats | None:
     _, strengths, axes = np.linalg.svd(standing - usual, full_matrices=False)
     explained = np.cumsum(strengths**2)
     count = int((explained < _EXPLAINED * explained[-1]).sum()) + 1
-    if count > _MOST_TRAITS or not explained[-1]:
+    if count > _MOST_DIMENSIONS or not explained[-1]:
         return None
     return np.column_stack([usual, axes[:count].T])

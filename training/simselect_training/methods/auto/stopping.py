@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_training.methods.auto.joint.learning import JointLearner
 from simselect_training.methods.auto.learner import Learner
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS
 from simselect_training.study import Study
@@ -52,7 +51,7 @@ class Stopping:
     def next_stage(self, learner: Learner) -> int:
         """The replications that the next stage deserves, or 0. Progress is told what the whole run may yet take."""
         self._stages += 1
-        if isinstance(learner, JointLearner) and (self._study.problem.terms.constraints or not len(self._rows)):
+        if self._study.problem.terms.constraints or not len(self._rows):
             needed = learner.replications_for_accuracy(self._goal)
             is_settled = self._stages >= _STAGES_UNDER_LIMITS[0]
             if self._stages >= _STAGES_UNDER_LIMITS[1]:
@@ -77,8 +76,6 @@ class Stopping:
     def _least_size(self, learner: Learner) -> float:
         """Before which the fit does not stop, however settled its choices seem."""
         usual = _LEAST_FIT * self.reference_cost
-        if not isinstance(learner, JointLearner):
-            return usual
         if learner.has_seen_nothing:  # its events may be rare
             return max(usual, POOLED_FOR_CONSTANT_OUTPUTS)
         if not learner.has_found_a_shape:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 _CERTIFICATES = ("audit", "limits", "gain")  # the name of each of their stages begins with one of these
 
 
-class Stock:
+class CachedOutputs:
     """Counts down from the outputs `stored` for each stage."""
 
     def __init__(self, stored: Mapping[str, int]) -> None:

@@ -202,6 +202,7 @@ class Checkpoint:
         return data_changed or run["source"] != self._source.code
 
     def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        before.pop("the constraints", None)  # in words, which format 2 at first kept beside "the list of constraints"
         changes = [
             f"{name} was {shown(before.get(name))} and is now {shown(now.get(name))}"
             for name in before | now

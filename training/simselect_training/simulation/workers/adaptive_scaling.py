@@ -1,6 +1,6 @@
 """Showing a Dask scheduler the work that has not been sent yet, so that an adaptive cluster grows.
 
-Such a cluster sizes itself by the tasks that the scheduler holds. Parcels are sent only as workers are ready for them,
+Such a cluster sizes itself by the tasks that the scheduler holds. Chunks are sent only as workers are ready for them,
 since their size and time limit must be fresh. The rest is shown by placeholders: tasks that no worker can take.
 """
 

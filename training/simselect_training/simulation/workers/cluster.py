@@ -13,7 +13,7 @@ from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.simulation.workers.adaptive_scaling import placeholders_for
 from simselect_training.simulation.workers.connection import SILENT_SECONDS, Connection
-from simselect_training.simulation.workers.no_workers import Absence
+from simselect_training.simulation.workers.no_workers import NoWorkersWarning
 from simselect_training.simulation.workers.workers import Backlog, Lost, Pool, Reply
 
 _NO_WORKERS_YET = "The Dask scheduler has no workers yet"
@@ -33,7 +33,7 @@ class DaskPool(Pool):
         super().__init__(engine, deadline)
         self._connection = Connection(scheduler)
         self._client = self._connection.client
-        self._absence = Absence(progress)
+        self._no_workers = NoWorkersWarning(progress)
         self._replied_at: float | None = None
 
     def size(self) -> int:
@@ -43,10 +43,10 @@ class DaskPool(Pool):
             return 0  # for this once, so that what went through the old client is sent again
         return connection.n_workers if connection.is_up else 0
 
-    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+    def submit(self, function: Callable[..., Any], packed_engine: bytes, task: bytes, jobs: list[Job]) -> Reply:
         client = self._client
         try:
-            remote = client.submit(function, shipment, task, _Parcel(jobs), pure=False)
+            remote = client.submit(function, packed_engine, task, _Chunk(jobs), pure=False)
             return asyncio.run_coroutine_threadsafe(self._fetch(remote), client.loop.asyncio_loop)
         except Exception:
             if client.status == "running":
@@ -61,12 +61,12 @@ class DaskPool(Pool):
         if not backlog.unsent and not backlog.sent:
             return
         if not connection.is_up or self._is_silent:
-            self._absence.note(f"The Dask scheduler at {connection.address} does not answer", "Waiting for it.")
+            self._no_workers.note(f"The Dask scheduler at {connection.address} does not answer", "Waiting for it.")
         elif size:
-            self._absence.end(size)
+            self._no_workers.end(size)
         else:
             cause = _NO_WORKERS_YET if self._replied_at is None else _NO_WORKERS_LEFT
-            self._absence.note(cause, _ADVICE[cause])
+            self._no_workers.note(cause, _ADVICE[cause])
 
     def withdraw(self, reply: Reply) -> None:
         reply.cancel()
@@ -77,7 +77,7 @@ class DaskPool(Pool):
 
     @property
     def obstacle(self) -> str:
-        return f"{self._absence.cause}." if self._absence.cause else ""
+        return f"{self._no_workers.cause}." if self._no_workers.cause else ""
 
     def close(self) -> None:
         self._connection.close()
@@ -94,7 +94,7 @@ class DaskPool(Pool):
         try:
             failure = await remote.exception()  # Dask logs a traceback if a gather is cancelled while it waits
             if remote.status == "error" and isinstance(failure, asyncio.CancelledError):
-                # Raised as it is, it would pass for a withdrawal, and the parcel would be sent again for ever.
+                # Raised as it is, it would pass for a withdrawal, and the chunk would be sent again for ever.
                 raise SimulatorError("The simulator raised asyncio.CancelledError on a Dask worker.")
             result = await remote.client.gather(remote, asynchronous=True)
         except KilledWorker as error:
@@ -109,5 +109,5 @@ class DaskPool(Pool):
         return result
 
 
-class _Parcel(list[Job]):
+class _Chunk(list[Job]):
     """Dask searches plain lists for tasks, item by item; it leaves a subclass alone."""

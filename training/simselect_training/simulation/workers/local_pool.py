@@ -42,8 +42,8 @@ class LocalPool(Pool):
     def size(self) -> int:
         return self._count
 
-    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
-        return self._executor.submit(function, shipment, task, jobs)
+    def submit(self, function: Callable[..., Any], packed_engine: bytes, task: bytes, jobs: list[Job]) -> Reply:
+        return self._executor.submit(function, packed_engine, task, jobs)
 
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)

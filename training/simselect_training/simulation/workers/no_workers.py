@@ -11,7 +11,7 @@ _LONGEST_GAP_SECONDS = 600.0
 log = logging.getLogger("simselect")
 
 
-class Absence:
+class NoWorkersWarning:
     """Warnings go to the log, so that they show with progress off too.
 
     Attributes

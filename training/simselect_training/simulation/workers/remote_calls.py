@@ -61,19 +61,19 @@ def pack(item: Any) -> bytes:
 
 
 def perform(
-    shipment: bytes, task: bytes, jobs: list[Job], seconds_left: float, call_seconds: float
+    packed_engine: bytes, task: bytes, jobs: list[Job], seconds_left: float, call_seconds: float
 ) -> tuple[list[Job], float]:
     """In a worker: the jobs up to the first failure, and the seconds that they took.
 
-    `shipment` is the packed engine, and `task` the packed function to run at each job's point. The time limit
+    `packed_engine` is the packed engine, and `task` the packed function to run at each job's point. The time limit
     comes as `seconds_left`, since another machine has another clock.
     """
     limit = TimeLimit(clock.now() + seconds_left, call_seconds)
     with _one_at_a_time:
         try:
-            if shipment not in _unpacked:
+            if packed_engine not in _unpacked:
                 _close_engines()
-                _unpacked[shipment] = pickle.loads(shipment)
+                _unpacked[packed_engine] = pickle.loads(packed_engine)
             function = pickle.loads(task)
         except Exception as error:
             raise ProblemError(
@@ -83,7 +83,7 @@ def perform(
         start = time.perf_counter()
         done = []
         for job in jobs:
-            done.append(job.perform(_unpacked[shipment], function, limit))
+            done.append(job.perform(_unpacked[packed_engine], function, limit))
             if job.error is not None:
                 break
         return done, time.perf_counter() - start

@@ -1,7 +1,7 @@
 """Where jobs run: in this process, or spread over worker processes."""
 
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
@@ -12,21 +12,22 @@ from typing import Any
 
 from simselect_core.errors import Error, SimulatorError
 from simselect_training.simulation.engine.engine import Engine
+from simselect_training.simulation.requests import Runner, RunRequest, fill
 from simselect_training.simulation.sampler import NO_TIME_LIMIT, Halt, Job, TimeLimit
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.simulation.workers import remote_calls
 
-# A parcel is the jobs that go to a worker together. These numbers are rules of thumb.
-_PARCEL_SECONDS = 0.25  # long enough to hide the cost of sending, short enough that a crash loses little
-_PARCELS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
-_PARCEL_GROWTH = 4  # the most that one parcel's timing may multiply the size by, since a few quick jobs prove little
+# A chunk is the jobs that go to a worker together. These numbers are rules of thumb.
+_CHUNK_SECONDS = 0.25  # long enough to hide the cost of sending, short enough that a crash loses little
+_CHUNKS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
+_CHUNK_GROWTH = 4  # the most that one chunk's timing may multiply the size by, since a few quick jobs prove little
 _SHORTEST_SECONDS = 1e-6  # stands in for a time that the clock gave as zero
-_TURN_SECONDS = 0.125  # the longest wait for a reply: the workers may change, and on Windows Ctrl-C ends no wait
-# Dask gives a parcel up when four workers have died with it, as happens when many end together. One that is given up
+_POLL_SECONDS = 0.125  # the longest wait for a reply: the workers may change, and on Windows Ctrl-C ends no wait
+# Dask gives a chunk up when four workers have died with it, as happens when many end together. One that is given up
 # this often, with no reply between, is taken to be what kills them.
 _MOST_DEATHS = 3
-# A parcel that is taken back when the last worker goes starts Dask's count again, so those times are counted here.
+# A chunk that is taken back when the last worker goes starts Dask's count again, so those times are counted here.
 # One more than Dask allows, since a worker that ends in good order counts too.
 _MOST_OUTAGES = 5
 _CRASHED = (
@@ -38,7 +39,7 @@ Reply = futures.Future[tuple[list[Job], float]]
 
 
 class Lost(Exception):
-    """What a reply holds if its parcel must be sent again. `death` is the error, if workers died with it."""
+    """What a reply holds if its chunk must be sent again. `death` is the error, if workers died with it."""
 
     def __init__(self, death: Exception | None) -> None:
         self.death = death
@@ -53,21 +54,15 @@ class Backlog:
     job_seconds: float = 0.0
 
 
-class Workers(ABC):
-    """Somewhere to run jobs with `engine`, until `deadline`."""
-
-    may_grow = False  # whether more workers can arrive during a run
+class Workers(Runner):
+    """Somewhere to call the simulator, through `engine`."""
 
     def __init__(self, engine: Engine, deadline: Deadline) -> None:
+        super().__init__(deadline)
         self.engine = engine
-        self.deadline = deadline
 
-    @abstractmethod
-    def perform(self, task: Callable[..., Any], jobs: list[Job]) -> Generator[Job, None, None]:
-        """Yield each job at each of its pauses and once it is over, in any order.
-
-        Raises OutOfTime if the time is up while some are not over.
-        """
+    def fulfil(self, requests: list[RunRequest]) -> Generator[Job, None, None]:
+        return self.perform(fill, [request.as_job() for request in requests])
 
     def close(self) -> None:
         """End whatever was started for this run."""
@@ -94,25 +89,25 @@ class InProcess(Workers):
 
 
 class Pool(Workers):
-    """Sends jobs to an executor in parcels, sized by how long earlier jobs took and by the workers that there are."""
+    """Sends jobs to an executor in chunks, sized by how long earlier jobs took and by the workers that there are."""
 
     def __init__(self, engine: Engine, deadline: Deadline) -> None:
         super().__init__(engine, deadline)
-        self._shipment = remote_calls.pack(engine)
+        self._packed_engine = remote_calls.pack(engine)
 
     @abstractmethod
     def size(self) -> int:
-        """How many parcels can be worked on at this moment. It is asked often. At 0, those sent are taken back."""
+        """How many chunks can be worked on at this moment. It is asked often. At 0, those sent are taken back."""
 
     @abstractmethod
-    def submit(self, function: Callable[..., Any], shipment: bytes, task: bytes, jobs: list[Job]) -> Reply:
+    def submit(self, function: Callable[..., Any], packed_engine: bytes, task: bytes, jobs: list[Job]) -> Reply:
         """Have a worker call `function` with the other arguments."""
 
     def attend(self, backlog: Backlog, size: int) -> None:
-        """Take note of the work in hand, at each turn of a step and at its end."""
+        """Take note of the work in hand, at each poll of a step and at its end."""
 
     def withdraw(self, reply: Reply) -> None:
-        """Give up a parcel whose reply is not wanted."""
+        """Give up a chunk whose reply is not wanted."""
 
     @property
     def is_reachable(self) -> bool:
@@ -130,7 +125,7 @@ class Pool(Workers):
         try:
             while step.unsent or step.sent:
                 with _failures_as_crashes():
-                    done = self._take_turn(packed_task, step)
+                    done = self._poll(packed_task, step)
                 yield from done
                 step.unsent.extendleft(job for job in done if job.halt is Halt.PAUSE)
         finally:
@@ -138,14 +133,14 @@ class Pool(Workers):
                 self.withdraw(reply)
             self.attend(Backlog(), size=0)
 
-    def _take_turn(self, task: bytes, step: "_Step") -> list[Job]:
+    def _poll(self, task: bytes, step: "_Step") -> list[Job]:
         """Send what the workers have room for, and return the jobs of one reply, if any comes soon."""
         size = self.size()
         if size:
             self.deadline.pace.workers = size
-            self._send_parcels(task, step, size)
+            self._send_chunks(task, step, size)
         else:
-            self._take_parcels_back(step)
+            self._take_chunks_back(step)
         self.attend(step.backlog, size)
         if step.sent:
             return self._next_reply(step)
@@ -154,21 +149,21 @@ class Pool(Workers):
         self._wait_for_workers()
         return []
 
-    def _send_parcels(self, task: bytes, step: "_Step", size: int) -> None:
+    def _send_chunks(self, task: bytes, step: "_Step", size: int) -> None:
         deadline = self.deadline
         call_seconds = deadline.pace.call_seconds
-        # A parcel that waited behind a slow one would start with an old idea of the time left.
-        are_quick = step.parcel_size > 0 and call_seconds < _PARCEL_SECONDS
+        # A chunk that waited behind a slow one would start with an old idea of the time left.
+        are_quick = step.chunk_size > 0 and call_seconds < _CHUNK_SECONDS
         may_queue = are_quick or not deadline.is_set
-        most_sent = _PARCELS_PER_WORKER * size if may_queue else size
+        most_sent = _CHUNKS_PER_WORKER * size if may_queue else size
         while step.unsent and len(step.sent) < most_sent and not self._is_time_up:
             even_share = len(step.unsent) // most_sent  # so that the workers finish together
-            count = max(1, min(step.parcel_size, even_share))
+            count = max(1, min(step.chunk_size, even_share))
             jobs = [step.unsent.popleft() for _ in range(count)]
             work = partial(remote_calls.perform, seconds_left=deadline.seconds_left, call_seconds=call_seconds)
-            step.sent[self.submit(work, self._shipment, task, jobs)] = jobs
+            step.sent[self.submit(work, self._packed_engine, task, jobs)] = jobs
 
-    def _take_parcels_back(self, step: "_Step") -> None:
+    def _take_chunks_back(self, step: "_Step") -> None:
         """They would start with an old idea of the time left, if at all. They keep their order."""
         unanswered = [reply for reply in step.sent if not reply.done()]
         if unanswered and self.is_reachable:
@@ -180,7 +175,7 @@ class Pool(Workers):
     def _next_reply(self, step: "_Step") -> list[Job]:
         """Calls that go on well past the deadline are abandoned."""
         patience = self.deadline.patience
-        seconds = _TURN_SECONDS if patience is None else min(patience, _TURN_SECONDS)
+        seconds = _POLL_SECONDS if patience is None else min(patience, _POLL_SECONDS)
         completed, _ = futures.wait(step.sent, seconds, futures.FIRST_COMPLETED)
         if completed:
             return step.receive(completed.pop())
@@ -190,7 +185,7 @@ class Pool(Workers):
 
     def _wait_for_workers(self) -> None:
         started_at = clock.now()
-        time.sleep(min(_TURN_SECONDS, self.deadline.seconds_left))
+        time.sleep(min(_POLL_SECONDS, self.deadline.seconds_left))
         self.deadline.pace.overlook(clock.now() - started_at)
 
 
@@ -200,9 +195,9 @@ class _Step:
     def __init__(self, jobs: list[Job], job_seconds: float) -> None:
         self.unsent = deque(jobs)
         self.sent: dict[Reply, list[Job]] = {}
-        self.parcel_size = 0
+        self.chunk_size = 0
         self._job_seconds = job_seconds
-        self._deaths: Counter[int] = Counter()  # by the position of a parcel's first job
+        self._deaths: Counter[int] = Counter()  # by the position of a chunk's first job
         self._outages: Counter[int] = Counter()  # likewise
 
     @property
@@ -210,11 +205,11 @@ class _Step:
         return Backlog(len(self.unsent), sum(map(len, self.sent.values())), self._job_seconds)
 
     def take_back(self, reply: Reply) -> None:
-        """Put a parcel's jobs first in line. Workers get copies, so these are as they were before it was sent."""
+        """Put a chunk's jobs first in line. Workers get copies, so these are as they were before it was sent."""
         self.unsent.extendleft(reversed(self.sent.pop(reply)))
 
     def count_outage(self, reply: Reply) -> None:
-        """Record that the last worker went while this parcel was in hand, and fail if that keeps happening."""
+        """Record that the last worker went while this chunk was in hand, and fail if that keeps happening."""
         position = self.sent[reply][0].position
         self._outages[position] += 1
         if self._outages[position] >= _MOST_OUTAGES:
@@ -238,7 +233,7 @@ class _Step:
         del self._deaths[position]
         del self._outages[position]
         self._job_seconds = max(seconds, _SHORTEST_SECONDS) / len(done)
-        self.parcel_size = min(_PARCEL_GROWTH * len(done), int(_PARCEL_SECONDS / self._job_seconds))
+        self.chunk_size = min(_CHUNK_GROWTH * len(done), int(_CHUNK_SECONDS / self._job_seconds))
         return done
 
 

@@ -15,7 +15,7 @@ from simselect_training.workflows.check.trial import Trial
 PROBES_END = 0.6  # a sound simulator's take far less
 TRIAL_END = 0.75
 WORTH_END = 0.93
-SAMENESS_END = 0.96
+UNUSED_DECISIONS_END = 0.96
 REPLAY_END = 0.98
 
 _ROUGH = 2  # a forecast is called rough if its range reaches this factor from it

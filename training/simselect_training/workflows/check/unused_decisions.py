@@ -25,7 +25,7 @@ _PAIRS_TRIED = 8  # that differ in one field only, where a sample of the decisio
 _MOST_TWINS = 5  # groups of like decisions that are named
 
 
-def sameness_cautions(trial: Trial, problem: Problem, timer: Timer, share: float) -> list[str]:
+def unused_decision_cautions(trial: Trial, problem: Problem, timer: Timer, share: float) -> list[str]:
     """At most one. A few more decisions may be run for it, until `share` of the time is gone."""
     if _are_alike(trial, dict.fromkeys(range(len(problem.labels)), 0)):
         return ["All the decisions tried gave the same outputs everywhere. Is `decision` used?"]

@@ -24,7 +24,7 @@ from simselect_training.workflows.check.schedule import Shortfalls
 from simselect_training.workflows.check.timed_probes import TimedProbes, repeats_itself
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import Trial, TrialRun
-from simselect_training.workflows.check.unused_decisions import sameness_cautions
+from simselect_training.workflows.check.unused_decisions import unused_decision_cautions
 from simselect_training.workflows.check.worth import NoFixedDecision, measure_worth
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_seed
@@ -108,7 +108,7 @@ def _check(study: Study, timer: Timer) -> Checkup:
         worth, has_fixed_decision = _worth(study, trial, allowed, timer)
         faults, cautions = diagnosis.constant_outputs(trial, variation)
         cautions += diagnosis.rare_event_cautions(variation, problem)
-        cautions += sameness_cautions(trial, problem, timer, schedule.SAMENESS_END)
+        cautions += unused_decision_cautions(trial, problem, timer, schedule.UNUSED_DECISIONS_END)
         cautions += diagnosis.limit_cautions(trial, problem)
     is_replayed = repeats_itself(study, trial, timer, schedule.REPLAY_END)
     probes.after_trial(trial)

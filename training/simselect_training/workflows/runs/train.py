@@ -4,8 +4,7 @@ import dataclasses
 import logging
 import math
 import os
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Generator
 
 import numpy as np
 from scipy import special
@@ -19,10 +18,13 @@ from simselect_training.certification import leave_one_out
 from simselect_training.methods.rcs import SCALES_SAW_DESIGN
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import nearly_constant, rounding
-from simselect_training.sampling.population import Population
+from simselect_training.simulation.progress.progress import Progress
+from simselect_training.simulation.requests import Runner, RunRequest
+from simselect_training.simulation.sampler import Job
+from simselect_training.simulation.simulator import Simulator
+from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.study import Certified, Fit, Study
 from simselect_training.workflows.assembly import assemble
-from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.runs.plan import Plan, unrestricted
 from simselect_training.workflows.runs.results import read_results
 
@@ -66,32 +68,34 @@ def train_from_results(
         scores, problem, population, plan.alpha, plan.replications, warnings, uses_range=uses_range
     )
 
-    with _study_without_simulator(problem, population, plan.alpha) as study:
-        # The outputs pass through the simulator, so that they are counted and kept as in any other run.
-        points = study.simulator.points("design", rows)
-        for point, known in zip(points, outputs):
-            point.known = list(known)
-        study.simulator.fill(points, plan.replications)
-        findings = {"design_size": plan.points}
-        fit = Fit(Policy(features, database), points, findings=findings, estimated=(problem.terms.objective,))
-        options = {"results": str(results), "alpha": plan.alpha}
-        return assemble(study, fit, Certified(certificate, rows, scores), "rcs", options)
+    simulator = Simulator(_TableOfResults(outputs), len(problem.labels), crn=True, progress=Progress())
+    points = simulator.points("design", rows)
+    simulator.fill(points, plan.replications)
+    findings = {"design_size": plan.points}
+    fit = Fit(Policy(features, database), points, findings=findings, estimated=(problem.terms.objective,))
+    study = Study(problem, population, simulator, population.seed, plan.alpha)
+    options = {"results": str(results), "alpha": plan.alpha}
+    return assemble(study, fit, Certified(certificate, rows, scores), "rcs", options)
+
+
+class _TableOfResults(Runner):
+    """Fulfils requests from signed `outputs`: points by decisions by replications."""
+
+    def __init__(self, outputs: Floats) -> None:
+        super().__init__(Deadline())
+        self._outputs = outputs
+
+    def fulfil(self, requests: list[RunRequest]) -> Generator[Job, None, None]:
+        for request in requests:
+            request.point.known = list(self._outputs[request.point.index])
+            request.point.counts = request.counts
+            yield dataclasses.replace(request.as_job(), finished=True)
 
 
 def _replications_for_range(problem: Problem, alpha: float) -> float:
     """How many replications show, at level alpha, any event within the output range that moves a mean by delta."""
     low, high = problem.objective_range or (0, math.inf)
     return (high - low) * math.log(1 / alpha) / problem.delta
-
-
-def _study_without_simulator(problem: Problem, population: Population, alpha: float) -> AbstractContextManager[Study]:
-    stand_in = dataclasses.replace(problem, simulate=_never_called, simulate_batch=None)
-    stand_in.source = problem.source
-    return open_study(stand_in, population, alpha, crn=True, execution=Execution(progress=False))
-
-
-def _never_called(*_: Any) -> float:
-    raise AssertionError("every output is known")
 
 
 def _warnings(outputs: Floats, selected: Indices, borrowed: Indices, delta: float, alpha: float) -> list[str]:

@@ -20,6 +20,8 @@ _PILOT_ROWS = 32
 _LEAST_PILOT_ROWS = 2
 _RUNS_PER_PILOT_ROW = 16  # a pilot has a row for each so many of a decision's replications
 _PILOT_SHARE = 0.25  # the most of them that it may take, in waiting for outputs to vary
+_FIRST_SHARE = 1 / 4  # of a budget, for the first stage
+_LEAST_LATER_SHARE = 1 / 3  # with less left after that, there is only the one stage
 _FIRST_ROWS = 100  # in a stage that later ones are aimed by
 _MOST_FIRST_ROWS = 150  # or as many as there are features, up to this
 _MOST_CELLS = 12_000  # a stage's rows times the decisions, within these bounds on its rows; past that, runs repeat
@@ -55,6 +57,10 @@ def run_pilot(study: Study, most: int, least_rows: int = 0) -> list[Point]:
 class DenseLearner:
     """A `Learner` of the differences between decisions, which goes on from the points of a `pilot`."""
 
+    least_stage = 0  # its pilot alone gives a policy
+    has_seen_nothing = False  # its pilot has waited for outputs to vary
+    has_found_a_shape = True
+
     def __init__(self, study: Study, pilot: list[Point]) -> None:
         self._study = study
         self._n_decisions = study.simulator.n_decisions
@@ -73,6 +79,13 @@ class DenseLearner:
     def first_stage(self) -> int:
         for_features = min(len(self._study.population.common_features), _MOST_FIRST_ROWS)
         return max(self.size + self._n_decisions * _FIRST_ROWS, self._n_decisions * for_features)
+
+    def first_stage_within(self, budget: int, least: int) -> int:
+        first = max(least, int(_FIRST_SHARE * budget))
+        return first if first <= (1 - _LEAST_LATER_SHARE) * budget else budget
+
+    def replications_for_accuracy(self, goal: float) -> float:
+        return math.inf
 
     @property
     def difference_variance(self) -> float:

@@ -15,7 +15,7 @@ from simselect_training.methods.auto.joint.contenders import (
     pick_duels,
     relevance,
 )
-from simselect_training.methods.auto.joint.encoding import Encoding, tell_apart
+from simselect_training.methods.auto.joint.encoding import Encoding, settings_of, tell_apart
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
@@ -26,6 +26,9 @@ from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Fit, Study
 
 # All were chosen by trial on `benchmarks.learning` and `benchmarks.limits`.
+_LEAST_RUNS_EACH = 3
+_LEAST_BUDGET = 60  # is enough however many decisions there are, if they have parameters; and needed under limits
+_FIRST_SHARE = 1 / 3  # the most of a budget that the first stage may take
 _FIRST_STAGE = 160  # replications, which are blind
 _FIRST_STAGE_UNDER_LIMITS = 500  # an output that is 0 or 1 shows its limit's edge slowly
 _BLIND_RUNS_EACH = 6  # where nothing else tells decisions apart
@@ -46,6 +49,14 @@ _ERRORS_IN_A_MARGIN = 5.5  # a fit is accurate once a limited output's error fit
 _ERRORS_IN_DELTA = 4  # and the objective's into delta
 _MOST_DRAWS = 50_000  # in search of rows where anything is allowed
 _STAGE = "contenders"
+
+
+def least_budget(study: Study) -> int:
+    """The fewest replications that it can learn from."""
+    for_each = _LEAST_RUNS_EACH * study.simulator.n_decisions
+    if tell_apart(settings_of(study)):
+        for_each = min(for_each, _LEAST_BUDGET)
+    return max(for_each, _LEAST_BUDGET if study.problem.terms.constraints else 0)
 
 
 class JointLearner:
@@ -80,6 +91,13 @@ class JointLearner:
         return least if tell_apart(self._settings) else max(least, _BLIND_RUNS_EACH * len(self._settings))
 
     @property
+    def least_stage(self) -> int:
+        return least_budget(self._study)
+
+    def first_stage_within(self, budget: int, least: int) -> int:
+        return min(self.first_stage, budget, max(_LEAST_BUDGET // 2, int(_FIRST_SHARE * budget)))
+
+    @property
     def difference_variance(self) -> float:
         """The residuals show it, but they include any lack of fit, which no audit pays for."""
         changes = []
@@ -92,16 +110,13 @@ class JointLearner:
 
     @property
     def has_seen_nothing(self) -> bool:
-        """Whether the simulator draws random numbers, and yet the objective has only ever had one value."""
         return not np.ptp(self._observed.means[self._terms.objective]) and any(point.drew for point in self._points)
 
     @property
     def has_found_a_shape(self) -> bool:
-        """Whether the objective's surface is more than a plane. Until then it understates its own error."""
         return not self._surfaces[0].is_flat
 
     def replications_for_accuracy(self, goal: float) -> float:
-        """About the `size` at which the surfaces' errors are small beside `goal` and the margins."""
         names = self._terms.required_outputs
         needs = [self._surfaces[0].replications_for(goal / _ERRORS_IN_DELTA, in_differences=True)]
         for constraint in self._terms.constraints:

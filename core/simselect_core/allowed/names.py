@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.allowed.operands import Kind, Operand, fixed
+from simselect_core.allowed.rounding import as_typed
 from simselect_core.allowed.syntax import RuleFault
 from simselect_core.arrays import Array
 from simselect_core.covariates.schema import Schema
@@ -21,7 +22,8 @@ COVARIATES = "x"  # as in a simulator: x["wait time"] names a covariate whatever
 class Names:
     """The operand for each name. Equal categories get equal codes, whichever covariate or field they belong to."""
 
-    def __init__(self, schema: Schema, decisions: Mapping[str, Any]) -> None:
+    def __init__(self, schema: Schema, decisions: Mapping[str, Any], is_exact: bool) -> None:
+        self._is_exact = is_exact
         self._schema = schema
         self._labels = list(decisions)
         self._fields = fields(decisions.values())
@@ -94,7 +96,8 @@ class Names:
         if all(isinstance(value, bool) for value in values):
             return "truth", np.array(values, dtype=bool)
         if all(map(is_numeric, values)):
-            return "number", np.array(values, dtype=float)
+            numbers = np.array(values, dtype=float)
+            return "number", numbers if self._is_exact else as_typed(numbers)
         return "category", np.array([self.code(value) for value in values])
 
 

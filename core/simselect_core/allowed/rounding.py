@@ -7,10 +7,10 @@ import numpy as np
 from simselect_core.arrays import Floats
 
 # Numbers this close, as a share of their size, are equal. It is a million roundings, which leaves room for what a
-# subtraction cancels, and is still under a cent in ten million.
+# subtraction cancels.
 TOLERANCE = 1e-10
-_MOST_SLACK = 0.25  # so that no two whole numbers are equal, however large
-_SINGLE_DIGITS = 7  # the decimal digits that single precision holds
+_MOST_SLACK = 1e-5  # however large they are, so that whole numbers, cents and the milliseconds of a date stay apart
+_SINGLE_DIGITS = 6  # the most that always come back from single precision
 
 
 def equal(left: Any, right: Any) -> Any:

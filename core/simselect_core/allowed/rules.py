@@ -36,7 +36,7 @@ class AllowedRules:
         self._rules: list[Operand] = []
         self._all = fixed("truth", np.True_)
         if self.expressions:
-            names = Names(schema, decisions)
+            names = Names(schema, decisions, are_exact)
             self._rules = [_translated(text, names, are_exact) for text in self.expressions]
             self._all = combined("truth", operator.and_, self._rules)
 

@@ -16,6 +16,7 @@ from simselect_core.allowed import rounding
 from simselect_core.allowed.names import LABEL, Names
 from simselect_core.allowed.operands import Operand, binary, combined, fixed, unary
 from simselect_core.allowed.syntax import RuleFault
+from simselect_core.covariates.values import number_in
 from simselect_core.errors import shown, suggestion
 from simselect_core.parameters import WHOLE_VALUE, Address, is_numeric
 
@@ -142,7 +143,7 @@ class _Translator:
         sought = self._operand(node)
         matches = []
         for member in members:
-            candidate = self._operand(member)
+            candidate = self._operand(_unquoted(member, sought))
             _check_comparable(sought, node, candidate, member)
             matches.append(self._equal(sought, candidate))
         return combined("truth", operator.or_, matches)
@@ -159,6 +160,15 @@ class _Translator:
         if operand.kind == "category":
             return operand
         return fixed("category", np.int64(self._names.code(operand.choices[0])))
+
+
+def _unquoted(node: ast.expr, other: Operand) -> ast.expr:
+    """The number for a text such as "0.5", if it spells one of the `other` operand's numeric categories."""
+    if other.kind == "number" and not other.is_literal and isinstance(node, ast.Constant):
+        number = number_in(node.value) if isinstance(node.value, str) else None
+        if number is not None and number in other.choices:
+            return ast.Constant(number)
+    return node
 
 
 def _as_number(operand: Operand, node: ast.expr) -> Operand:

@@ -61,6 +61,16 @@ def test_a_real_difference_is_kept_at_any_size(limit, over):
     assert allowed("value - limit > 0", limit, [limit, over]) == [over]
 
 
+def test_seconds_since_1970_can_be_subtracted():
+    assert allowed("limit - 1.7e9 >= value", 1.7e9 + 0.15, [0.05, 0.2]) == [0.05]
+
+
+def test_decisions_in_single_precision_count_as_their_decimals_too():
+    values = np.float32([0.1, 0.7]).tolist()
+    assert allowed("value == limit", np.float32(0.7), values) == allowed("value == limit", 0.7, values) == values[1:]
+    assert allowed("limit >= 600000.125", 600000.125, [1]) == [1]
+
+
 def mixing(rule):
     """Only rounding keeps 0.7 + 0.2 + 0.1 from being 1, and it is by far the best mix."""
     mixes = [{"a": 0.5, "b": 0.5, "c": 0.0}, {"a": 0.0, "b": 0.5, "c": 0.5}, {"a": 0.7, "b": 0.2, "c": 0.1}]

@@ -51,7 +51,7 @@ class Command:
         Variables to add to its environment.
     own_folder : bool, default False
         Whether each worker's program runs in a temporary folder of its own, so that their scratch files stay apart.
-        That is a copy of `cwd` if one is given. Otherwise it is empty, and the files that `argv` names are still found.
+        That is a copy of `cwd` if one is given. Otherwise it has copies of the files that the arguments name.
 
     Raises
     ------

@@ -36,8 +36,8 @@ class Process:
     def __init__(
         self, argv: list[str], cwd: str | os.PathLike[str] | None, env: dict[str, str], own_folder: bool = False
     ) -> None:
-        folder = OwnFolder(cwd) if own_folder else None
-        program = Program(folder.argv(argv), folder.path, folder.env | env) if folder else Program(argv, cwd, env)
+        folder = OwnFolder(argv, cwd) if own_folder else None
+        program = Program(folder.argv, folder.path, folder.env | env) if folder else Program(argv, cwd, env)
         self._program = program
         self._requests: SimpleQueue[bytes | None] = SimpleQueue()
         self._replies: SimpleQueue[bytes] = SimpleQueue()

@@ -49,6 +49,8 @@ class Simulator:
         `total` by account, "fit" or "certify", and then by decision. "certify" also has the replays of a checkpoint's
         outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one does. If the run goes on to
         use all of its outermost cap, a replay counts once only, as the stored replication that it repeats.
+    warnings : list of str
+        Doubts about the outputs, for the certificate.
     deadline : Deadline
         The run's time limit, which may be none. Work that it stops raises `OutOfTime`, a kind of `BudgetError`.
 
@@ -81,6 +83,7 @@ class Simulator:
         self._fit_stages: set[str] = set()
         self._is_saving_up = False
         self.spent = self._ledger.spent
+        self.warnings = [] if interference is None else interference.warnings
 
     @property
     def total(self) -> int:

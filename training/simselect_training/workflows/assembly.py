@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simselect_core.certificates.certificate import Certificate
 from simselect_core.model.model import Evidence, Model, Provenance, Replications
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.inputs.json_data import as_json
@@ -46,13 +47,18 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         delta=float(problem.delta),
         policy=fit.policy,
         region=fit_region(study.population),
-        certificate=study.population.with_doubts(certified.certificate),
+        certificate=with_doubts(study, certified),
         replications=Replications(fit=int(spent["fit"].sum()), certify=int(spent["certify"].sum())),
         evidence=evidence,
         provenance=provenance,
         terms=problem.terms,
         estimated=_estimated(fit, evidence),
     )
+
+
+def with_doubts(study: Study, certified: Certified) -> Certificate:
+    """The certificate, with what the run has found to warn of in its covariates and its outputs."""
+    return study.population.with_doubts(certified.certificate).with_warnings(*study.simulator.warnings)
 
 
 def reference_rows(study: Study) -> np.ndarray:

@@ -21,7 +21,7 @@ from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.sampling.used_rows import recorded_uses, with_uses
 from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.study import Certified, Study
-from simselect_training.workflows.assembly import checkpoint_notes, reference_rows
+from simselect_training.workflows.assembly import checkpoint_notes, reference_rows, with_doubts
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.matching import Match
 from simselect_training.workflows.options import (
@@ -208,7 +208,7 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
         delta=float(study.problem.delta),
         schema=match.schema,
         region=match.region(fit_region(study.population)),
-        certificate=_against_target(study.population.with_doubts(certified.certificate), model.certificate.target_gap),
+        certificate=_against_target(with_doubts(study, certified), model.certificate.target_gap),
         replications=replications,
         evidence=with_uses(evidence, recorded_uses(model), study.population.table_use()),
         provenance=model.provenance.model_copy(update=history),

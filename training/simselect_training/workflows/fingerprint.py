@@ -49,9 +49,10 @@ def _terms(problem: Problem) -> dict[str, Any]:
 def _distribution_digest(problem: Problem, population: Population) -> str:
     if isinstance(problem.distribution, Table):
         rows = problem.distribution.rows
+        categories = problem.distribution.former_categories
     else:
         rows = population.reference[:_ROWS_COMPARED]
-    categories = json.dumps([covariate.categories for covariate in problem.schema.covariates]).encode()
+        categories = [covariate.categories for covariate in problem.schema.covariates]
     # Single precision, because the last digits differ between machines.
     rounded = rows.clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype("<f4")
-    return digest(categories, rounded.tobytes())
+    return digest(json.dumps(categories).encode(), rounded.tobytes())

@@ -8,8 +8,8 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.covariates.region import Region
-from simselect_core.covariates.schema import Schema
-from simselect_core.errors import ProblemError, listed, shown, suggestion
+from simselect_core.covariates.schema import Category, Covariate, Schema
+from simselect_core.errors import CovariateError, ProblemError, listed, shown, suggestion
 from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import LONE_OUTPUT
@@ -149,13 +149,22 @@ def _changed_decisions(model: Model, stated: dict[str, Any]) -> list[str]:
 
 
 def _changed_covariates(model: Model, problem: Problem) -> list[str]:
-    model_categories = {covariate.name: set(covariate.categories) for covariate in model.schema.covariates}
+    in_model = {covariate.name: covariate for covariate in model.schema.covariates}
     faults = []
     for covariate in problem.schema.covariates:
-        known = model_categories[covariate.name]
-        unknown = [category for category in covariate.categories if category not in known]
-        if bool(covariate.categories) != bool(known):
+        known = in_model[covariate.name]
+        unknown = [category for category in covariate.categories if not _can_encode(known, category)]
+        if bool(covariate.categories) != bool(known.categories):
             faults.append(f"Covariate {covariate.name!r} is categorical in one and a number in the other.")
         elif unknown:
             faults.append(f"The model has no answer for category {listed(map(repr, unknown))} of {covariate.name!r}.")
     return faults
+
+
+def _can_encode(covariate: Covariate, category: Category) -> bool:
+    """A stored model may have as text, such as "0.5", what a table now gives as a number."""
+    try:
+        covariate.encode(category)
+    except CovariateError:
+        return False
+    return True

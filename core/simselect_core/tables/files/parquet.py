@@ -19,10 +19,17 @@ def layout(opener: Opener, max_bytes: float) -> Layout:
     return Layout(partial(_rows, opener, max_bytes))
 
 
-def arrow_table(opener: Opener) -> Any:
-    """The whole table, in which each column keeps its type."""
+def arrow_table(opener: Opener, keeps_index: bool) -> Any:
+    """The whole table, with the types of the DataFrame that wrote it, and perhaps that one's named index."""
     with _opened(opener) as file:
-        return _to_microseconds(file.read(_names(file)))
+        of_pandas = file.schema_arrow.pandas_metadata or {}
+        index = [] if keeps_index else of_pandas.get("index_columns", [])
+        table = _to_microseconds(file.read([name for name in _names(file) if name not in index]))
+        types = {column["field_name"]: column["pandas_type"] for column in of_pandas.get("columns", [])}
+        for j, name in enumerate(table.column_names):
+            if types.get(name) == "categorical":  # Parquet itself keeps that only of text
+                table = table.set_column(j, name, table.column(j).dictionary_encode())
+        return table
 
 
 def _rows(opener: Opener, max_bytes: float) -> Iterator[Row]:

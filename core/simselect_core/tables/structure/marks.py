@@ -16,8 +16,8 @@ _CELLS_AT_ONCE = 20_000  # surveyed together; a rule of thumb that keeps each st
 _SAME_SCALE = 3  # a whole number up to this many times a decimal is at home beside it; a rule of thumb
 _SAME_SCALE_BETWEEN_COMMAS = 10  # more, since few files with commas between cells group thousands with points
 _HABITS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter. Tabs and bars go with either
-# What reads as a number and may be none: 01.12, the ordinal 3., the month 12.2024, or the part number 400.210.100.
-_MAY_BE_CODE = re.compile(r"[+-]?(?:0\d.*|\d+[.,]|\d\d?\.(?:19|20)\d\d|\d+(?:\.\d+){2,}|\d+(?:,\d+){2,})")
+# What reads as a number and may be none: the day 01.12, the ordinal 3., or the month 12.2024.
+_MAY_BE_CODE = re.compile(r"[+-]?(?:0\d.*|\d+[.,]|\d\d?\.(?:19|20)\d\d)")
 _SURE_SIGN = re.compile(r"(?<![\d.,])0[.,]\d|[.,]\d{3}[.,]|\d{4}[.,]\d|[.,]\d{4}")  # no date, version or short list
 _PLAIN_LINES = {mark: re.compile(rf"(?:-?(?:[1-9]\d{{0,2}}\{mark}\d{{3}}|\d{{1,15}})\n)*+", re.ASCII) for mark in MARKS}
 
@@ -150,16 +150,17 @@ class Marks:
 
     def _from_context(self, signs: _Signs, written: str) -> str | None:
         other = OTHER_MARK[written]
-        sure, unsure = self._shown_by_unused
-        beside = self._shown_by_used or sure
+        sure, unsure, by_grouping = self._shown_by_unused
+        beside = self._shown_by_used or sure or by_grouping
         out_of_scale = signs.has_wholes_over(_SAME_SCALE_BETWEEN_COMMAS if self._delimiter == "," else _SAME_SCALE)
         if beside == {written}:
             # No program writes decimals as both 1.510 and 819, so the other columns came from elsewhere.
             return None if out_of_scale and signs.padded else written
         if beside == {other}:
-            is_plainly_shown = not self._shown_by_used or any(self._signs[j].has_decimals for j in self._used)
-            if not is_plainly_shown and written == (self._habit or "."):
-                return other if out_of_scale else None
+            is_plainly_shown = other in sure or any(self._signs[j].has_decimals for j in self._used)
+            if not is_plainly_shown:  # 400.210.100 may be a part number, so this column or the delimiter must agree
+                is_usual = written != (self._habit or ".") and not signs.has_wholes
+                return other if out_of_scale or is_usual else None
             against_habit = self._habit == written and not signs.has_wholes
             return None if against_habit else other
         if beside:
@@ -175,10 +176,14 @@ class Marks:
         return set().union(*(self._signs[j].marks for j in self._used))
 
     @cached_property
-    def _shown_by_unused(self) -> tuple[set[str], set[str]]:
-        """The marks in the first rows of unused columns that are plainly numbers: the sure ones, and the others."""
+    def _shown_by_unused(self) -> tuple[set[str], set[str], set[str]]:
+        """The marks in the first rows of unused columns of numbers: the sure ones, the others, and those of grouping.
+
+        Grouping alone never counts against the delimiter.
+        """
         sure: set[str] = set()
         unsure: set[str] = set()
+        by_grouping: set[str] = set()
         columns = itertools.zip_longest(*(cells for _, cells in self._head), fillvalue="")
         for j, column in enumerate(columns):
             if j in self._used or j in self._labels:
@@ -188,9 +193,12 @@ class Marks:
             if not all(numbers.values()) or any(_MAY_BE_CODE.fullmatch(text.strip()) for text in numbers):
                 continue
             for text, found in numbers.items():
-                if len(found) == 1:
-                    (sure if _SURE_SIGN.search(text) else unsure).update(found)
-        return sure, unsure
+                mark = _only(set(found))
+                if mark is not None and mark in text:
+                    (sure if _SURE_SIGN.search(text) else unsure).add(mark)
+                elif mark is not None and self._habit in (None, mark):
+                    by_grouping.add(mark)
+        return sure, unsure, by_grouping
 
 
 def _only(marks: set[str]) -> str | None:

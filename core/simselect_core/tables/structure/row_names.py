@@ -18,10 +18,10 @@ def has_row_names(header: list[str], head: Sequence[Row], delimiter: str) -> boo
     names = [cells[0] for _, cells in head]
     if len(names) < _ROWS_TO_SHOW_NAMES:
         return False
-    if names == [str(k + 1) for k in range(len(names))]:
-        return True
     if delimiter == ",":  # the extra cell may as well come of a comma in a number or a text
-        return False
+        are_digits = [all(cells[j].lstrip("-").isdecimal() for _, cells in head) for j in range(1, len(header) + 1)]
+        may_be_split = any(map(all, itertools.pairwise(are_digits)))
+        return names == [str(k + 1) for k in range(len(names))] and not may_be_split
     if all(name.isdecimal() for name in names):
         return all((len(one), one) < (len(other), other) for one, other in itertools.pairwise(names))
     return len(set(names)) == len(names) and not any(map(is_amount, names))

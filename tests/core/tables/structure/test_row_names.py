@@ -24,5 +24,10 @@ def test_first_cells_that_may_be_values_are_refused_with_both_remedies(delimiter
         read(table(delimiter, names), XY)
 
 
+def test_a_decimal_comma_beside_a_count_is_no_name():
+    with pytest.raises(TableError, match="quotation marks"):
+        read("day,x,y\n" + "".join(f"{day},1,38,4\n" for day in range(1, 7)), XY)
+
+
 def test_a_delimiter_at_the_end_of_each_row_shifts_nothing():
     assert read("x,y\n" + "".join(f"{k},7,\n" for k in range(1, 7)), XY) == [[k, 7] for k in range(1, 7)]

@@ -11,6 +11,7 @@ import pytest
 
 import simselect
 from tests.core.tables.reading import workbook
+from tests.support import crossing, toy
 
 DAY_ONE = date(2025, 1, 31)
 
@@ -172,6 +173,39 @@ def test_a_declared_comma_is_a_decimal_mark_only_where_the_table_uses_one(from_t
     assert from_text('c,x\n"1,2",1\n"1,3",2\n', categorical="c").schema.covariates[0].categories == ("1,2", "1,3")
 
 
+def test_declared_numbers_with_grouped_thousands_are_not_taken_for_decimals(from_text):
+    table = from_text("c;x\n500;1\n1.000;2\n", categorical="c", decimal=",")
+    assert table.schema.covariates[0].categories == ("1.000", "500")
+
+
+def test_what_an_earlier_release_made_of_declared_numbers_still_fits(tmp_path):
+    """It kept -1 and 0.5 as text, as a DataFrame of text does."""
+    texts = pd.DataFrame({"size": ["-1", "0.5"] * 100, "u": np.random.default_rng(0).random(200)})
+    texts.to_csv(tmp_path / "t.csv", index=False)
+
+    def problem(source):
+        covariates = simselect.Table(source, categorical="size")
+        return toy(crossing, 0.1, covariates=covariates, allowed="size != '0.5' or u > 0")
+
+    options = {"budget": 200, "certificate": "none", "checkpoint": tmp_path / "kept"}
+    earlier = simselect.train(problem(texts), **options)
+    assert simselect.evaluate(earlier, problem(tmp_path / "t.csv")).mean_gap < 0.1
+    assert simselect.train(problem(tmp_path / "t.csv"), **options).schema.covariates[0].categories == (-1, 0.5)
+
+
+def test_parquet_has_the_index_and_the_categories_of_its_dataframe(tmp_path):
+    data = pd.DataFrame({"id": [7, 9, 8], "size": pd.Categorical([1, 2, 3]), "kind": pd.Categorical(list("aba"))})
+    data = data.set_index("id")
+    data.to_parquet(tmp_path / "t.parquet")
+    assert simselect.Table(tmp_path / "t.parquet").schema.covariates == simselect.Table(data).schema.covariates
+    assert simselect.Table(tmp_path / "t.parquet", ["id"]).rows.ravel().tolist() == [7, 9, 8]
+
+
+def test_prices_that_are_taken_for_categories_are_told_what_would_make_them_numbers(from_text, caplog):
+    from_text("price\tx\n" + "$1,200\t1\n$800\t2\n" * 3)
+    assert "decimal=" in caplog.text
+
+
 def test_a_missing_mark_among_declared_numbers_gets_a_warning(from_text, caplog):
     from_text("c,x\n1,1\nNA,2\n", categorical="c")
     assert "'NA' among numbers" in caplog.text
@@ -192,6 +226,10 @@ def test_a_column_of_codes_does_not_speak_for_the_decimal_mark(from_text, code):
 
 def test_grouped_numbers_beside_a_column_speak_for_it_only_with_the_delimiter(from_text):
     assert from_text("a;b\n2.125;1.200.000\n3.400;2.500.000\n").rows[:, 0].tolist() == [2125, 3400]
+    assert from_text("a;b\n2.125;1.200.000\n3.400;2.500.000\n", "a").rows[:, 0].tolist() == [2125, 3400]
+    for text in "a\tb\n2.125\t1.200.000\n3.400\t2.500.000\n", "a;b\n2.125;400.210.100\n3;401.210.103\n":
+        with pytest.raises(simselect.TableError, match="ambiguous"):
+            from_text(text, "a")
     with pytest.raises(simselect.TableError, match="ambiguous"):
         from_text("price,code\n2.125,400.210.100\n3,401.210.103\n")
 

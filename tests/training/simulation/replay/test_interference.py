@@ -1,10 +1,10 @@
+import random
 import sqlite3
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from scipy import stats
 
@@ -33,7 +33,7 @@ def scratching(tmp_path, monkeypatch):
     Path("offset").write_text("5")
 
     def make(**options):
-        command = simselect.Command([sys.executable, "program.py", "offset"], **options)
+        command = simselect.Command([sys.executable, "program.py", "offset", "scratch"], **options)
         return simselect.Problem("scratching", {"u": stats.norm()}, [0, 1], command, delta=0.5)
 
     return make
@@ -50,8 +50,9 @@ def test_a_folder_for_each_gives_one_workers_model_and_is_removed(scratching, tm
     temporary = tmp_path_factory.mktemp("temporary")
     monkeypatch.setenv("TMPDIR", str(temporary))
     monkeypatch.setattr(tempfile, "tempdir", None)
+    Path("scratch").write_text("left over")
     apart = simselect.train(scratching(own_folder=True, cwd=cwd), workers=2, **QUICK)
-    assert not Path("scratch").exists() and not list(temporary.iterdir())
+    assert Path("scratch").read_text() == "left over" and not list(temporary.iterdir())
     alone = simselect.train(scratching(), **QUICK)
     assert (apart.version, apart.replications) == (alone.version, alone.replications)
 
@@ -70,9 +71,13 @@ def test_batches_that_share_a_file_are_caught_too(tmp_path):
         simselect.train(problem, workers=2, **QUICK)
 
 
-def test_a_generator_of_its_own_is_not_taken_for_interference():
+@pytest.mark.parametrize("chance", [0.5, 0.005])
+def test_a_generator_of_its_own_is_not_taken_for_interference(chance):
     def simulate(x, decision, rng):
-        return crossing(x, decision) + rng.normal() + np.random.default_rng().normal()
+        own = random.Random(f"{x}{decision}{len(calls)}")
+        calls.append(1)
+        return crossing(x, decision) + rng.normal() - 30 * (own.random() < chance)
 
+    calls = []
     problem = simselect.Problem("own", {"u": stats.uniform()}, [0, 1], simulate, delta=0.5)
-    assert "does not follow rng" in " ".join(simselect.train(problem, workers=2).certificate.warnings)
+    assert simselect.train(problem, workers=2, **QUICK | {"budget": 3000}).select([0.9]).decision in problem.labels

@@ -125,6 +125,11 @@ def check_labels(name: str, cells: Sequence[Any], declared: bool, fault: Fault) 
         warn_of_quantities(name, measures)
 
 
+def warn_of_levels(name: str, why_no_numbers: str) -> None:
+    """For a column that was read as categories only because it failed as numbers."""
+    _warn(name, f"Column {name!r} was read as categories, since it is not numbers. {why_no_numbers}")
+
+
 def warn_of_quantities(name: str, cells: Sequence[Any]) -> None:
     """For a column that was read as categories, though some of its cells look like amounts."""
     example = next(filter(is_amount, cells), cells[0])

@@ -35,10 +35,14 @@ log = logging.getLogger("simselect")
 
 @dataclass(frozen=True)
 class Column:
-    """A covariate, and its encoded value in each row."""
+    """A covariate, and its encoded value in each row.
+
+    A file's categories such as -1 and 0.5 were once kept as text. Those `spellings` still identify it to a checkpoint.
+    """
 
     covariate: Covariate
     values: Floats
+    spellings: tuple[str, ...] = ()
 
 
 def columns_of_file(path: Any, names: list[str] | None, categorical: list[str], hints: Hints) -> list[Column]:
@@ -89,7 +93,7 @@ def _numbers(table: TableReader, rows: list[Row], name: str, cells: list[Any]) -
     except TableError as error:
         if column_kinds.may_be_levels(cells):
             column = _categories(table, rows, name, cells, is_declared=False)
-            column_kinds.warn_of_quantities(name, cells)
+            column_kinds.warn_of_levels(name, str(error))
             return column
         odd = next((cell for cell in cells if not readings(cell)), "")
         if is_never_a_value(odd):
@@ -105,11 +109,13 @@ def _categories(table: TableReader, rows: list[Row], name: str, cells: list[Any]
     texts = [unicodedata.normalize("NFC", str(cell).strip()) for cell in cells]
     if not is_declared:
         texts = _in_commonest_spellings(name, texts)
-    has_decimal_commas = table.decimal_mark == "," and any("," in text for text in set(texts))
-    values = _typed(set(texts), has_decimal_commas)
+    shows_points = any(not isinstance(cell, str) or readings(cell).keys() == {"."} for cell in set(cells))
+    values = _typed(set(texts), has_decimal_commas=table.decimal_mark == "," and not shows_points)
     covariate = column_kinds.categorical(name, values.values(), len(rows), is_declared)
     codes = {text: covariate.encode(value) for text, value in values.items()}
-    return Column(covariate, np.array([codes[text] for text in texts]))
+    are_signed_or_decimal = not all(text.isdecimal() or text.isalpha() for text in values)
+    spellings = tuple(sorted(values, key=codes.__getitem__)) if are_signed_or_decimal else ()
+    return Column(covariate, np.array([codes[text] for text in texts]), spellings)
 
 
 def _in_commonest_spellings(name: str, texts: list[str]) -> list[str]:

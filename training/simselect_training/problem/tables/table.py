@@ -84,6 +84,7 @@ class Table(Distribution):
             raise TableError(f"Table takes the path of a table, or a DataFrame, not {shown(source)}.")
         self.rows: Floats = np.column_stack([column.values for column in read])
         self.schema = Schema(_integer_if_whole(column) for column in read)
+        self.former_categories = [column.spellings or column.covariate.categories for column in read]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,7 +112,7 @@ def _read(path: str | os.PathLike[str], names: list[str] | None, declared: list[
     with formats.placed_in(path):
         kind, opener = formats.identify(path, math.inf)
         if kind == "parquet":
-            return columns_of_frame(parquet.arrow_table(opener), names, declared)
+            return columns_of_frame(parquet.arrow_table(opener, keeps_index=names is not None), names, declared)
     return columns_of_file(path, names, declared, hints)
 
 

@@ -1,5 +1,6 @@
 """Whether workers disturb each other, as through one scratch file: a few of their calls are made again alone."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -16,6 +17,9 @@ _CALLS_BY_CHECK = (6, 3, 3)
 _FIRST_CHECK = 60  # replications; it comes at the end of the step that passes these
 _GROWTH = 2  # and each later one once the run has grown by this factor
 _MOST_SHARE = 0.1  # for one check: of the replications so far, and of the time that max_seconds leaves
+# Of repeats side by side, where as many alone had none. Chance puts so many on one side under 1 time in 100.
+_CHANGES_TO_BE_SURE = 7
+_REMEDY = "Give each its own, as with Command(..., own_folder=True), or use one worker."
 
 
 class Interference(SimulatorError):
@@ -26,6 +30,7 @@ class InterferenceCheck:
     """Its calls repeat replications that have been counted, so that no count depends on the number of workers."""
 
     def __init__(self, workers: Workers) -> None:
+        self.warnings: list[str] = []  # for the certificate
         self._workers = workers
         self._repeater = Repeater(workers)
         self._quotas = list(_CALLS_BY_CHECK)
@@ -52,14 +57,13 @@ class InterferenceCheck:
         allowance = min(_MOST_SHARE * self._simulated, in_time)
         # An output that was meant for another call tends to be an extreme one.
         calls = telling_calls(list(map(self._made, points)), self._quotas.pop(0), 0, self._repeater.limited_outputs)
-        with suppress(OutOfTime):
-            for call in calls:
-                if call.stop - call.start > allowance:
-                    continue
+        affordable = []
+        for call in calls:
+            if call.stop - call.start <= allowance:
                 allowance -= call.stop - call.start
-                if not self._can_be_repeated(call):
-                    self._quotas.clear()  # the probes say that it does not follow rng
-                    return
+                affordable.append(call)
+        with suppress(OutOfTime):
+            self._check(affordable)
 
     def _is_from_this_run(self, point: Point) -> bool:
         is_all_asked_for = any(point.counts) and point.counts == list(map(len, point.known))
@@ -72,18 +76,33 @@ class InterferenceCheck:
         first_ends = [[min(count, point.edges[0])] if count else [] for count in point.counts]
         return Stored(point, first_ends)
 
-    def _can_be_repeated(self, call: Call) -> bool:
+    def _check(self, calls: list[Call]) -> None:
+        """A simulator's own generator may also change a call now and then. An experiment tells the two apart."""
         repeater = self._repeater
-        if repeater.ignores_rng(call):
-            return False
-        (alone,) = repeater.simulate([call])
-        if not repeater.differs_from_record(call, alone.outputs).any():
-            return True
-        if not repeater.are_alike(call, alone, repeater.simulate([call] * REPEATS)):
-            return False
-        difference = repeater.difference(call, alone.outputs)
-        raise Interference(
-            f"The simulator's outputs change when workers run it side by side: {difference} every time that it is run "
-            "alone. The workers may share a scratch file or a database: give each its own, as with "
-            "Command(..., own_folder=True), or use one worker. Or the simulator keeps state from one call to the next."
+        if any(map(repeater.ignores_rng, calls)):  # the probes say so
+            self._quotas.clear()
+            return
+        alone = {call: repeater.simulate([call])[0] for call in calls}
+        differing = [call for call in calls if repeater.differs_from_record(call, alone[call].outputs).any()]
+        if not differing:
+            return
+        self._quotas.clear()
+        difference = repeater.difference(differing[0], alone[differing[0]].outputs)
+        if not all(repeater.are_alike(call, alone[call], repeater.simulate([call] * REPEATS)) for call in calls):
+            return  # it does not follow rng, and the probes say so
+        together = repeater.side_by_side([[call] * REPEATS for call in calls])
+        n_changed = sum(
+            not repeater.are_alike(call, alone[call], [outcome])
+            for call, outcomes in zip(calls, together)
+            for outcome in outcomes
         )
+        if n_changed >= _CHANGES_TO_BE_SURE:
+            raise Interference(
+                f"The simulator's outputs change when workers run it side by side: {difference} every time that it is "
+                f"run alone. The workers seem to share a scratch file or a database. {_REMEDY}"
+            )
+        self.warnings.append(
+            f"An output that was made beside other workers' did not come back alone: {difference}. If the workers "
+            f"share a scratch file, the bound is not to be trusted. {_REMEDY} If not, it does not follow rng."
+        )
+        logging.getLogger("simselect").warning(self.warnings[-1])

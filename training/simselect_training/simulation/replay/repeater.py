@@ -1,4 +1,4 @@
-"""Making a call of the simulator again, with nothing else running, and comparing its outputs with those on record."""
+"""Making a call of the simulator again, and comparing its outputs with those on record."""
 
 import math
 import pickle
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 class Repeater:
-    """Repeats calls on `workers`, one at a time. A call's point has the outputs on record."""
+    """Repeats calls on `workers`. A call's point has the outputs on record."""
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
@@ -45,14 +45,23 @@ class Repeater:
         """Make `calls`, which are at one point, in one job, so that they see one process's global generators."""
         if not calls:
             return []
-        spans = [(call.decision, call.start, call.stop) for call in calls]
-        with closing(self._workers.perform(_repeat, [Job(0, blank(calls[0].point), (spans,), math.inf)])) as done:
-            (job,) = done
-        if job.error is not None:
-            raise job.error
-        if not job.finished:
-            raise self._workers.deadline.passed()
-        return job.result
+        (outcomes,) = self.side_by_side([calls])
+        return outcomes
+
+    def side_by_side(self, groups: list[list[Call]]) -> list[list[Outcome]]:
+        """As `simulate` for each group, with as many at once as there are workers."""
+        jobs = []
+        for position, calls in enumerate(groups):
+            spans = [(call.decision, call.start, call.stop) for call in calls]
+            jobs.append(Job(position, blank(calls[0].point), (spans,), math.inf))
+        with closing(self._workers.perform(_repeat, jobs)) as replies:
+            done = sorted(replies, key=lambda job: job.position)
+        for job in done:
+            if job.error is not None:
+                raise job.error
+            if not job.finished:
+                raise self._workers.deadline.passed()
+        return [job.result for job in done]
 
     def ignores_rng(self, call: Call) -> bool:
         """Whether the outputs on record vary, though the simulator drew nothing from rng."""

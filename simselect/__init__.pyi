@@ -1,6 +1,9 @@
 from simselect import examples as examples
 from simselect.client import Client as Client
 from simselect_core.certificates.certificate import Certificate as Certificate
+from simselect_core.certificates.findings import Gain as Gain
+from simselect_core.certificates.findings import LimitsKept as LimitsKept
+from simselect_core.certificates.findings import MeanGap as MeanGap
 from simselect_core.constraints import AtLeast as AtLeast
 from simselect_core.constraints import AtMost as AtMost
 from simselect_core.errors import BudgetError as BudgetError
@@ -16,6 +19,10 @@ from simselect_core.errors import TableError as TableError
 from simselect_core.model.loading import load as load
 from simselect_core.model.model import Choice as Choice
 from simselect_core.model.model import Model as Model
+from simselect_core.records import Provenance as Provenance
+from simselect_core.records import Replications as Replications
+from simselect_core.selection.choice import Alternative as Alternative
+from simselect_core.selection.under_limits import Decided as Decided
 from simselect_training.adapters.command import Command as Command
 from simselect_training.adapters.simopt import from_simopt as from_simopt
 from simselect_training.methods.sample_sizes import lasso_sample_size as lasso_sample_size
@@ -28,7 +35,14 @@ from simselect_training.problem.tables.table import Table as Table
 from simselect_training.report.page import report as report
 from simselect_training.workflows.certify import certify as certify
 from simselect_training.workflows.check import check as check
+from simselect_training.workflows.check.checkup import Checkup as Checkup
+from simselect_training.workflows.check.checkup import Forecast as Forecast
+from simselect_training.workflows.check.checkup import OutputScale as OutputScale
+from simselect_training.workflows.check.checkup import Worth as Worth
+from simselect_training.workflows.compare import Comparison as Comparison
+from simselect_training.workflows.compare import Standing as Standing
 from simselect_training.workflows.compare import compare as compare
+from simselect_training.workflows.evaluate import Evaluation as Evaluation
 from simselect_training.workflows.evaluate import evaluate as evaluate
 from simselect_training.workflows.train import train as train
 

@@ -9,8 +9,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import simselect
+from simselect_core.policies import RULES
 from simselect_training.methods import registry
 from tests.support import crossing, eventually, toy
 
@@ -62,11 +64,35 @@ def test_the_tutorial_from_end_to_end(tmp_path):
     assert "<svg" in (tmp_path / "bakery.html").read_text()
 
 
+def defined_in_the_architecture_page():
+    scope = {"__name__": __name__}
+    for _, language, code in blocks("docs/architecture.md"):
+        if language == "python":
+            exec(code, scope)
+    return scope
+
+
 def test_the_method_in_the_architecture_page_trains(monkeypatch):
-    (code,), scope = [code for _, language, code in blocks("docs/architecture.md") if language == "python"], {}
-    exec(code, scope)
-    monkeypatch.setattr(registry, "method_class", lambda name: scope["Plane"])
+    monkeypatch.setattr(registry, "method_class", lambda name: defined_in_the_architecture_page()["Plane"])
     assert simselect.evaluate(simselect.train(toy(crossing), "plane", replications=3), toy(crossing)).epgs > 0.97
+
+
+def test_its_kind_of_policy_works_under_constraints(monkeypatch, tmp_path):
+    defined = defined_in_the_architecture_page()
+    monkeypatch.setattr(registry, "method_class", lambda name: defined["LeastSquares"])
+    monkeypatch.setitem(RULES, "planes", defined["Planes"])
+
+    def simulate(x, staff, rng):
+        return {"cost": 10 * staff, "wait": 4 * x["load"] - staff + rng.normal(0, 0.1)}
+
+    terms = {"objective": "cost", "constraints": simselect.AtMost("wait", 0, margin=0.4), "allowed": "value >= load"}
+    problem = simselect.Problem("desk", {"load": stats.uniform()}, range(1, 7), simulate, 1, goal="min", **terms)
+    simselect.train(problem, "least-squares").save(tmp_path / "m")
+    model = simselect.load(tmp_path / "m")
+    assert model.certificate.gap_bound <= 1 and model.limits_certified
+    assert model.select_many([[0.1], [0.6], [0.9]]) == ["1", "3", "4"]  # the fewest staff whose wait is under -0.2
+    assert [(each.decision, each.feasible) for each in model.rank([0.9], top=2)] == [("4", True), ("5", True)]
+    assert "Limits and rules" in simselect.report(model)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,9 +10,9 @@ from simselect_core.arrays import Floats
 from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import listed, shown, suggestion
 from simselect_core.tables.structure.marks import Marks
-from simselect_core.tables.values.category_cells import Categories, hundredth, truth
+from simselect_core.tables.values.category_cells import Categories, hundredth
 from simselect_core.tables.values.numerals import OTHER_MARK, PERCENT, readings, without_unit
-from simselect_core.tables.values.spelling import is_missing_number
+from simselect_core.tables.values.spelling import is_missing_number, truth
 
 _MAY_BE_OPEN = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?!\d)")
 _RETYPED = re.compile(r"\d[-/.:]\w|[^\W\d]-\d|^[-+]?\d+$|\d,\d|\d ?%")  # a date, a time or a number

@@ -1,29 +1,19 @@
 """Finding the category that a cell names, even after a spreadsheet has retyped it."""
 
 import bisect
-import datetime
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from simselect_core.covariates.schema import Category
+from simselect_core.tables.values import dates
 from simselect_core.tables.values.numerals import PERCENT, readings, without_unit
-from simselect_core.tables.values.spelling import plain_name
+from simselect_core.tables.values.spelling import plain_name, truth
 
 _EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits, so longer codes come back changed
 _FRACTION_ROUNDING = 1e-7  # relative; a spreadsheet shows, and saves as CSV, at least eight digits of a fraction
 _SCIENTIFIC_ROUNDING = 5e-6  # relative; it shows a long whole number with six digits, as in 1.23457E+11
-_MONTHS = 12
-_CENTURY = 2000  # of a year that is written with two digits
-
-_TRUE = "true wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz doğru истина"
-_FALSE = "false falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis yanliş ложь"
-_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-_TIME = re.compile(r"(?:(\d{1,4}) days?, )?(\d{1,4}):([0-5]\d)(?::([0-5]\d))? ?(?:([ap])\.?m\.?)?")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?: 0?0:00(?::00)?)?")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 
 
 class _Amount(NamedTuple):
@@ -99,11 +89,6 @@ class Categories:
         return dict(groups)
 
 
-def truth(cell: Any) -> bool | None:
-    """What TRUE, FALSE or a spreadsheet's translation of them says. None for any other cell."""
-    return _TRUTHS.get(plain_name(cell))
-
-
 def hundredth(number: float) -> float:
     """The float nearest to `number` percent, which dividing by 100 can miss."""
     digits, _, exponent = repr(number).partition("e")
@@ -114,28 +99,6 @@ def _units_agree(one: str, other: str) -> bool:
     return one == other or not one or not other
 
 
-def _meaning(name: str) -> Hashable:
-    if name in _TRUTHS:
-        return _TRUTHS[name]
-    if match := _TIME.fullmatch(name):
-        days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[:-1])
-        if half := match[5]:
-            hours = hours % 12 + (12 if half == "p" else 0)
-        return datetime.timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds)
-    return _date(name)
-
-
-def _date(name: str) -> tuple[int, int, int] | None:
-    """The year, month and day; None also if the day and the month could be either way round."""
-    if match := _YEAR_FIRST.fullmatch(name):
-        year, month, day = map(int, match.groups())
-        return year, month, day
-    match = _YEAR_LAST.fullmatch(name)
-    if match is None:
-        return None
-    first, second, year = int(match[1]), int(match[3]), int(match[4])
-    if len(match[4]) == 2:
-        year += _CENTURY
-    if match[2] == "." or first > _MONTHS or first == second:
-        return year, second, first
-    return (year, first, second) if second > _MONTHS else None
+def _meaning(text: str) -> Hashable:
+    value = truth(text)
+    return dates.meaning(text) if value is None else value

@@ -1,4 +1,4 @@
-"""Texts in cells that are no ordinary words: escaped names, marks for missing values, and labels of totals."""
+"""Texts in cells that are no ordinary words: escaped names, truths, marks for missing values, and labels of totals."""
 
 import re
 from typing import Any
@@ -22,6 +22,11 @@ _SELDOM_VALUES = {"n/a", "null", "(null)", "(blank)"}
 _SOMETIMES_VALUES = {"na", "n.a.", "n.a", "n/d", "k.a.", "-", "--", "\u2013", "\u2014", "?", ".", "..", "missing"}
 _WORDS_FOR_NOTHING = {"none", "nil", "unknown"}
 
+# As spreadsheets show them in the commoner languages.
+_TRUE = "true wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz doğru истина"
+_FALSE = "false falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis yanliş ложь"
+_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+
 _TOTALS = (
     "(?:sub|sous|grand)?[ -]?totals?|totale|totaal|totalt|sum|summe|zwischensumme|gesamt(?:summe|ergebnis)?|insgesamt|"
     "ergebnis|somme|suma|soma|somma|summa|razem|celkem|toplam|yhteensä|итого?|всего|合計|合计|小計|小计|总计|總計|합계"
@@ -37,6 +42,11 @@ def plain_name(cell: Any) -> str:
     """A name as it is compared: folded, and without the apostrophe that keeps it from being run as a formula."""
     text = str(cell)
     return _ESCAPE.sub("", folded(text)) if len(text) <= _LONGEST_FOLDED else text
+
+
+def truth(cell: Any) -> bool | None:
+    """What TRUE, FALSE or a spreadsheet's translation of them says. None for any other cell."""
+    return _TRUTHS.get(plain_name(cell))
 
 
 def is_empty_or_error(cell: Any) -> bool:

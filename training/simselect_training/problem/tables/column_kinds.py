@@ -10,6 +10,7 @@ from typing import Any
 from simselect_core.covariates.schema import Covariate, folded
 from simselect_core.errors import TableError, listed, shown
 from simselect_core.tables.values import spelling
+from simselect_core.tables.values.dates import MONTH_NAME, is_date
 from simselect_core.tables.values.numerals import is_amount, readings
 from simselect_training.problem.covariates import Categorical
 
@@ -26,19 +27,9 @@ _MANY_CATEGORIES = 30  # up to this many different texts are always plausible ca
 _MOST_CATEGORIES_PER_ROW = 0.5  # beyond that, texts that seldom repeat are taken for a mistake
 _MOSTLY = 0.5  # a column is of a kind when more than this share of its different texts are
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mär|mrz|mai|okt|dez|fév|avr|juin|juil|aoû|déc)\w{0,6}\.?"
-_DATES = (
-    r"\d{4}([-/.])\d\d?\1\d\d?",
-    r"\d\d?([-/.])\d\d?\2\d{4}",
-    r"\d\d?/\d\d?/\d\d",
-    r"[0-3]\d([-.])[01]\d\3\d\d",
-    rf"\d\d?\.?[ -]{_MONTH}[ -]\d\d(?:\d\d)?",
-    rf"{_MONTH} \d\d?,? \d{{4}}",
-    r"\d{4}年\d\d?月\d\d?日",
-)
-_DATE = re.compile(rf"(?:[^\W\d]+, )?(?:{'|'.join(_DATES)})(?:[ T,]+\d\d?:\d\d.*)?", re.IGNORECASE)
 _MEASURE = re.compile(
-    rf"[-+]?\d[\d.,]* ?(?:[^\W\d]{{1,4}}|°\w?)|\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d{{4}}-[01]\d|{_MONTH}[ -]\d{{2,4}}",
+    r"[-+]?\d[\d.,]* ?(?:[^\W\d]{1,4}|°\w?)|\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d{4}-[01]\d"
+    rf"|{MONTH_NAME}[ -]\d{{2,4}}",
     re.IGNORECASE,
 )
 _ORDINAL = re.compile(r"\d+(?:st|nd|rd|th|[A-Za-z])")  # such as 2nd or 4B
@@ -86,11 +77,6 @@ def may_be_levels(cells: Sequence[Any]) -> bool:
         return False
     counts = [count for cell, count in Counter(cells).items() if is_amount(cell)]
     return len(counts) <= _MOST_CATEGORIES_PER_ROW * sum(counts)
-
-
-def is_date(cell: Any) -> bool:
-    """Whether a cell is a date, with or without a time."""
-    return bool(_DATE.fullmatch(str(cell).strip()))
 
 
 def warn_of_codes(name: str, cells: Iterable[Any]) -> None:

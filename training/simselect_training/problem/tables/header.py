@@ -10,9 +10,10 @@ from simselect_core.errors import TableError, listed, shown
 from simselect_core.tables.files.text import Row
 from simselect_core.tables.reader import SEPARATE_COLUMNS
 from simselect_core.tables.structure.header import are_years
+from simselect_core.tables.values.dates import is_date
 from simselect_core.tables.values.numerals import is_amount, readings
 from simselect_core.tables.values.spelling import is_missing_number
-from simselect_training.problem.tables.column_kinds import holds_numbers, is_date
+from simselect_training.problem.tables.column_kinds import holds_numbers
 
 # All four are rules of thumb.
 _ROWS_LOOKED_AT = 200  # enough to show what a column holds

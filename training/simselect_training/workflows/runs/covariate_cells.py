@@ -13,8 +13,8 @@ from simselect_core.errors import TableError, shown
 from simselect_core.tables.files.text import Row
 from simselect_core.tables.own_tables import heading_in
 from simselect_core.tables.reader import TableReader
+from simselect_core.tables.values.dates import is_same_moment
 from simselect_training.workflows.runs import tags
-from simselect_training.workflows.runs.calendar_cells import is_same_moment
 from simselect_training.workflows.runs.retyping import ShownNumber, could_become, may_be_retyped, shown_numbers
 
 _NEGLIGIBLE = 0.005  # of a covariate's standard deviation: a move that passes, whatever its cause. A rule of thumb.

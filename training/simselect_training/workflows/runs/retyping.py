@@ -8,16 +8,11 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from simselect_core.covariates.schema import folded
 from simselect_core.tables.own_tables import is_same_text
+from simselect_core.tables.values.dates import is_same_moment, looks_like_moment
 from simselect_core.tables.values.numerals import readings
-from simselect_training.workflows.runs.calendar_cells import is_same_moment, looks_like_moment
+from simselect_core.tables.values.spelling import truth
 
-_TRUTH_WORDS = {  # as spreadsheets show them in the commoner languages
-    1: "true wahr vrai verdadero vero verdadeiro waar sant sand prawda pravda tosi igaz истина",
-    0: "false falsch faux falso onwaar falskt falsk usann fałsz nepravda epätosi hamis ложь",
-}
-_TRUTHS = {word: truth for truth, words in _TRUTH_WORDS.items() for word in words.split()}
 _SMALL_INTEGER = re.compile(r"0|-?[1-9]\d{0,10}")  # Excel shows a longer one with an exponent, and saves it so
 _FRACTION = re.compile(r"(?:(\d{1,9}) )?(\d{1,9})/([1-9]\d{0,8})")
 _BELOW_ONE_GROUPED = re.compile(r"-?0\.\d{3}")  # a German LibreOffice takes even 0.125 for 125
@@ -68,8 +63,8 @@ def roundings(written: Any, cell: Any) -> list[ShownNumber]:
 def shown_numbers(text: str) -> tuple[ShownNumber, ...]:
     """Each number that `text` may be, under either decimal mark, and with any currency or percent sign."""
     bare = "".join(character for character in text if not _is_currency(character)).strip().casefold()
-    if folded(bare) in _TRUTHS:
-        return (ShownNumber(_TRUTHS[folded(bare)], step=0),)
+    if (value := truth(bare)) is not None:
+        return (ShownNumber(int(value), step=0),)
     if fraction := _FRACTION.fullmatch(bare):
         whole, numerator, denominator = map(int, fraction.groups(default="0"))
         return (ShownNumber(whole + numerator / denominator, step=0),)

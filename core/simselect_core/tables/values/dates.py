@@ -1,8 +1,9 @@
-"""Text that a spreadsheet takes for a date or a time, and the forms in which it then saves that."""
+"""Dates and times in cells: as people write them, and as spreadsheets retype and save them."""
 
 import datetime
 import math
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,24 +24,37 @@ _MONTHS = (  # how the names begin in English, German, French, Spanish, Italian,
     "nov",
     "dec|dez|déc|dic",
 )
+MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})\w{{0,6}}\.?"
+_PLAIN_FORMS = (
+    r"\d{4}([-/.])\d\d?\1\d\d?",
+    r"\d\d?([-/.])\d\d?\2\d{4}",
+    r"\d\d?/\d\d?/\d\d",
+    r"[0-3]\d([-.])[01]\d\3\d\d",
+    rf"\d\d?\.?[ -]{MONTH_NAME}[ -]\d\d(?:\d\d)?",
+    rf"{MONTH_NAME} \d\d?,? \d{{4}}",
+    r"\d{4}年\d\d?月\d\d?日",
+)
+_PLAIN_DATE = re.compile(rf"(?:[^\W\d]+, )?(?:{'|'.join(_PLAIN_FORMS)})(?:[ T,]+\d\d?:\d\d.*)?", re.IGNORECASE)
 _TIME = re.compile(r"(?:(\d{1,4}) days?, )?(\d{1,4}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?$")
 _HOUR_ALONE = re.compile(r"^(\d\d?) ?(?=[ap]m$)")  # as in 8 am
 _DATE_PART = re.compile(r"\d+|[^\W\d_年月日]+")
 _DATE = re.compile(r"(?:(?:\d{1,4}(?!\d)|[^\W\d_]{3,10}(?![^\W\d_]))[-/., 年月日]{0,2}){2,3}")
 _DAY_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet counts days from this one
 _LIKELY_SERIALS = (10_000, 80_000)  # the years 1927 to 2119
+_CENTURY = 2000  # of a year that is written with two digits
 _DAY_SECONDS = 86_400
 _TEXTS_REMEMBERED = 2**14  # more than the labels of a large problem
 
 
 @dataclass(frozen=True)
 class _Day:
-    year: int | None  # within its century; None where the text gives none
+    year: int | None  # None where the text gives none
     month: int
     day: int
 
     def agrees_with(self, other: "_Day") -> bool:
-        same_year = None in (self.year, other.year) or self.year == other.year
+        """A spreadsheet may save a year without its century."""
+        same_year = self.year is None or other.year is None or self.year % 100 == other.year % 100
         return same_year and (self.month, self.day) == (other.month, other.day)
 
 
@@ -50,6 +64,22 @@ class _Moment:
 
     days: tuple[_Day, ...]
     seconds: float
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell is plainly a whole date, with or without a time. A version such as 1.2.3 is not."""
+    return bool(_PLAIN_DATE.fullmatch(str(cell).strip()))
+
+
+def meaning(text: str) -> Hashable:
+    """What is equal for all spellings of one date or time. None for other text, or if the day or the year is open."""
+    moment = _moment(text)
+    if moment is None:
+        return None
+    days = set(moment.days[:1] if "." in text else moment.days)  # only those who put the day first use points
+    if len(days) > 1 or any(day.year is None for day in days):
+        return None
+    return _Moment(tuple(days), moment.seconds)
 
 
 def looks_like_moment(text: str) -> bool:
@@ -86,7 +116,7 @@ def _from_serial(serial: float) -> _Moment | None:
     if not _LIKELY_SERIALS[0] < serial < _LIKELY_SERIALS[1]:
         return None
     date = _DAY_ZERO + datetime.timedelta(days=int(serial))
-    return _Moment((_Day(date.year % 100, date.month, date.day),), serial % 1 * _DAY_SECONDS)
+    return _Moment((_Day(date.year, date.month, date.day),), serial % 1 * _DAY_SECONDS)
 
 
 @lru_cache(_TEXTS_REMEMBERED)
@@ -118,7 +148,7 @@ def _days(text: str) -> list[_Day]:
     for order in _orders(text, parts):
         named = dict(zip(order, parts))
         with suppress(ValueError):  # a word where a number belongs, or no month
-            year = int(named["y"]) % 100 if "y" in named else None
+            year = _year(named["y"]) if "y" in named else None
             day = _Day(year, _month(named["m"]), int(named.get("d", 1)))
             datetime.date(2000, day.month, day.day)  # a leap year, so that every real day passes
             days.append(day)
@@ -139,6 +169,10 @@ def _orders(text: str, parts: list[str]) -> list[str]:
     if not first.isdecimal() or (second.isdecimal() and int(second) > len(_MONTHS)):
         orders.append("my")
     return orders
+
+
+def _year(part: str) -> int:
+    return int(part) + _CENTURY * (len(part) <= 2)
 
 
 def _month(part: str) -> int:

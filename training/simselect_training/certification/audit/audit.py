@@ -14,8 +14,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.audit.points import AuditPoints
-from simselect_training.certification.audit.rivals import Rivals
-from simselect_training.certification.audit.under_limits import RivalsUnderLimits
+from simselect_training.certification.audit.under_limits import rivals_at
 from simselect_training.certification.bounds.rare_events import Exposure
 from simselect_training.certification.bounds.stages import Stage
 from simselect_training.certification.candidate import Candidate
@@ -90,9 +89,7 @@ class Audit:
         earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
         self.ceilings = LeadCeilings(study.problem, earlier, precision)
         self.points = AuditPoints(study, candidate, plan)
-        self.rivals = Rivals(self.points, self.ceilings, precision, plan.gamma)
-        if study.problem.terms.constraints:
-            self.rivals = RivalsUnderLimits(study.problem, self.points, self.ceilings, earlier, precision, plan.gamma)
+        self.rivals = rivals_at(study.problem, self.points, self.ceilings, earlier, precision, plan.gamma)
 
         self._opened = 1
         self.points.open(self.first_stage.size)

@@ -5,56 +5,26 @@ from contextlib import suppress
 import numpy as np
 
 from simselect_core.arrays import Flags, Indices
+from simselect_training.certification.audit.comparisons import Comparisons
 from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.points import fresh_points
 from simselect_training.certification.fresh_runs.swings import counts_at
-from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
 _LABEL = "Audit"
 
 
-class AuditPoints:
-    """The points of an audit. At each, the choice and every rival have at least one replication.
-
-    Attributes
-    ----------
-    chosen, feasible : ndarray
-        The policy's answer at each point.
-    is_compared : ndarray of bool, points by decisions
-        The choice and its rivals.
-    counts : ndarray, points by decisions
-        The replications that each has had.
-    """
+class AuditPoints(Comparisons):
+    """Those of an audit, which grow in number and in replications."""
 
     def __init__(self, study: Study, candidate: Candidate, plan: Plan) -> None:
+        nowhere = np.empty((0, study.simulator.n_decisions), bool)
+        super().__init__([], np.empty(0, np.int64), np.empty(0, bool), nowhere, nowhere.astype(np.int64))
         self._study = study
         self._candidate = candidate
         self._plan = plan
-        self.points: list[Point] = []
-        self.chosen: Indices = np.empty(0, np.int64)
-        self.feasible: Flags = np.empty(0, bool)
-        self.is_compared: Flags = np.empty((0, study.simulator.n_decisions), bool)
-        self.counts: Indices = self.is_compared.astype(np.int64)
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    @property
-    def is_chosen(self) -> Flags:
-        return self.is_compared & (np.arange(self.counts.shape[1]) == self.chosen[:, None])
-
-    @property
-    def is_rival(self) -> Flags:
-        return self.is_compared & ~self.is_chosen
-
-    @property
-    def paired_counts(self) -> Indices:
-        """How many replications each rival shares with the chosen decision, whose own entry is 0."""
-        of_chosen = (self.counts * self.is_chosen).sum(axis=1, keepdims=True)
-        return np.minimum(self.counts, of_chosen) * self.is_rival
 
     def cost_to_open(self, size: int) -> int:
         """The most replications that `open(size)` takes."""

@@ -1,9 +1,9 @@
 """What is known, at each audit point, of how much better each rival may be than the chosen decision."""
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_training.certification.audit.points import AuditPoints
+from simselect_training.certification.audit.comparisons import Comparisons
 from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
-from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
+from simselect_training.certification.fresh_runs.mean_bounds import NO_ALLOWANCES, Allowances, MeanBounds
 
 
 class Rivals:
@@ -12,7 +12,7 @@ class Rivals:
     Arrays are points by decisions.
     """
 
-    def __init__(self, points: AuditPoints, ceilings: LeadCeilings, goal: float, error: float) -> None:
+    def __init__(self, points: Comparisons, ceilings: LeadCeilings, goal: float, error: float) -> None:
         self._points = points
         self._leads = MeanBounds.of_leads(points.counts.shape[1], ceilings.against, goal, error)
 
@@ -52,7 +52,7 @@ class Rivals:
         """The rivals whose further replications need the chosen decision's beside them."""
         return self._points.is_rival
 
-    def costs_if_good(self) -> Floats:
-        """About what each point would cost to clear, if no rival were ahead."""
-        needs = self._leads.needs_if_good()
-        return needs.sum(axis=1) + needs.max(axis=1)
+    def costs_if_good(self, weights: Floats | float = 1, allowances: Allowances = NO_ALLOWANCES) -> Floats:
+        """About what each point would cost to clear, if no rival were ahead and each stood for `weights` decisions."""
+        needs = self._leads.needs_if_good(allowances)
+        return (weights * needs).sum(axis=1) + needs.max(axis=1)

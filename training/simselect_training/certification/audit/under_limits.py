@@ -9,15 +9,24 @@ rival, whose lead and limits share it.
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_training.certification.audit.points import AuditPoints
+from simselect_training.certification.audit.comparisons import Comparisons
 from simselect_training.certification.audit.rivals import Rivals
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings, claim_ceiling
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
-from simselect_training.certification.fresh_runs.mean_bounds import FAR, MeanBounds
+from simselect_training.certification.fresh_runs.mean_bounds import FAR, NO_ALLOWANCES, Allowances, MeanBounds
 from simselect_training.problem.problem import Problem
 
-NOISE_FREE_SHARE = 0.15  # of a safe rival's error that its lead gets if the pilot saw no noise in it: a rule of thumb
+_NOISE_FREE_SHARE = 0.15  # of a safe rival's error, for its lead if the pilot saw no noise in it: a rule of thumb
 _SEEMINGLY = 2  # standard errors; with fewer, rivals run only once or twice would pass for safe by luck
+
+
+def rivals_at(
+    problem: Problem, points: Comparisons, ceilings: LeadCeilings, earlier: EarlierRuns, goal: float, error: float
+) -> Rivals:
+    """With limits or without, as the problem has it."""
+    if problem.terms.constraints:
+        return RivalsUnderLimits(problem, points, ceilings, earlier, goal, error)
+    return Rivals(points, ceilings, goal, error)
 
 
 class RivalsUnderLimits(Rivals):
@@ -26,14 +35,14 @@ class RivalsUnderLimits(Rivals):
     def __init__(
         self,
         problem: Problem,
-        points: AuditPoints,
+        points: Comparisons,
         ceilings: LeadCeilings,
         earlier: EarlierRuns,
         goal: float,
         error: float,
     ) -> None:
         self._constraints = problem.terms.constraints
-        lead_share = NOISE_FREE_SHARE if ceilings.is_noise_free else 1 / (1 + len(self._constraints))
+        lead_share = _NOISE_FREE_SHARE if ceilings.is_noise_free else 1 / (1 + len(self._constraints))
         limit_error = error * (1 - lead_share) / len(self._constraints)
         super().__init__(points, ceilings, goal, lead_share * error)
 
@@ -95,13 +104,13 @@ class RivalsUnderLimits(Rivals):
         by_lead, by_limits = self._ways(level)
         return (self.upper > level) & (by_lead <= by_limits) & self._feasible & self._points.is_rival
 
-    def costs_if_good(self) -> Floats:
-        own_limits = np.max([bounds.needs_if_good() for bounds in self._meets], axis=0)
-        by_limits = np.min([bounds.needs_if_good() for bounds in self._unsafe], axis=0)
+    def costs_if_good(self, weights: Floats | float = 1, allowances: Allowances = NO_ALLOWANCES) -> Floats:
+        own_limits = np.max([bounds.needs_if_good(allowances) for bounds in self._meets], axis=0)
+        by_limits = np.min([bounds.needs_if_good(allowances) for bounds in self._unsafe], axis=0)
         needs_limits = (self._leads.means > 0) | ~self._feasible
-        by_lead = self._leads.needs_if_good() * ~needs_limits
+        by_lead = self._leads.needs_if_good(allowances) * ~needs_limits
         of_choice = np.maximum(own_limits, by_lead).max(axis=1)
-        return of_choice + (by_lead + by_limits * needs_limits).sum(axis=1)
+        return of_choice + (weights * (by_lead + by_limits * needs_limits)).sum(axis=1)
 
     def faults(self) -> list[str]:
         """Why the bound is infinite, a sentence each. An answer is blamed only where it is clearly wrong."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,32 @@ _NUMBERS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
 # From points, a decision at each, the choice at each and a count, to that many values for each.
 Reader = Callable[[Sequence[Point], Indices, Indices, int], Floats]
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """For a forecast from few runs.
+
+    Attributes
+    ----------
+    doubt
+        A deficit of this many standard errors is shrunk by 30%, and a smaller one by more. A leader that was picked on
+        the same runs was picked for its luck, so deficits seem larger than they are.
+    variance_factor
+        What each variance is multiplied by.
+    """
+
+    doubt: float
+    variance_factor: float
+
+
+NO_ALLOWANCES = Allowances(doubt=0, variance_factor=1)
+
+
+def shrunk(deficits: Floats, error_variances: Floats, doubt: float) -> Floats:
+    """Each of these estimates, none of them negative, taken towards 0 by as much as its error is of it."""
+    doubted = np.hypot(deficits, doubt * np.sqrt(error_variances))
+    return deficits * (deficits / np.maximum(doubted, 1 / FAR))
 
 
 class MeanBounds:
@@ -126,11 +153,13 @@ class MeanBounds:
         more[cells] = np.ceil(needs / growth_rate(margins, variances, self._ceiling[cells].headroom(level)))
         return np.where(self.clearly_above(level) & (self.upper > level), np.inf, more)
 
-    def needs_if_good(self) -> Floats:
+    def needs_if_good(self, allowances: Allowances = NO_ALLOWANCES) -> Floats:
         """About how many replications in all would bring each bound to the goal, if no mean were over 0."""
         cells = np.nonzero(self.counts)
-        margins = self._goal + np.maximum(-self.means[cells], 0)
-        rates = growth_rate(margins, self._variances[cells], self._ceiling[cells].headroom(self._goal))
+        variances = self._variances[cells]
+        deficits = shrunk(np.maximum(-self.means[cells], 0), variances / self.counts[cells], allowances.doubt)
+        headroom = self._ceiling[cells].headroom(self._goal)
+        rates = growth_rate(self._goal + deficits, allowances.variance_factor * variances, headroom)
         needs = np.zeros(self.counts.shape)
         needs[cells] = np.ceil(-math.log(self._error) / rates)
         return needs

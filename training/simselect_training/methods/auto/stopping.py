@@ -11,13 +11,12 @@ import math
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_training.certification.audit.cost import AUDIT_OVER_REFERENCE, reference_cost
 from simselect_training.methods.auto.learner import Learner
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS
 from simselect_training.study import Study
 
-_LEAST_COVARIATES = 59  # for a 95%/95% bound, even without noise
-_AUDIT_OVER_REFERENCE = 4
-# The rest were chosen by trial on that benchmark. Too short a fit costs far more than too long a one.
+# All were chosen by trial on that benchmark. Too short a fit costs far more than too long a one.
 _LEAST_FIT = 1.2  # times the reference cost: two fits that have both seen too little agree on a fixed decision
 _LEAST_ACCURATE_FIT = 0.25  # times the same, for a surface whose own error is small beside the goal
 _SAFETY = 0.75  # times the goal, for that error: it is a usual one, and an audit finds the worst
@@ -63,7 +62,7 @@ class Stopping:
             self.reference_cost = reference_cost(deficits, learner.difference_variance, self._goal)
             needed = self._least_size(learner)
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
-            audit = _AUDIT_OVER_REFERENCE * self.reference_cost
+            audit = AUDIT_OVER_REFERENCE * self.reference_cost
 
         if needed > _NEAR_ENOUGH * learner.size:
             growth = float(np.clip(needed / learner.size, *_GROWTH))
@@ -93,15 +92,3 @@ class Stopping:
         changes = deficits[np.arange(len(choices)), choices]
         changes /= math.sqrt(size / before - 1)  # to the scale of the present fit's own error
         return bool((changes > _LARGE_CHANGE * self._goal).mean() <= _CHANGED_SHARE * self._study.alpha)
-
-
-def reference_cost(deficits: Floats, variance: float, goal: float) -> float:
-    """The least that an audit could take, if rivals trail by these `deficits`, which are rows by decisions.
-
-    Showing that a rival's lead is under the goal takes about 2 variance / (goal + deficit)² replications, and at least
-    one. The chosen decision needs as many as its dearest rival.
-    """
-    needs = np.maximum(1, 2 * variance / (goal + deficits) ** 2) * np.isfinite(deficits)
-    needs[np.arange(len(needs)), deficits.argmin(axis=1)] = 0
-    at_each_row = needs.sum(axis=1) + np.maximum(1, needs.max(axis=1))
-    return _LEAST_COVARIATES * float(at_each_row.mean())

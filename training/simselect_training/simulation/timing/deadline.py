@@ -51,10 +51,14 @@ class Deadline:
     """
 
     def __init__(self, seconds: float | None = None) -> None:
+        self.pace = Pace(_MEMORY_SECONDS if seconds is None else _MEMORY_SHARE * seconds)
+        self.start(seconds)
+
+    def start(self, seconds: float | None) -> None:
+        """Count `seconds` from now, with the pace as it has been measured so far."""
         self.is_set = seconds is not None
         self.seconds = math.inf if seconds is None else seconds
         self.end = clock.now() + self.seconds - min(_already_spent.get(), _MOST_ALREADY_SPENT * self.seconds)
-        self.pace = Pace(_MEMORY_SHARE * self.seconds if self.is_set else _MEMORY_SECONDS)
         last_stop = self.end - min(_CLOSING_SHARE * self.seconds, _MOST_CLOSING_SECONDS)
         self._stops: list[Callable[[], float]] = [lambda: last_stop]
         self._fit_ends = math.inf

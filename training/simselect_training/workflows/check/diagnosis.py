@@ -37,13 +37,13 @@ class Variation:
     @classmethod
     def of(cls, trial: Trial, problem: Problem) -> "Variation":
         most = np.zeros((len(trial.points), len(problem.terms.required_outputs)), np.int64)
-        for position, standing in enumerate(trial.standings):
-            for count in np.unique(standing.counts).tolist():
-                decisions = standing.decisions[standing.counts == count].tolist()
+        for position, summary in enumerate(trial.summaries):
+            for count in np.unique(summary.counts).tolist():
+                decisions = summary.decisions[summary.counts == count].tolist()
                 for output in range(most.shape[1]):
                     block = trial.block(position, output, decisions, count)
                     most[position, output] = max(most[position, output], departures(block, rounding(block)).max())
-        return cls(most, np.array([standing.counts.max() for standing in trial.standings]))
+        return cls(most, np.array([summary.counts.max() for summary in trial.summaries]))
 
     @property
     def is_noisy(self) -> bool:
@@ -101,6 +101,6 @@ def limit_cautions(trial: Trial, problem: Problem) -> list[str]:
     """Of limits that no decision met."""
     cautions = []
     for position, limit in enumerate(problem.terms.constraints):
-        if min(standing.excesses[position].means.min() for standing in trial.standings) > 0:
+        if min(summary.excesses[position].means.min() for summary in trial.summaries) > 0:
             cautions.append(f"No decision met the limit {limit} at any covariates tried. Is it in the output's units?")
     return cautions

@@ -6,7 +6,7 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import AIM
-from simselect_training.workflows.check.standing import Moments, Standing
+from simselect_training.workflows.check.point_summary import Moments, PointSummary
 
 # An audit's cost for a rival goes with one over its margin squared, where the margin is delta plus its deficit. With
 # the margin known to within this many standard errors, the errors in those costs mostly average out.
@@ -16,10 +16,10 @@ _JUMP_IN_DEVIATIONS = 2.5  # the guess takes the largest jump seen for this many
 _GUESS_WEIGHT = 2  # and counts for this many values
 
 
-def largest_jump(standings: Sequence[Standing]) -> float:
+def largest_jump(summaries: Sequence[PointSummary]) -> float:
     """The most that a replication is known to be able to favour a rival over the leader."""
-    rises = [standing.leads.highest - np.maximum(standing.leads.means, 0) for standing in standings]
-    steps = [standing.step for standing in standings if standing.step]
+    rises = [summary.leads.highest - np.maximum(summary.leads.means, 0) for summary in summaries]
+    steps = [summary.step for summary in summaries if summary.step]
     return max(float(np.concatenate(rises).max()), min(steps, default=0.0))
 
 
@@ -33,21 +33,21 @@ def _guarded_variances(values: Moments, jump: float) -> Floats:
     return values.guarded_variances(variance_of_jumps(jump), _GUESS_WEIGHT)
 
 
-def counts_wanted(standing: Standing, delta: float, jump: float) -> Floats:
+def counts_wanted(summary: PointSummary, delta: float, jump: float) -> Floats:
     """About how many replications of each decision it takes to know its margin well enough."""
-    leads = standing.leads
-    is_rival = standing.is_rival
+    leads = summary.leads
+    is_rival = summary.is_rival
     margins = delta + np.maximum(-leads.means, 0)
     by_lead = _RESOLUTION**2 * _guarded_variances(leads, jump) / margins**2
-    misses_limits = standing.worst_excess > -AIM
+    misses_limits = summary.worst_excess > -AIM
     could_lead = is_rival & ~misses_limits & (leads.means > 0)
-    by_lead[could_lead] = np.maximum(by_lead[could_lead], standing.counts[standing.leader])
+    by_lead[could_lead] = np.maximum(by_lead[could_lead], summary.counts[summary.leader])
 
-    needs_limits = ~is_rival | (leads.means > 0) | (not standing.is_feasible)
-    by_limits = _wanted_for_limits(standing.excesses, misses_limits)
+    needs_limits = ~is_rival | (leads.means > 0) | (not summary.is_feasible)
+    by_limits = _wanted_for_limits(summary.excesses, misses_limits)
     is_paired = is_rival & ~(needs_limits & misses_limits)
     wanted = np.maximum(by_lead * is_paired, by_limits * needs_limits)
-    wanted[standing.leader] = max(wanted[standing.leader], by_lead.max(where=is_paired, initial=0))
+    wanted[summary.leader] = max(wanted[summary.leader], by_lead.max(where=is_paired, initial=0))
     return wanted
 
 

@@ -16,8 +16,10 @@ PROBES_END = 0.6  # a sound simulator's take far less
 TRIAL_END = 0.75
 WORTH_END = 0.93
 UNUSED_DECISIONS_END = 0.96
-REPLAY_END = 0.98
+REPLAY_END = 1.0
 
+_PROBING = 15  # replications that the opening calls and the probes of a sound simulator take,
+_PROBING_OF_BATCHES = 100  # and with a first look at a suspect batch
 _ROUGH = 2  # a forecast is called rough if its range reaches this factor from it
 _SAFETY = 1.25  # on the seconds suggested, since the next run's replications may be slower
 _POINTS_FOR_SHARPNESS = 24  # whose races, run to the end, usually bring a forecast within that factor
@@ -26,13 +28,13 @@ _DIGITS = 2  # of the seconds suggested
 
 
 class Shortfalls:
-    """Sentences on what is missing from a check. `probing` is how many replications its probes want."""
+    """Sentences on what is missing from a check."""
 
-    def __init__(self, problem: Problem, trial: Trial, timer: Timer, probing: int) -> None:
+    def __init__(self, problem: Problem, trial: Trial, timer: Timer) -> None:
         self._problem = problem
         self._trial = trial
         self._timer = timer
-        self._probing = probing
+        self._probing = _PROBING if problem.simulate_batch is None else _PROBING_OF_BATCHES
 
     def of_probes(self, subjects: list[str]) -> str:
         """For the probes that were skipped or cut short."""
@@ -74,11 +76,11 @@ class Shortfalls:
     @property
     def _for_sharpness(self) -> float:
         trial = self._trial
-        jump = race.largest_jump(trial.standings)
+        jump = race.largest_jump(trial.summaries)
         costs = []
-        for standing, weights in zip(trial.standings, trial.weights):
-            wanted = _DOUBLING_OVERSHOOT * race.counts_wanted(standing, self._problem.delta, jump)
-            costs.append(weights @ np.clip(wanted, trials.FIRST_SIZE, trials.LONGEST_RACE))
+        for summary, weights in zip(trial.summaries, trial.weights):
+            wanted = _DOUBLING_OVERSHOOT * race.counts_wanted(summary, self._problem.delta, jump)
+            costs.append(weights[summary.decisions] @ np.clip(wanted, trials.FIRST_SIZE, trials.LONGEST_RACE))
         return (self._probing + _POINTS_FOR_SHARPNESS * float(np.mean(costs))) / TRIAL_END
 
     def _remedy(self, replications: float) -> str:

@@ -1,89 +1,68 @@
-"""The one way in which `check` calls the simulator: a call is made only if it is expected to end in time."""
+"""How `check` calls the simulator: each part has a share of the time, which the run's own `Deadline` enforces."""
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.timing import clock
+from simselect_training.simulation.timing.deadline import OutOfTime
 
-LEAST_SECONDS = 1.0  # that the probes and a first look may always take, so that a quick simulator gets both
+_LEAST_SECONDS = 1.0  # that the probes and a first look may always take, so that a quick simulator gets both
+_DIGITS = 6  # of the pace; more would be noise
 
 Order = tuple[int, int]  # a decision, and the replications that it is to have in all
 
 
 class Timer:
-    """Times replications, and keeps them within shares of `seconds`.
-
-    The clock starts after the first call, which may have to load or compile the simulator.
-    """
+    """Until `start` there is no limit. A `stop` is a reading of the clock."""
 
     def __init__(self, simulator: Simulator, seconds: float) -> None:
         self._simulator = simulator
+        self._deadline = simulator.deadline
         self._asked = seconds
-        self.seconds = max(seconds, LEAST_SECONDS)
-        self._start: float | None = None
-        self._first_pace = 0.0
-        self._timed_seconds = 0.0
-        self._timed_replications = 0
-        self._paces: dict[tuple[Point, int], float] = {}  # of the last call of each decision at each point
+        self._started_at = math.inf
+        self.seconds = max(seconds, _LEAST_SECONDS)
 
-    @property
-    def elapsed(self) -> float:
-        """The seconds since the first call ended."""
-        return 0.0 if self._start is None else clock.now() - self._start
+    def start(self) -> None:
+        """Count the time from now."""
+        self._started_at = clock.now()
+        self._deadline.start(self.seconds if math.isfinite(self.seconds) else None)
 
     @property
     def pace(self) -> float:
-        """The mean seconds of a replication. The first call counts only while there is no other."""
-        if not self._timed_replications:
-            return self._first_pace
-        return self._timed_seconds / self._timed_replications
+        """The seconds of a replication."""
+        return float(f"{self._deadline.pace.call_seconds:.{_DIGITS}g}")
 
-    @property
-    def overall_pace(self) -> float:
-        """The same with the probes' calls, which `fill` does not see, and all computing in between."""
-        return self.elapsed / max(1, self._simulator.total - 1)
+    def stop(self, share: float) -> float:
+        """When that share of the time is gone, for work that a check needs."""
+        return self._started_at + share * self.seconds
 
-    def deadline(self, share: float) -> float:
-        """The `elapsed` at which that share of the time is gone, for work that a check needs."""
-        return share * self.seconds
-
-    def spare_deadline(self, share: float) -> float:
+    def spare_stop(self, share: float) -> float:
         """The same for work that only sharpens the figures, which gets no more time than was asked for."""
-        return share * self._asked
+        return self._started_at + share * self._asked
 
-    def affordable(self, deadline: float) -> float:
-        """About how many more replications fit before `deadline`."""
-        if self.pace == 0:
-            return math.inf
-        return max(0.0, deadline - self.elapsed) / self.pace
+    def until(self, stop: float) -> AbstractContextManager[None]:
+        """A `with` block whose simulation ends by then."""
+        return self._deadline.lasting(stop - clock.now())
 
-    def fill(self, point: Point, orders: Iterable[Order], deadline: float = math.inf) -> bool:
+    def affordable(self, stop: float) -> float:
+        """About how many more replications fit before then."""
+        return max(0.0, stop - clock.now()) / self.pace if self.pace else math.inf
+
+    def fill(self, point: Point, orders: Iterable[Order], stop: float = math.inf) -> bool:
         """Carry out the orders in turn, and say whether there was time for all."""
-        arguments = (list(orders), deadline)
-        return self._simulator.run(self._fill, [point], "Checking", [arguments], may_pause=False)[0]
-
-    def _fill(self, sampler: Sampler, orders: list[Order], deadline: float) -> bool:
-        point = sampler.point
-        for decision, count in orders:
-            more = count - point.counts[decision]
-            if more <= 0:
-                continue
-            pace = self._paces.get((point, decision), self.pace)
-            if self.elapsed + more * pace > deadline:
-                return False
-            before = clock.now()
-            sampler.extend([(decision, count)])
-            self._note(point, decision, more, clock.now() - before)
+        try:
+            with self.until(stop):
+                self._simulator.run(_fill, [point], "Checking", [(list(orders),)], may_pause=False)
+        except OutOfTime:
+            return False
         return True
 
-    def _note(self, point: Point, decision: int, replications: int, seconds: float) -> None:
-        if self._start is None:
-            self._start = clock.now()
-            self._first_pace = seconds / replications
-            return
-        self._timed_seconds += seconds
-        self._timed_replications += replications
-        self._paces[point, decision] = seconds / replications
+
+def _fill(sampler: Sampler, orders: list[Order]) -> None:
+    for decision, count in orders:
+        sampler.require_time(max(0, count - sampler.point.counts[decision]))
+        sampler.extend([(decision, count)])

@@ -1,5 +1,6 @@
 """The runs from which `check` learns: a race among the decisions, or a sample of them, at as many points as fit."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,13 +9,15 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats
 from simselect_core.errors import ProblemError, listed
+from simselect_training.certification.audit.comparisons import Comparisons
+from simselect_training.certification.audit.cost import TrialRuns
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.engine.outputs import Outputs
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 from simselect_training.workflows.check import race
+from simselect_training.workflows.check.point_summary import PointSummary, summary_at
 from simselect_training.workflows.check.sample import DecisionSample
-from simselect_training.workflows.check.standing import Standing, standing_at
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes.cases import usable_rows
@@ -51,9 +54,7 @@ class Trial:
     panels
         The decisions tried at each point before anything was known there.
     weights
-        For each decision of each standing, how many allowed decisions it stands for.
-    has_parameters
-        Whether the untried decisions were judged by their neighbours.
+        Points by decisions: how many allowed decisions each one that was tried stands for.
     is_enough
         Whether there were enough points to average over.
     ran_out_of_time
@@ -64,9 +65,8 @@ class Trial:
     points: list[Point]
     allowed: Flags
     panels: list[list[int]]
-    standings: list[Standing]
-    weights: list[Floats]
-    has_parameters: bool
+    summaries: list[PointSummary]
+    weights: Floats
     is_enough: bool
     ran_out_of_time: bool
 
@@ -78,12 +78,24 @@ class Trial:
     @property
     def share_tried(self) -> float:
         """Of the decisions allowed at the points."""
-        return sum(len(standing.decisions) for standing in self.standings) / int(self.allowed.sum())
+        return sum(len(summary.decisions) for summary in self.summaries) / int(self.allowed.sum())
 
     @property
     def is_sampled(self) -> bool:
         """Whether any allowed decision went untried."""
         return self.share_tried < 1
+
+    @cached_property
+    def as_audited(self) -> TrialRuns:
+        """As an audit would see the trial, with each point's leader for the policy's choice."""
+        counts = np.zeros(self.allowed.shape, np.int64)
+        for position, summary in enumerate(self.summaries):
+            counts[position, summary.decisions] = summary.counts
+        leaders = np.array([summary.best for summary in self.summaries])
+        feasible = np.array([summary.is_feasible for summary in self.summaries])
+        comparisons = Comparisons(self.points, leaders, feasible, counts > 0, counts)
+        # Hopeless rivals may be far noisier, but they never rise as far as that implies.
+        return TrialRuns(comparisons, self.weights, race.variance_of_jumps(race.largest_jump(self.summaries)))
 
     def outputs(self, position: int, decision: int) -> Floats:
         """The required outputs by the replications of one decision at one point, in the user's units."""
@@ -126,12 +138,14 @@ class TrialRun:
         self._panel_size = 2
         self._sample.spread(self._panel_size)
         self._panels: list[list[int]] = []
-        self._standings: list[Standing] = []
+        self._summaries: list[PointSummary] = []
         self._is_full = False
 
         self._opening = self._sample.first(self._panel_size, self._allowed[0])
-        orders = [(decision, count) for count in (1, FIRST_SIZE) for decision in self._opening]
-        timer.fill(self._points[0], orders)
+        self.first_point = self._points[0]
+        self.first_call = (self._opening[0], 1)
+        for count, decision in itertools.product((1, FIRST_SIZE), self._opening):
+            timer.fill(self.first_point, [(decision, count)])  # singly, so that the first is left out of the pace
 
     def finish(self, share: float) -> Trial:
         """Go on until `share` of the time is gone, or there is no more to learn."""
@@ -140,32 +154,35 @@ class TrialRun:
         panels = self._panels or [self._opening]
         points = self._points[: len(panels)]
         allowed = self._allowed[: len(panels)]
-        standings = self._standings or [standing_at(points[0], problem)]
+        summaries = self._summaries or [summary_at(points[0], problem)]
+        weights = np.zeros(allowed.shape)
+        for position, summary in enumerate(summaries):
+            tried = summary.decisions
+            weights[position, tried] = self._sample.weights(tried, summary.best, allowed[position])
         return Trial(
             problem=problem,
             points=points,
             allowed=allowed,
             panels=panels,
-            standings=standings,
-            weights=[self._sample.weights(one.decisions, one.best, row) for one, row in zip(standings, allowed)],
-            has_parameters=self._sample.has_parameters,
+            summaries=summaries,
+            weights=weights,
             is_enough=len(self._panels) >= LEAST_POINTS,
             ran_out_of_time=not is_complete and not self._is_full,
         )
 
     def _run(self, share: float) -> bool:
-        deadline = self._timer.deadline(share)
-        n_first = self._plan(self._timer.affordable(deadline))
-        while len(self._standings) < n_first:
-            if not self._open_next(deadline):
+        stop = self._timer.stop(share)
+        n_first = self._plan(self._timer.affordable(stop))
+        while len(self._summaries) < n_first:
+            if not self._open_next(stop):
                 return False
 
-        deadline = self._timer.spare_deadline(share)
-        in_time = self._race(deadline)
+        stop = self._timer.spare_stop(share)
+        in_time = self._race(stop)
         size = FIRST_SIZE
         while in_time and size < _LARGEST_SIZE:
             size *= 2
-            in_time = self._widen(deadline) and self._deepen(n_first, size, deadline) and self._race(deadline)
+            in_time = self._widen(stop) and self._deepen(n_first, size, stop) and self._race(stop)
         return in_time
 
     def _plan(self, budget: float) -> int:
@@ -180,63 +197,63 @@ class TrialRun:
         n_points = int(budget / (_BUDGET_PER_FIRST_LOOK * FIRST_SIZE * self._panel_size))
         return min(max(LEAST_POINTS, n_points), _USUAL_POINTS)
 
-    def _open_next(self, deadline: float) -> bool:
+    def _open_next(self, stop: float) -> bool:
         """Take a first look at the next point: the panel, and then up to as many decisions near the leader."""
-        position = len(self._standings)
+        position = len(self._summaries)
         point = self._points[position]
         allowed = self._allowed[position]
         panel = self._sample.first(self._panel_size, allowed)
-        if not self._timer.fill(point, [(decision, FIRST_SIZE) for decision in panel], deadline):
+        if not self._timer.fill(point, [(decision, FIRST_SIZE) for decision in panel], stop):
             return False
         self._panels.append(panel)
-        self._standings.append(standing_at(point, self._study.problem))
+        self._summaries.append(summary_at(point, self._study.problem))
         for _ in panel:
-            standing = self._standings[position]
-            neighbour = self._sample.near(standing.best, standing.decisions, allowed)
-            if neighbour is None or not self._extend(position, [(neighbour, FIRST_SIZE)], deadline):
+            summary = self._summaries[position]
+            neighbour = self._sample.near(summary.best, summary.decisions, allowed)
+            if neighbour is None or not self._extend(position, [(neighbour, FIRST_SIZE)], stop):
                 break
         return True
 
-    def _widen(self, deadline: float) -> bool:
+    def _widen(self, stop: float) -> bool:
         """Open more points. Each has its race before the next, so that an early end leaves at most one unsettled."""
-        n_points = min(len(self._points), math.ceil(_WIDENING * len(self._standings)))
-        for position in range(len(self._standings), n_points):
-            if not (self._open_next(deadline) and self._race(deadline, start=position)):
+        n_points = min(len(self._points), math.ceil(_WIDENING * len(self._summaries)))
+        for position in range(len(self._summaries), n_points):
+            if not (self._open_next(stop) and self._race(stop, start=position)):
                 return False
         return True
 
-    def _deepen(self, n_points: int, size: int, deadline: float) -> bool:
+    def _deepen(self, n_points: int, size: int, stop: float) -> bool:
         """Give the whole panel `size` replications at the first points, in case rare events were missed."""
-        is_dear = self._panel_size * n_points * size > _DEEPENING_SHARE * self._timer.affordable(deadline)
-        if is_dear and len(self._standings) < len(self._points):
+        is_dear = self._panel_size * n_points * size > _DEEPENING_SHARE * self._timer.affordable(stop)
+        if is_dear and len(self._summaries) < len(self._points):
             return True
-        return all(self._extend(i, [(j, size) for j in self._panels[i]], deadline) for i in range(n_points))
+        return all(self._extend(i, [(j, size) for j in self._panels[i]], stop) for i in range(n_points))
 
-    def _race(self, deadline: float, start: int = 0) -> bool:
+    def _race(self, stop: float, start: int = 0) -> bool:
         """Double the replications of the decisions in doubt, at each point from `start`. Say whether time is left."""
-        racing = list(range(start, len(self._standings)))
+        racing = list(range(start, len(self._summaries)))
         while racing:
-            jump = race.largest_jump(self._standings)
-            orders = {position: self._race_orders(self._standings[position], jump) for position in racing}
+            jump = race.largest_jump(self._summaries)
+            orders = {position: self._race_orders(self._summaries[position], jump) for position in racing}
             racing = [position for position in racing if orders[position]]
-            if not all(self._extend(position, orders[position], deadline) for position in racing):
+            if not all(self._extend(position, orders[position], stop) for position in racing):
                 return False
         return True
 
-    def _race_orders(self, standing: Standing, jump: float) -> list[tuple[int, int]]:
-        wanted = race.counts_wanted(standing, self._study.problem.delta, jump)
-        in_doubt = np.flatnonzero(standing.counts < np.minimum(wanted, LONGEST_RACE)).tolist()
-        leader_first = sorted(in_doubt, key=lambda position: position != standing.leader)
-        return [(int(standing.decisions[k]), 2 * int(standing.counts[k])) for k in leader_first]
+    def _race_orders(self, summary: PointSummary, jump: float) -> list[tuple[int, int]]:
+        wanted = race.counts_wanted(summary, self._study.problem.delta, jump)
+        in_doubt = np.flatnonzero(summary.counts < np.minimum(wanted, LONGEST_RACE)).tolist()
+        leader_first = sorted(in_doubt, key=lambda position: position != summary.leader)
+        return [(int(summary.decisions[k]), 2 * int(summary.counts[k])) for k in leader_first]
 
-    def _extend(self, position: int, orders: list[tuple[int, int]], deadline: float) -> bool:
+    def _extend(self, position: int, orders: list[tuple[int, int]], stop: float) -> bool:
         point = self._points[position]
         more = sum(max(0, count - point.counts[decision]) for decision, count in orders)
         if self._study.simulator.total + more > _MOST_REPLICATIONS:
             self._is_full = True
             return False
-        in_time = self._timer.fill(point, orders, deadline)
-        self._standings[position] = standing_at(point, self._study.problem)
+        in_time = self._timer.fill(point, orders, stop)
+        self._summaries[position] = summary_at(point, self._study.problem)
         return in_time
 
 

@@ -76,7 +76,7 @@ def _is_ignored(trial: Trial, codes: Indices, lines: Indices, timer: Timer, shar
         anchor = panel[turn % len(panel)]
         distances = np.abs(codes - codes[anchor]) * (lines == lines[anchor]) * trial.allowed[position]
         order = (int(distances.argmax()), FIRST_SIZE)
-        if distances.any() and not timer.fill(trial.points[position], [order], timer.deadline(share)):
+        if distances.any() and not timer.fill(trial.points[position], [order], timer.stop(share)):
             return False
     return _are_alike(trial, groups)
 

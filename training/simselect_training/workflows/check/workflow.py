@@ -19,16 +19,15 @@ from simselect_training.workflows.check import diagnosis, schedule
 from simselect_training.workflows.check.checkup import Checkup, Worth
 from simselect_training.workflows.check.diagnosis import Variation
 from simselect_training.workflows.check.forecast import forecast_auto, forecast_rcs
+from simselect_training.workflows.check.probing import Probing
 from simselect_training.workflows.check.scale import crn_gain, output_scales
 from simselect_training.workflows.check.schedule import Shortfalls
-from simselect_training.workflows.check.timed_probes import TimedProbes, repeats_itself
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import Trial, TrialRun
 from simselect_training.workflows.check.unused_decisions import unused_decision_cautions
 from simselect_training.workflows.check.worth import NoFixedDecision, measure_worth
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.options import checked_alpha, checked_seed
-from simselect_training.workflows.probes import findings
 
 _ROWS_FOR_RULES = 1000  # at which `allowed` is tried; a rule of thumb that shows a gap in it of 1 in 300
 _NO_FIXED_DECISION = (
@@ -95,8 +94,10 @@ def _check(study: Study, timer: Timer) -> Checkup:
     problem = study.problem
     allowed = problem.allowed_at(study.population.description[:_ROWS_FOR_RULES])
     run = TrialRun(study, timer)
-    probes = TimedProbes(study, timer)
-    probes.before_trial(schedule.PROBES_END)
+    probes = Probing(study, timer)
+    probes.replay(run.first_point, [run.first_call])
+    timer.start()
+    probes.before_trial(timer.stop(schedule.PROBES_END))
     trial = run.finish(schedule.TRIAL_END)
     variation = Variation.of(trial, problem)
 
@@ -110,10 +111,9 @@ def _check(study: Study, timer: Timer) -> Checkup:
         cautions += diagnosis.rare_event_cautions(variation, problem)
         cautions += unused_decision_cautions(trial, problem, timer, schedule.UNUSED_DECISIONS_END)
         cautions += diagnosis.limit_cautions(trial, problem)
-    is_replayed = repeats_itself(study, trial, timer, schedule.REPLAY_END)
-    probes.after_trial(trial)
+    probes.after_trial(trial, timer.stop(schedule.REPLAY_END))
 
-    shortfalls = Shortfalls(problem, trial, timer, probes.replications_wanted)
+    shortfalls = Shortfalls(problem, trial, timer)
     unmeasured = [shortfalls.of_probes(probes.unfinished)] if probes.unfinished else []
     if not trial.is_enough:
         unmeasured.append(shortfalls.of_trial())
@@ -124,10 +124,10 @@ def _check(study: Study, timer: Timer) -> Checkup:
     if hint := range_hint(problem.decisions):
         cautions.append(hint)
     checkup = Checkup(
-        faults=_faults_of_randomness(probes, is_replayed, trial, variation) + faults,
+        faults=(probes.faults or _unprobed_faults(trial, variation)) + faults,
         cautions=cautions + of_table + diagnosis.rule_cautions(allowed),
         uses_rng=trial.uses_rng,
-        repeatable=is_replayed and not probes.blames_repeats,
+        repeatable=probes.is_repeatable,
         crn_gain=None,
         seconds_per_replication=timer.pace,
         expected_replications=None,
@@ -158,14 +158,9 @@ def _worth(study: Study, trial: Trial, allowed: Flags, timer: Timer) -> tuple[Wo
         return None, False
 
 
-def _faults_of_randomness(probes: TimedProbes, is_replayed: bool, trial: Trial, variation: Variation) -> list[str]:
-    """Those that the probes found, and then any that only the trial shows."""
-    faults = list(probes.faults)
-    if not is_replayed and not probes.blames_repeats:
-        faults.append(findings.KEEPS_STATE)
-    if variation.is_noisy and not trial.uses_rng and not faults:
-        faults.append(diagnosis.IGNORES_RNG)
-    return faults
+def _unprobed_faults(trial: Trial, variation: Variation) -> list[str]:
+    """Any fault of randomness that only the trial shows."""
+    return [diagnosis.IGNORES_RNG] if variation.is_noisy and not trial.uses_rng else []
 
 
 def _with_forecasts(

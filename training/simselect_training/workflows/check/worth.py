@@ -9,7 +9,7 @@ from simselect_core.arrays import Flags, Floats
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 from simselect_training.workflows.check.checkup import Worth
-from simselect_training.workflows.check.standing import Standing, standing_at
+from simselect_training.workflows.check.point_summary import PointSummary, summary_at
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import FIRST_SIZE, LEAST_POINTS, Trial
 
@@ -31,22 +31,22 @@ def least_replications(is_sampled: bool) -> int:
 
 def measure_worth(study: Study, trial: Trial, always_allowed: Flags, timer: Timer, share: float) -> Worth | None:
     """Measured before `share` of the time is gone; None if that is too soon. Raises NoFixedDecision."""
-    usable = [(point, standing) for point, standing in zip(trial.points, trial.standings) if standing.is_feasible]
+    usable = [(point, summary) for point, summary in zip(trial.points, trial.summaries) if summary.is_feasible]
     if len(usable) < LEAST_POINTS or not always_allowed.any():
         raise NoFixedDecision
-    deadline = timer.deadline(share)
-    while _cost(usable, always_allowed) > timer.affordable(deadline):
+    stop = timer.stop(share)
+    while _cost(usable, always_allowed) > timer.affordable(stop):
         usable.pop()
         if len(usable) < LEAST_POINTS:
             return None
 
     # The fixed decision is picked from the leaders too, or finding them in a sample would itself pass for worth.
     orders = [(decision, FIRST_SIZE) for decision in _finalists(usable, always_allowed)]
-    if not all(timer.fill(point, orders, deadline) for point, _ in usable):
+    if not all(timer.fill(point, orders, stop) for point, _ in usable):
         return None
-    standings = [standing_at(point, study.problem) for point, _ in usable]
-    fixed = _best_fixed(standings, always_allowed)
-    leaders = [standing.best for standing in standings]
+    summaries = [summary_at(point, study.problem) for point, _ in usable]
+    fixed = _best_fixed(summaries, always_allowed)
+    leaders = [summary.best for summary in summaries]
 
     points = study.simulator.points(_STAGE, np.array([point.row for point, _ in usable]))
 
@@ -54,10 +54,10 @@ def measure_worth(study: Study, trial: Trial, always_allowed: Flags, timer: Time
         return all(timer.fill(point, [(best, size), (fixed, size)], until) for point, best in zip(points, leaders))
 
     size = FIRST_SIZE
-    if not fill(size, deadline):
+    if not fill(size, stop):
         return None
     while size < _LARGEST_SIZE and _is_mostly_noise(_advantages(points, leaders, fixed, size)):
-        if not fill(2 * size, timer.spare_deadline(share)):
+        if not fill(2 * size, timer.spare_stop(share)):
             break
         size *= 2
 
@@ -72,23 +72,23 @@ def measure_worth(study: Study, trial: Trial, always_allowed: Flags, timer: Time
     )
 
 
-def _finalists(usable: list[tuple[Point, Standing]], always_allowed: Flags) -> list[int]:
+def _finalists(usable: list[tuple[Point, PointSummary]], always_allowed: Flags) -> list[int]:
     """The commonest leaders that could be a fixed decision; failing any, one decision that could."""
-    leaders = Counter(standing.best for _, standing in usable if always_allowed[standing.best])
+    leaders = Counter(summary.best for _, summary in usable if always_allowed[summary.best])
     return [decision for decision, _ in leaders.most_common(_MOST_FINALISTS)] or [int(always_allowed.argmax())]
 
 
-def _cost(usable: list[tuple[Point, Standing]], always_allowed: Flags) -> int:
+def _cost(usable: list[tuple[Point, PointSummary]], always_allowed: Flags) -> int:
     finalists = _finalists(usable, always_allowed)
     untried = sum(not point.counts[decision] for point, _ in usable for decision in finalists)
     return FIRST_SIZE * (untried + 2 * len(usable))
 
 
-def _best_fixed(standings: list[Standing], always_allowed: Flags) -> int:
+def _best_fixed(summaries: list[PointSummary], always_allowed: Flags) -> int:
     """Of the decisions tried at every point that never seemed to miss a limit, the one with the best mean."""
-    leads = np.full((len(standings), len(always_allowed)), -np.inf)
-    for i, standing in enumerate(standings):
-        leads[i, standing.decisions] = np.where(standing.worst_excess <= 0, standing.leads.means, -np.inf)
+    leads = np.full((len(summaries), len(always_allowed)), -np.inf)
+    for i, summary in enumerate(summaries):
+        leads[i, summary.decisions] = np.where(summary.worst_excess <= 0, summary.leads.means, -np.inf)
     means = np.where(always_allowed, leads.mean(axis=0), -np.inf)
     if np.isneginf(means).all():
         raise NoFixedDecision

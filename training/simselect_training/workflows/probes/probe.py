@@ -26,7 +26,9 @@ def probe(study: Study, reserve: int = 0) -> list[str]:
 
     `reserve` replications are left untouched under the limits. Clearly dependent batches raise a SimulatorError.
     """
-    return _logged(_in_time(study, lambda: first_findings(study, reserve)))
+    screening = Allowance(study.simulator, _SHARE_FOR_SCREENING, reserve)
+    on_suspicion = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
+    return _logged(_in_time(study, lambda: first_findings(study, screening, on_suspicion)))
 
 
 def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], reserve: int = 0) -> list[str]:
@@ -34,7 +36,8 @@ def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], res
 
     Only new warnings are returned.
     """
-    warnings = _in_time(study, lambda: later_findings(study, points, found, reserve))
+    allowance = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
+    warnings = _in_time(study, lambda: later_findings(study, points, found, allowance))
     return _logged([warning for warning in warnings if warning not in found])
 
 
@@ -43,19 +46,16 @@ def warned(certified: Certified, warnings: list[str]) -> Certified:
     return replace(certified, certificate=certified.certificate.with_warnings(*warnings))
 
 
-def first_findings(study: Study, reserve: int = 0) -> list[str]:
+def first_findings(study: Study, screening: Allowance, on_suspicion: Allowance) -> list[str]:
     """What `probe` finds, unlogged."""
-    screening = Allowance(study.simulator, _SHARE_FOR_SCREENING, reserve)
-    on_suspicion = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
     warnings = probe_repeats(study, on_suspicion)  # so cheap that they are worth the larger share
     if _batches_are_in_question(study, warnings):
         warnings += probe_batches(study, screening, on_suspicion)
     return warnings
 
 
-def later_findings(study: Study, points: Sequence[Point], found: list[str], reserve: int = 0) -> list[str]:
+def later_findings(study: Study, points: Sequence[Point], found: list[str], allowance: Allowance) -> list[str]:
     """What `probe_after_fit` finds, unlogged."""
-    allowance = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
     warnings = []
     if findings.KEEPS_STATE not in found:
         warnings += probe_repeats_again(study, allowance)
@@ -66,7 +66,8 @@ def later_findings(study: Study, points: Sequence[Point], found: list[str], rese
 
 def _batches_are_in_question(study: Study, found: list[str]) -> bool:
     """A fixed seed makes batches alike too, but its own warning names the cause."""
-    is_explained = findings.blames_fixed_seed(found) or findings.NEGATIVE_DEPENDENCE in found
+    is_refused = any(findings.DEPENDENCE_REMEDY in finding for finding in found)
+    is_explained = findings.blames_fixed_seed(found) or findings.NEGATIVE_DEPENDENCE in found or is_refused
     return study.problem.simulate_batch is not None and not is_explained
 
 

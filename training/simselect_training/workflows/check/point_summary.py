@@ -41,7 +41,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PointSummary:
     """What is known at one point. Arrays have an entry for each of `decisions`, those that were tried.
 
     Attributes
@@ -83,7 +83,7 @@ class Standing:
         return _worst(self.excesses, len(self.decisions))
 
 
-def standing_at(point: Point, problem: Problem) -> Standing:
+def summary_at(point: Point, problem: Problem) -> PointSummary:
     """From all that has been simulated at `point`, which must be something."""
     all_counts = np.array(point.counts)
     decisions = np.flatnonzero(all_counts)
@@ -109,7 +109,7 @@ def standing_at(point: Point, problem: Problem) -> Standing:
     ranges = leads.highest - leads.lowest
     steps = ranges[ranges > ROUNDING * np.abs(leader_outputs).max()]
     step = float(steps.min()) if len(steps) else 0.0
-    return Standing(decisions, counts, leader, is_feasible, leads, excesses, step)
+    return PointSummary(decisions, counts, leader, is_feasible, leads, excesses, step)
 
 
 def _blocks(outputs: list[Floats], decisions: Indices, counts: Indices) -> Iterator[tuple[Indices, Floats]]:

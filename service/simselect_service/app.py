@@ -19,7 +19,7 @@ from simselect_core.tables.files.formats import PARQUET_SIGNATURE
 from simselect_core.tables.reader import Hints
 from simselect_service import page
 from simselect_service.answers import Answers
-from simselect_service.batches.packed_reply import PackedReply
+from simselect_service.batches.compressed_reply import CompressedReply
 from simselect_service.http import memory, openapi
 from simselect_service.http.gate import Gate
 from simselect_service.http.inference_routes import add_inference_routes, check_ready
@@ -125,6 +125,7 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
 
         async def select(request: Request, served: Annotated[Served, Depends(finder)]) -> Response:
             """The decision for one row of covariates."""
+            # `Gate` answers this route first, by the same call. It stands here for the OpenAPI document.
             body = await request.body()
             reply = await answers.select(served, body, _content_type(request), request.state.request_id)
             return Response(reply, media_type=JSON)
@@ -145,7 +146,7 @@ def _add_model_routes(app: FastAPI, store: Store, answers: Answers) -> None:
                 return Response(reply, media_type=JSON)
             hints = Hints(encoding or declared_encoding(content_type, body), decimal or None, sheet or None)
             table = await answers.select_table(served, body, hints, request_id)
-            return PackedReply(table.csv, "text/csv", _table_headers(served, table.notes))
+            return CompressedReply(table.csv, "text/csv", _table_headers(served, table.notes))
 
         refusals = openapi.refusals(404, 413, 415, 422, 503)
         descriptions = openapi.refusals(404, 503) | {200: {"model": openapi.Description}}

@@ -3,6 +3,7 @@
 import gc
 import logging
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import socket
@@ -10,10 +11,12 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.supervisors.multiprocess import Process
 
 from simselect_core.errors import ServiceError
 from simselect_core.text.printable import printable
@@ -24,12 +27,14 @@ from simselect_service.models.store import Store
 from simselect_service.monitoring.decision_log import DecisionLog, path_for_worker
 from simselect_service.monitoring.metrics import SHARED_FOLDER
 from simselect_service.settings import Settings, read_settings
-from simselect_service.supervision import WORKER_CHECK_SECONDS, notice_deaths_at_once
 
 _LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
 
 log = logging.getLogger("simselect")
+
+# Before uvicorn kills a worker that does not answer it. On a busy machine, starting takes more than its default of 5.
+WORKER_CHECK_SECONDS = 120
 
 
 def serve(settings: Settings) -> None:
@@ -136,3 +141,20 @@ def _announce(settings: Settings, store: Store, port: int) -> None:
         log.warning("There is no model in %s yet. The service is not ready until one appears.", settings.models)
     if settings.api_key is None and settings.host not in _LOOPBACK_HOSTS:
         log.warning("Listening on %s with no API key. Set SIMSELECT_API_KEY to require one.", settings.host)
+
+
+def notice_deaths_at_once() -> None:
+    """uvicorn waits out its whole timeout for a worker that dies while pinged, and heeds no signal meanwhile."""
+    Process.ping = _ping  # type: ignore[assignment]
+
+
+def _ping(worker: Any, timeout: float = WORKER_CHECK_SECONDS) -> bool:
+    try:
+        worker.parent_conn.send(b"ping")
+        ready = multiprocessing.connection.wait([worker.parent_conn, worker.process.sentinel], timeout)
+        if worker.parent_conn not in ready:
+            return False
+        worker.parent_conn.recv()
+    except (OSError, EOFError):
+        return False
+    return True

@@ -1,7 +1,7 @@
 """What methods and certifiers work with, and what they hand back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,10 @@ class Certified:
     rows: Floats = field(default_factory=lambda: np.empty((0, 0)))
     gaps: Floats = field(default_factory=lambda: np.empty(0))
     points: Sequence[Point] = ()
+
+    def with_warnings(self, *warnings: str) -> "Certified":
+        """The same, with these on its certificate."""
+        return replace(self, certificate=self.certificate.with_warnings(*warnings))
 
 
 @dataclass(frozen=True)

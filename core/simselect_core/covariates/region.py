@@ -45,7 +45,7 @@ class Region:
         inside[inside] = self.distances(rows[inside]) <= self.reach
         return inside
 
-    def objections(self, row: list[float], schema: Schema) -> list[str]:
+    def reasons_outside(self, row: list[float], schema: Schema) -> list[str]:
         """Why one row is outside, as sentences; empty when it is inside."""
         outside = [j for j, (value, (low, high)) in enumerate(zip(row, self._limits)) if not low <= value <= high]
         outside += [j for j in self._whole if row[j] % 1]

@@ -83,7 +83,7 @@ class Chooser:
 
     def select(self, row: list[float]) -> Choice:
         """The answer for one row; a CovariateError if no decision is allowed there."""
-        warnings = self._region.objections(row, self._schema)
+        warnings = self._region.reasons_outside(row, self._schema)
         inside = not warnings
         if not inside:
             warnings.append(_NOT_CERTIFIED)
@@ -132,7 +132,7 @@ class Chooser:
         else:
             require(not self._is_restricted, "its kind of policy cannot honour constraints or allowed rules")
             require(names in ((), (self._terms.objective,)), "its kind of policy can estimate only the objective")
-        self._region.objections(row, self._schema)
+        self._region.reasons_outside(row, self._schema)
         found = self._assess(row, inside=False)
         require(found.chosen < len(self._labels), "the policy chooses a decision that does not exist")
 

@@ -48,7 +48,7 @@ class Column:
 
     def value(self, cell: Any) -> float:
         """One cell, encoded; a CellError if it is empty, ambiguous or no value of the covariate."""
-        if not str(cell).strip() and not (self._covariate.categories and self._categories.spelled(cell)):
+        if not str(cell).strip() and not (self._covariate.categories and self._categories.by_text(cell)):
             raise CellError("the cell is empty.")
         return self._category(cell) if self._covariate.categories else self._number(cell)
 
@@ -111,7 +111,7 @@ class Column:
         return Categories(self._covariate.categories)
 
     def _category(self, cell: Any) -> float:
-        codes = self._categories.spelled(cell) if isinstance(cell, str) else []
+        codes = self._categories.by_text(cell) if isinstance(cell, str) else []
         codes = codes or self._codes_by_value(cell)
         if len(codes) == 1:
             return float(codes[0])
@@ -128,14 +128,14 @@ class Column:
         digits, unit = without_unit(cell)
         found = readings(digits)
         if not found:
-            return self._categories.meant(cell)
+            return self._categories.by_meaning(cell)
         numbers = self._possible(digits, found)
         scientific = "E+" in str(digits)
-        matches = [self._categories.worth(number, unit, scientific) for number in numbers]
+        matches = [self._categories.by_value(number, unit, scientific) for number in numbers]
         if len(matches) > 1 and all(matches):
             raise _ambiguous(cell, numbers)
         if not any(matches) and not isinstance(cell, str):
-            return self._categories.spelled(str(cell))  # a code with more digits than a float has
+            return self._categories.by_text(str(cell))  # a code with more digits than a float has
         return max(matches, key=len)
 
 

@@ -20,9 +20,8 @@ from simselect_core.tables.files import formats, parquet, text, workbook
 from simselect_core.tables.files.encoding import find_encoding
 from simselect_core.tables.files.text import Layout, Row
 from simselect_core.tables.structure.alignment import Alignment
-from simselect_core.tables.structure.header import extent, find_header
+from simselect_core.tables.structure.header import extent, find_header, has_row_names
 from simselect_core.tables.structure.marks import Marks
-from simselect_core.tables.structure.row_names import has_row_names
 from simselect_core.tables.values.spelling import names_a_total, plain_name
 
 SEPARATE_COLUMNS = "Separate the columns with commas, semicolons or tabs."

@@ -15,7 +15,7 @@ from simselect_core.tables.answers import answered_lines, decide_for_table, head
 from simselect_core.tables.files.text import Row
 from simselect_core.tables.reader import Hints, TableReader
 from simselect_service.batches.batch import Batch, too_many_rows
-from simselect_service.batches.packed_reply import PackedText
+from simselect_service.batches.compressed_reply import CompressedText
 from simselect_service.parsing.charsets import check_named_encoding
 from simselect_service.refusals import Refusal
 from simselect_service.settings import Settings
@@ -29,7 +29,7 @@ class AnsweredTable:
     """The decisions, the table with them as CSV, and the reader's warnings."""
 
     batch: Batch
-    csv: PackedText
+    csv: CompressedText
     notes: list[str]
 
 
@@ -44,7 +44,7 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
         held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
         await slices.each_part(table.rows(), held.add, _weight)
         batch = Batch.undecided(np.empty((held.count, len(model.schema))))
-        lines = PackedText()
+        lines = CompressedText()
         lines.write(header_line(model, table))
         n_answered = 0
 

@@ -72,7 +72,7 @@ class Gate:
             selecting = scope["method"] == "POST" and (named or path == "/select")
             if selecting:
                 route = "/models/{name}/select" if named else path
-            if self._key_digest and path not in _OPEN_PATHS and not self._admits(headers):
+            if self._key_digest and path not in _OPEN_PATHS and not self._is_authorised(headers):
                 raise Refusal(401, _NEEDS_KEY)
             limit = self._batch_limit if path.endswith(("/batch", "/infer")) else self._single_limit
             body = await _read_body(receive, headers, limit)
@@ -81,7 +81,7 @@ class Gate:
                 body = await compression.unpacked(body, headers.get(b"content-encoding", b"").decode("latin-1"), limit)
             is_costly = memory.is_costly(body)
             if is_costly:
-                memory.give_back()  # a thread or the connection may have held on to the last one for a moment
+                memory.trim_heap()  # a thread or the connection may have held on to the last one for a moment
             if selecting:
                 served = self._store.find(named[1] if named else None)
                 content_type = headers.get(b"content-type", b"").decode("latin-1")
@@ -97,9 +97,9 @@ class Gate:
         finally:
             self._metrics.count_request(route, status, perf_counter() - start)
             if is_costly:
-                asyncio.get_running_loop().call_soon(memory.give_back)  # once this call has let go of the body
+                asyncio.get_running_loop().call_soon(memory.trim_heap)  # once this call has let go of the body
 
-    def _admits(self, headers: dict[bytes, bytes]) -> bool:
+    def _is_authorised(self, headers: dict[bytes, bytes]) -> bool:
         """Digests are compared, in constant time, so that not even the key's length shows."""
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         bearer_token = token.strip() if scheme.lower() == b"bearer" else b""

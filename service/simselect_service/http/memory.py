@@ -30,7 +30,7 @@ def is_costly(body: bytes) -> bool:
     return len(body) > _LARGE_BODY or body.startswith(_PACKED_SIGNATURES)
 
 
-def give_back() -> None:
+def trim_heap() -> None:
     """Free what finished requests left behind.
 
     A table's reader holds its body in a cycle of references, which Python would collect only many requests later. And

@@ -27,14 +27,14 @@ class Served:
         )
         self._usual_warnings = model.feasible_warnings
         self._usual_openings = {
-            label: self._opening(Choice(label, value, True, self._usual_warnings))
+            label: self._reply_prefix(Choice(label, value, True, self._usual_warnings))
             for label, value in model.decisions.items()
         }
 
     def reply(self, choice: Choice, alternatives: list[Alternative] | None = None) -> bytes:
         """The JSON body that answers a single selection. What varies from row to row is added to its opening."""
         is_usual = choice.warnings == self._usual_warnings
-        reply = self._usual_openings[choice.decision] if is_usual else self._opening(choice)
+        reply = self._usual_openings[choice.decision] if is_usual else self._reply_prefix(choice)
         if choice.estimates:
             reply += b',"estimates":' + orjson.dumps(choice.estimates)
         if choice.feasible is not None:
@@ -49,7 +49,7 @@ class Served:
         """The model's description, with its served name and a fresh reading of drift."""
         return self.model.describe() | {"name": self.name, "drift": dataclasses.asdict(self.window.read())}
 
-    def _opening(self, choice: Choice) -> bytes:
+    def _reply_prefix(self, choice: Choice) -> bytes:
         """The fields that every reply has, without the closing brace."""
         reply = {
             "decision": choice.decision,

@@ -47,4 +47,4 @@ def test_the_region_holds_99_percent_of_f_and_not_what_is_far_from_it(case):
     rows = np.array(inside + outside, dtype=float)
     expected = [True] * len(inside) + [False] * len(outside)
     assert region.contains(rows).tolist() == expected
-    assert [not region.objections(row, distribution.schema) for row in rows.tolist()] == expected
+    assert [not region.reasons_outside(row, distribution.schema) for row in rows.tolist()] == expected

@@ -9,7 +9,7 @@ from scipy import stats
 import simselect
 from simselect_training.certification.audit.plan import USUAL_FOR_LIMITS
 from simselect_training.methods.auto.dense import learning as dense
-from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 from simselect_training.workflows.probes import findings
 from tests.clock import FakeClock
 from tests.support import counted, crossing, shop, toy
@@ -290,7 +290,7 @@ def test_an_rcs_that_its_budget_stops_spends_no_more_than_that_again_on_an_audit
     assert model.replications.fit <= 1000 and model.replications.certify <= 1010
 
 
-@pytest.mark.parametrize(("owner", "name", "n_decisions"), [(dense, "learn", 3), (Surface, "fit", 20)])
+@pytest.mark.parametrize(("owner", "name", "n_decisions"), [(dense, "learn", 3), (ResponseSurface, "fit", 20)])
 def test_auto_begins_no_fit_that_would_end_late(clock, monkeypatch, owner, name, n_decisions):
     fit, times = getattr(owner, name), (20 * 2**stage for stage in itertools.count())
 

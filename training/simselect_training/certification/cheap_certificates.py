@@ -38,7 +38,7 @@ def from_limits_check(study: Study, candidate: Candidate, check: LimitsCheck, co
         rarest_event=kept.rarest_event,
         pilot_size=check.pilot.exposure.points,
         assumptions=wording.assumptions(study, kept.rarest_event, "The limits were not checked again"),
-        warnings=warnings + wording.surprises(check.surprises),
+        warnings=warnings + wording.overshoots(check.overshoots),
     )
     certified = Certified(certificate, points=check.points)
     if not kept.is_refuted and study.problem.stated_baseline is not None:
@@ -63,8 +63,7 @@ def with_gain(certified: Certified, study: Study, candidate: Candidate, name: st
     try:
         return _with_gain(certified, study, candidate, name, confidence, 1 - confidence)
     except (BudgetError, TableError) as obstacle:
-        certificate = certified.certificate.with_warnings(f"The gain over the baseline was not measured. {obstacle}")
-        return replace(certified, certificate=certificate)
+        return certified.with_warnings(f"The gain over the baseline was not measured. {obstacle}")
 
 
 def _with_gain(

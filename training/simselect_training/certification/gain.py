@@ -59,7 +59,7 @@ class GainSample:
     def __len__(self) -> int:
         return len(self._losses)
 
-    def take_in(self, points: Sequence[Point]) -> None:
+    def add_points(self, points: Sequence[Point]) -> None:
         """Use independent points at which both decisions have been simulated."""
         rows = np.array([point.row for point in points])
         self._record(points, *_choices(self._study, self._candidate, rows))

@@ -12,7 +12,7 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.certification.bounds.rare_events import (
-    Exposure,
+    PilotSize,
     detection_limit,
     range_assumption,
     rare_event_assumption,
@@ -106,7 +106,7 @@ def certificate_of(
     if problem.objective_range and uses_range:
         assumptions.append(range_assumption(problem))
     else:
-        limit = detection_limit(Exposure(len(scores), each), alpha, miss=alpha)
+        limit = detection_limit(PilotSize(len(scores), each), alpha, miss=alpha)
         assumptions.append(rare_event_assumption(limit, alpha))
     return Certificate(
         kind="leave-one-out",

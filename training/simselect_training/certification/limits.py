@@ -14,7 +14,7 @@ import numpy as np
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.certificates.findings import LimitsKept
 from simselect_core.text.figures import estimated
-from simselect_training.certification.bounds.shares import most_share, points_needed
+from simselect_training.certification.bounds.shares import points_needed, share_upper_bound
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs import pilot
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, claim_ceiling, widest
@@ -32,7 +32,7 @@ _GAMMA = 0.5  # the chance that a point which misses a limit is shown to meet it
 _GAMMA_OF_MISS = 0.02  # and the reverse. It is small because a miss is named to the user, and is mostly cheap to show
 _SHARE_FOR_LOW = 0.85  # of the bets' error; the rest is for `high`, on which no promise rests
 # The stages, each with its share of that error. The main one is just large enough to certify 1 - alpha. Those before it
-# are these fractions of it, for small budgets. Those after it can certify with this many points unshown.
+# are these fractions of it, for small budgets. Those after it can certify with this many points unverified.
 _EARLY_STAGES = ((1 / 8, 0.05), (1 / 4, 0.05), (1 / 2, 0.05))
 _FULL_STAGES = ((0, 0.6), (1, 0.1), (3, 0.08), (9, 0.07))
 # The rest affect cost, and never validity.
@@ -40,7 +40,7 @@ _FULL_STAGES = ((0, 0.6), (1, 0.1), (3, 0.08), (9, 0.07))
 # unlucky. The last few points get longer, since the alternative is another stage.
 _PATIENCE = 24
 _PATIENCE_WITH_LAST = 96
-_PROMISING_SHARE = 0.4  # of alpha: with more points than this unshown, no later stage is likely to certify
+_PROMISING_SHARE = 0.4  # of alpha: with more points than this unverified, no later stage is likely to certify
 _SHARE_FOR_PILOT = 1 / 3  # the most, of what the limits leave
 _MOST_ROWS_SCANNED = 20_000  # for feasible answers
 _LABEL = "Limits"
@@ -153,12 +153,14 @@ class LimitsCheck:
         return [" ".join([reason, *averages])]
 
     @property
-    def surprises(self) -> dict[str | None, float]:
+    def overshoots(self) -> dict[str | None, float]:
         """For each limited output: a rise or fall far beyond its ceilings, or 0."""
-        surprises: dict[str | None, float] = {}
+        overshoots: dict[str | None, float] = {}
         for constraint, meets in zip(self._study.problem.terms.constraints, self._meets):
-            surprises[constraint.output] = max(constraint.margin * meets.surprise, surprises.get(constraint.output, 0))
-        return surprises
+            overshoots[constraint.output] = max(
+                constraint.margin * meets.overshoot, overshoots.get(constraint.output, 0)
+            )
+        return overshoots
 
     @property
     def _is_met(self) -> Flags:
@@ -197,14 +199,16 @@ class LimitsCheck:
             if stage.size <= len(is_shown) or self._is_exhausted:
                 size = min(stage.size, len(is_shown))
                 errors[size] = errors.get(size, 0) + stage.share_of_error * share_of_error * self._error_of_bets
-        bounds = [most_share(int((~is_shown[:size]).sum()), size, gamma, error) for size, error in errors.items()]
+        bounds = [
+            share_upper_bound(int((~is_shown[:size]).sum()), size, gamma, error) for size, error in errors.items()
+        ]
         return min(bounds, default=1.0)
 
     def _run_pilot(self, rows: Floats | None) -> pilot.Pilot:
         study, problem = self._study, self._study.problem
         name = f"{self.name} pilot"
         if math.isinf(study.population.audit_room(name, 0)):
-            rows, _ = self._feasible_rows(name, pilot.wanted_exposure(problem, study.alpha, self._miss).points)
+            rows, _ = self._feasible_rows(name, pilot.wanted_size(problem, study.alpha, self._miss).points)
         elif rows is None:
             rows = pilot.set_rows_aside(study, self.name, self._miss, LEAST_ROWS // 2)
         rows = rows[self._candidate.decide(rows).feasible]
@@ -267,6 +271,8 @@ class LimitsCheck:
 
 
 def _plan_stages(alpha: float, error: float) -> list[_Stage]:
-    full = [_Stage(points_needed(alpha, unshown, _GAMMA, share * error), share) for unshown, share in _FULL_STAGES]
+    full = [
+        _Stage(points_needed(alpha, unverified, _GAMMA, share * error), share) for unverified, share in _FULL_STAGES
+    ]
     early = [_Stage(math.ceil(fraction * full[0].size), share) for fraction, share in _EARLY_STAGES]
     return early + full

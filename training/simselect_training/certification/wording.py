@@ -26,7 +26,7 @@ def unhonoured_by(study: Study, rarest_event: float | None, subject: str) -> lis
     return unhonoured(study.problem, rarest_event, remedy, subject)
 
 
-def surprises(rises: Mapping[str | None, float]) -> list[str]:
+def overshoots(rises: Mapping[str | None, float]) -> list[str]:
     """A warning for each output that jumped far beyond its ceiling. None stands for a difference in the objective."""
     return [
         f"In one run, {name or 'a rival'} jumped by {estimated(rise)}, far more than anything in the pilot. So this "

@@ -56,20 +56,20 @@ def survey(
     has_given_notice = False
     for size in sizes:
         simulator.fill(points, size, "First stage")
-        drew = any(point.drew for point in points)
+        used_rng = any(point.used_rng for point in points)
         pooled = size * len(points)
         spread, comparisons_varied = _variation(points, size, simulator.n_decisions)
-        if output_range is not None and (drew or spread):
+        if output_range is not None and (used_rng or spread):
             low, high = output_range
             return Survey(size, spread, jump=high - low, warnings=[], is_bounded=True)
-        if not spread and (not drew or pooled >= POOLED_FOR_CONSTANT_OUTPUTS):
+        if not spread and (not used_rng or pooled >= POOLED_FOR_CONSTANT_OUTPUTS):
             break
         if spread and (comparisons_varied or pooled >= _POOLED_FOR_CONSTANT_DIFFERENCES):
             break
         if not spread and not has_given_notice:
             simulator.progress.say(_looking_on(pooled))
             has_given_notice = True
-    warnings = [] if spread else [constant_warning(drew, pooled)]
+    warnings = [] if spread else [constant_warning(used_rng, pooled)]
     return Survey(size, spread, jump=spread, warnings=warnings)
 
 
@@ -94,9 +94,9 @@ def _variation(points: Sequence[Point], size: int, n_decisions: int) -> tuple[fl
     return spread, bool((varied | always_leads).all())
 
 
-def constant_warning(drew: bool, replications: int) -> str:
-    """The warning for outputs that never varied. `drew` is whether the simulator drew from `rng`."""
-    if not drew:
+def constant_warning(used_rng: bool, replications: int) -> str:
+    """The warning for outputs that never varied. `used_rng` is whether the simulator drew from `rng`."""
+    if not used_rng:
         return (
             "The simulator gave constant outputs and drew nothing from rng, so it was taken to be deterministic. "
             "If it has other sources of randomness, the bound is not to be trusted."

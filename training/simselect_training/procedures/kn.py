@@ -46,8 +46,8 @@ def kn_forecast(first: Floats, delta: float, alpha: float) -> float:
     """About how many more replications KN takes after the first stage `first`, if means are as they look there."""
     n_decisions, n0 = first.shape
     lags = first[first.mean(axis=1).argmax()] - first
-    allowances = kn_constant(n_decisions, n0, alpha) * lags.var(axis=1, ddof=1) / (2 * delta)
-    lifetimes = allowances / (lags.mean(axis=1) + delta / 2)  # a rival's lag grows as its allowance shrinks
+    adjustment = kn_constant(n_decisions, n0, alpha) * lags.var(axis=1, ddof=1) / (2 * delta)
+    lifetimes = adjustment / (lags.mean(axis=1) + delta / 2)  # a rival's lag grows as its allowance shrinks
     more = np.maximum(lifetimes - n0, 0)
     return float(more.sum() + more.max())  # the leader lasts as long as its last rival
 

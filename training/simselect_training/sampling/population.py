@@ -252,7 +252,7 @@ class Population:
         """The table rows that audits have used so far. None if there are none."""
         return None
 
-    def with_doubts(self, certificate: Certificate) -> Certificate:
+    def with_warnings_added(self, certificate: Certificate) -> Certificate:
         """`certificate` with `doubts` among its warnings, if it rests on these rows."""
         if self.assumption not in certificate.assumptions:
             return certificate

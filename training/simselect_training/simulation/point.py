@@ -34,9 +34,9 @@ class Point:
         keep those out of sight until they are asked for, as in an unbroken run.
     counts : list of int
         How many replications of each decision this run has asked for.
-    edges : list of int
+    batch_ends : list of int
         The replication counts at which calls of a batch simulator ended.
-    drew : bool
+    used_rng : bool
         Whether a first call of the simulator used its rng.
     named : dict of str to list of ndarray
         Empty unless the problem states an objective or a limit. Then every numeric output by name and by decision, in
@@ -55,8 +55,8 @@ class Point:
     common: bool
     known: list[Floats]
     counts: list[int]
-    edges: list[int] = field(default_factory=list)
-    drew: bool = False
+    batch_ends: list[int] = field(default_factory=list)
+    used_rng: bool = False
     named: dict[str, list[Floats]] = field(default_factory=dict)
 
     @classmethod

@@ -120,12 +120,12 @@ class Sampler:
 
     def _batch_ends(self, start: int, stop: int) -> list[int]:
         """A decision that catches up repeats the batch sizes of those ahead, or it would not share their numbers."""
-        edges = self.point.edges
-        last_edge = edges[-1] if edges else 0
+        batch_ends = self.point.batch_ends
+        last_edge = batch_ends[-1] if batch_ends else 0
         while last_edge < stop:
             last_edge = min(stop, last_edge + LARGEST_BATCH)
-            edges.append(last_edge)
-        between = edges[bisect.bisect_right(edges, start) : bisect.bisect_left(edges, stop)]
+            batch_ends.append(last_edge)
+        between = batch_ends[bisect.bisect_right(batch_ends, start) : bisect.bisect_left(batch_ends, stop)]
         return [*between, stop]
 
 

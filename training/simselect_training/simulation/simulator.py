@@ -193,7 +193,7 @@ class Simulator:
             raise self.deadline.too_long(replications, purpose.capitalize())
 
     @contextmanager
-    def saving_up(self) -> Iterator[None]:
+    def precomputing(self) -> Iterator[None]:
         """Within a `with` block, work that cannot end in time is begun all the same, for the checkpoint to keep."""
         self._is_saving_up = True
         try:

@@ -47,7 +47,7 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
         delta=float(problem.delta),
         policy=fit.policy,
         region=fit_region(study.population),
-        certificate=with_doubts(study, certified),
+        certificate=with_warnings_added(study, certified),
         replications=Replications(fit=int(spent["fit"].sum()), certify=int(spent["certify"].sum())),
         evidence=evidence,
         provenance=provenance,
@@ -56,9 +56,9 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
     )
 
 
-def with_doubts(study: Study, certified: Certified) -> Certificate:
+def with_warnings_added(study: Study, certified: Certified) -> Certificate:
     """The certificate, with what the run has found to warn of in its covariates and its outputs."""
-    return study.population.with_doubts(certified.certificate).with_warnings(*study.simulator.warnings)
+    return study.population.with_warnings_added(certified.certificate).with_warnings(*study.simulator.warnings)
 
 
 def reference_rows(study: Study) -> np.ndarray:

@@ -8,17 +8,22 @@ from typing import Literal
 
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError
-from simselect_training.certification import fallback
+from simselect_training.certification import certifier
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.certifier import FreshKind, least_replications
 from simselect_training.certification.cheap_certificates import with_gain
-from simselect_training.certification.fallback import FreshKind, least_replications
 from simselect_training.methods.method import Method
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Certified, Fit, Study
-from simselect_training.workflows.fitting import Fitted, fit_or_salvage, leaving_replications, whole_fit
-from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
+from simselect_training.workflows.fitting import (
+    FitOutcome,
+    fit_or_salvage,
+    plan_time,
+    reserving_replications,
+    whole_fit,
+)
+from simselect_training.workflows.probes.probe import probe, probe_after_fit
 from simselect_training.workflows.target import audit_name, pursue_target, round_error
-from simselect_training.workflows.time_plan import plan_time
 
 Kind = FreshKind | Literal["own", "none"]
 log = logging.getLogger("simselect")
@@ -27,7 +32,7 @@ log = logging.getLogger("simselect")
 def without_certificate(study: Study, method: Method) -> tuple[Fit, Certified]:
     """The fit alone, which is not probed."""
     fitted = fit_or_salvage(study, method)
-    return fitted.fit, warned(Certified(Certificate(kind="none")), _logged(fitted.cut_short))
+    return fitted.fit, Certified(Certificate(kind="none")).with_warnings(*_logged(fitted.cut_short))
 
 
 def with_own_certificate(study: Study, method: Method, confidence: float) -> tuple[Fit, Certified]:
@@ -39,7 +44,7 @@ def with_own_certificate(study: Study, method: Method, confidence: float) -> tup
     reserve = plan.reserve
     with plan.fitting(study, method):
         fitted = fit_or_salvage(study, method)
-    with simulator.deadline.leaving(reserve):
+    with simulator.deadline.reserving(reserve):
         certified, cut_short = _own_certificate(study, fitted)
     simulator.progress.expect(0)
     notice = _logged(cut_short)
@@ -51,10 +56,10 @@ def with_own_certificate(study: Study, method: Method, confidence: float) -> tup
         certified = _in_place_of_own(study, method, fit, confidence)
     elif study.problem.baseline is not None:
         certified = with_gain(certified, study, Candidate.from_fit(study, fit), "gain", confidence)
-    return fit, warned(certified, notice + warnings)
+    return fit, certified.with_warnings(*notice, *warnings)
 
 
-def _own_certificate(study: Study, fitted: Fitted) -> tuple[Certified | None, str | None]:
+def _own_certificate(study: Study, fitted: FitOutcome) -> tuple[Certified | None, str | None]:
     """The method's own certificate, or else the warning that says which limit prevented it."""
     if fitted.cut_short:
         return None, fitted.cut_short
@@ -73,7 +78,7 @@ def _in_place_of_own(study: Study, method: Method, fit: Fit, confidence: float) 
     simulator = study.simulator
     cap = None if method.budget is None else simulator.total + method.budget
     with simulator.capped(cap, "budget is too few for an audit."):
-        return fallback.audit_if_possible(study, Candidate.from_fit(study, fit), "audit", confidence)
+        return certifier.audit_if_possible(study, Candidate.from_fit(study, fit), "audit", confidence)
 
 
 def with_fresh_evidence(
@@ -97,7 +102,7 @@ def with_fresh_evidence(
         least = least_replications(study, kind, error)
         progress.expect_afterwards(least)
         plan = plan_time(study, kind, following, error)
-        with leaving_replications(study, least, f"the {kind}"), plan.fitting(study, method):
+        with reserving_replications(study, least, f"the {kind}"), plan.fitting(study, method):
             fitted = _later_fit(study, method, fits[-1]) if fits else fit_or_salvage(study, method)
             fit = _with_spare_time(study, method, fitted.fit, following, error) if plan.has_spare_time else fitted.fit
         fits.append(fit)
@@ -109,7 +114,7 @@ def with_fresh_evidence(
     warnings = probe(study, reserve(name(1), 1 - confidence))
     if target_gap is None:
         fit = fit_and_probe(method, 1 - confidence)
-        certified = fallback.certify_in_time(study, Candidate.from_fit(study, fit), kind, kind, confidence)
+        certified = certifier.certify_in_time(study, Candidate.from_fit(study, fit), kind, kind, confidence)
     else:
         try:
             fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
@@ -120,23 +125,25 @@ def with_fresh_evidence(
             certified = _with_missed_target(study, fit, len(fits), target_gap, confidence)
     if kind == "audit" and certified.certificate.kind != "audit":
         error = 1 - confidence if target_gap is None else round_error(len(fits), confidence)
-        certified = fallback.save_up_for_audit(study, Candidate.from_fit(study, fit), name(len(fits)), error, certified)
-    return fit, warned(certified, warnings)
+        certified = certifier.precompute_audit_runs(
+            study, Candidate.from_fit(study, fit), name(len(fits)), error, certified
+        )
+    return fit, certified.with_warnings(*warnings)
 
 
-def _later_fit(study: Study, method: Method, before: Fit) -> Fitted:
+def _later_fit(study: Study, method: Method, before: Fit) -> FitOutcome:
     """It adds no more to the round `before` than its time allows. If cut short, it gives way to that one."""
     most = (before.budget or 0) + study.simulator.remaining_in_time_to_fit
     if method.budget is not None and method.budget > most:
         method = method.model_copy(update={"budget": most})
-    return Fitted(whole_fit(study, method))
+    return FitOutcome(whole_fit(study, method))
 
 
 def _with_spare_time(study: Study, method: Method, fit: Fit, name: str, error: float) -> Fit:
     """`fit`, taken on to the end of its time, unless it has finished soon enough for the audit `name` after all."""
     following = method.doubled(fit) if method.goes_on and method.budget is None else None
     spare = study.simulator.remaining_in_time_to_fit
-    if following is None or not spare or fallback.has_time_to_audit(study, name, error):
+    if following is None or not spare or certifier.has_time_to_audit(study, name, error):
         return fit
     with suppress(BudgetError):
         return whole_fit(study, following.model_copy(update={"budget": spare}))
@@ -147,7 +154,7 @@ def _with_missed_target(study: Study, fit: Fit, number: int, target_gap: float, 
     """The cheaper certificate of round `number`. After an earlier round's claims, it has only its own round's error."""
     if number > 1:
         confidence = 1 - round_error(number, confidence)
-    certified = fallback.without_time_to_audit(study, Candidate.from_fit(study, fit), audit_name(number), confidence)
+    certified = certifier.without_time_to_audit(study, Candidate.from_fit(study, fit), audit_name(number), confidence)
     missed = {"target_gap": target_gap, "target_met": False, "obstacle": "audit"}
     return replace(certified, certificate=certified.certificate.model_copy(update=missed))
 

@@ -8,12 +8,12 @@ from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
 from simselect_core.model.model import Model, Replications
 from simselect_training.certification.candidate import Candidate, best_fixed_by_estimates, best_fixed_decision
-from simselect_training.certification.fallback import (
+from simselect_training.certification.certifier import (
     FreshKind,
     certify_in_time,
     check_kind,
     least_replications,
-    save_up_for_audit,
+    precompute_audit_runs,
 )
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
@@ -21,7 +21,7 @@ from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.sampling.used_rows import recorded_uses, with_uses
 from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.study import Certified, Study
-from simselect_training.workflows.assembly import checkpoint_notes, reference_rows, with_doubts
+from simselect_training.workflows.assembly import checkpoint_notes, reference_rows, with_warnings_added
 from simselect_training.workflows.execution import Execution, open_study
 from simselect_training.workflows.matching import Match
 from simselect_training.workflows.options import (
@@ -32,8 +32,7 @@ from simselect_training.workflows.options import (
     checked_seconds,
     checked_seed,
 )
-from simselect_training.workflows.probes.probe import probe, probe_after_fit, warned
-from simselect_training.workflows.probes.timing import time_simulator
+from simselect_training.workflows.probes.probe import probe, probe_after_fit, time_simulator
 
 
 def certify(
@@ -134,8 +133,8 @@ def certify(
         certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         if kind == "audit":
-            certified = save_up_for_audit(study, candidate, name, 1 - confidence, certified)
-        certified = warned(certified, doubts + _other_constraints(model, problem))
+            certified = precompute_audit_runs(study, candidate, name, 1 - confidence, certified)
+        certified = certified.with_warnings(*doubts, *_other_constraints(model, problem))
 
     arguments = {
         "problem": problem.source,
@@ -208,7 +207,7 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
         delta=float(study.problem.delta),
         schema=match.schema,
         region=match.region(fit_region(study.population)),
-        certificate=_against_target(with_doubts(study, certified), model.certificate.target_gap),
+        certificate=_against_target(with_warnings_added(study, certified), model.certificate.target_gap),
         replications=replications,
         evidence=with_uses(evidence, recorded_uses(model), study.population.table_use()),
         provenance=model.provenance.model_copy(update=history),

@@ -1,20 +1,24 @@
 """`evaluate`: judging a model against exact means."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
-from simselect_core.errors import ProblemError
+from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.errors import ProblemError, listed, shown, suggestion
 from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
+from simselect_core.terms import LONE_OUTPUT
 from simselect_training.inputs.arguments import whole_number
+from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.problem import Problem, checked
+from simselect_training.simulation.engine.returned import names_of_one
 from simselect_training.simulation.engine.streams import generator
 from simselect_training.workflows.matching import Match
 from simselect_training.workflows.options import checked_seed
-from simselect_training.workflows.true_means import true_means
 
 _ROUNDING = 1e-9  # of delta or a margin: a figure this near to a threshold equals it but for floating-point error
 _USUAL_COVERAGE = 0.95  # that of the default alpha, for a model whose certificate states none
@@ -151,3 +155,43 @@ def evaluate(model: Model, problem: Problem, n: int = 2000, seed: int = 0) -> Ev
     """
     Match(model, checked(problem))  # refuses a mismatch before the exact means, which may be slow, are worked out
     return Truth(problem, n, seed).judge(model)
+
+
+def true_means(problem: Problem, true_mean: Callable[..., Any], rows: Floats, wanted: Flags) -> dict[str, Floats]:
+    """The exact means of the objective and of each limited output, by name: rows by decisions, in the user's units.
+
+    `true_mean` is called only where `wanted`, which is rows by decisions. Elsewhere the means are nan.
+    """
+    names = problem.terms.required_outputs
+    table = np.full((*wanted.shape, len(names)), np.nan)
+    for position, row in enumerate(rows):
+        x = problem.schema.decode(row)
+        for decision in np.flatnonzero(wanted[position]).tolist():
+            try:
+                table[position, decision] = _read(true_mean(dict(x), problem.values[decision]), names)
+            except Exception as error:
+                where = f" for decision {problem.labels[decision]!r} at {problem.schema.describe(row)}"
+                raise ProblemError(f"true_mean {describe_failure(error, where)}") from error
+    return {name: table[:, :, column] for column, name in enumerate(names)}
+
+
+def _read(returned: Any, names: tuple[str, ...]) -> list[float]:
+    named = None if isinstance(returned, float) else names_of_one(returned)
+    if named is None:
+        if len(names) > 1:
+            raise ProblemError(
+                f"It returned {shown(returned)}, with no names. Return the means of {listed(names)} by name."
+            )
+        return [_finite(returned, "")]
+    for name in names:
+        if name not in named:
+            remedy = "Give the problem an objective." if name == LONE_OUTPUT else suggestion(name, named)
+            raise ProblemError(f"It returned no mean named {name!r}. {remedy}")
+    return [_finite(named[name], f" as {name!r}") for name in names]
+
+
+def _finite(value: Any, label: str) -> float:
+    mean = float(value)
+    if not math.isfinite(mean):
+        raise ProblemError(f"It returned {mean}{label}, which is not a usable true_mean.")
+    return mean

@@ -1,4 +1,4 @@
-"""Running a method's fit within the run's limits, and keeping what can be kept when they cut it short."""
+"""Running a method's fit within its share of the time and the replications, and salvaging one that is cut short."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from simselect_core.errors import BudgetError
-from simselect_training.methods.method import Method
+from simselect_training.certification import certifier
+from simselect_training.certification.certifier import FreshKind
+from simselect_training.methods.method import FIT_SHARE, Method
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Fit, Study
 
+# Both are rules of thumb, and shares of the time left.
+_MOST_FOR_CERTIFICATE = 2 / 3  # for the least that it takes: past this, a starved fit would not be worth certifying
+_MOST_FOR_FIT = 0.8  # the rest certifies a fit that is cut short, and takes little from one that could have finished
+
 
 @dataclass(frozen=True)
-class Fitted:
+class FitOutcome:
     """A fit, and the warning that says why it was cut short, if it was. It then has no certificate of its own."""
 
     fit: Fit
@@ -26,11 +32,11 @@ def whole_fit(study: Study, method: Method) -> Fit:
         return method.fit(study)
 
 
-def fit_or_salvage(study: Study, method: Method) -> Fitted:
+def fit_or_salvage(study: Study, method: Method) -> FitOutcome:
     """The method's fit; or, if a limit stops it, a policy from the outputs so far. Raises if there can be none."""
     with _fitting(study, method):
         try:
-            return Fitted(method.fit(study))
+            return FitOutcome(method.fit(study))
         except BudgetError as shortage:
             points = _salvageable(study, method, shortage)
             if not points:
@@ -39,11 +45,11 @@ def fit_or_salvage(study: Study, method: Method) -> Fitted:
                 f"The fit was cut short. {shortage} The policy rests on the replications made so far, at "
                 f"{len(points):,} covariate values, and has none of the method's own guarantees."
             )
-            return Fitted(method.salvage(study, points), warning)
+            return FitOutcome(method.salvage(study, points), warning)
 
 
 @contextmanager
-def leaving_replications(study: Study, reserve: int, purpose: str) -> Iterator[None]:
+def reserving_replications(study: Study, reserve: int, purpose: str) -> Iterator[None]:
     """Within the block, `reserve` replications under max_replications are kept for `purpose`."""
     simulator = study.simulator
     remaining = simulator.remaining_under_cap
@@ -104,3 +110,44 @@ def _spread_evenly(study: Study, points: list[Point]) -> None:
     else:
         unvisited = [point for point in points if not all(point.counts)]
         simulator.fill(unvisited[:sweeps], 1, "Simulating")
+
+
+@dataclass(frozen=True)
+class TimePlan:
+    """A fit plans on `fit_share` of the time left, and is stopped in time for `reserve` new replications.
+
+    With `has_spare_time`, no certificate can use what the fit leaves of its share: not in this run, nor in a later one.
+    """
+
+    fit_share: float
+    reserve: int
+    has_spare_time: bool = False
+
+    @contextmanager
+    def fitting(self, study: Study, method: Method) -> Iterator[None]:
+        """Hold the fit of `method` to the plan within the block."""
+        deadline = study.simulator.deadline
+        ignores_time = method.sizes_itself or method.budget is not None
+        most = _MOST_FOR_FIT if ignores_time and self.fit_share < 1 else 1.0
+        share_ends = deadline.within(most)  # all three are measured from now, and the earliest holds
+        with deadline.planning_fit(self.fit_share), deadline.reserving(self.reserve), share_ends:
+            yield
+
+
+def plan_time(study: Study, kind: FreshKind, name: str, error: float) -> TimePlan:
+    """The plan for the certificate `name`, of that kind or else of a cheaper one. Its stored runs need no time."""
+    simulator = study.simulator
+    affordable_replications = simulator.deadline.affordable
+    if math.isinf(affordable_replications):
+        return TimePlan(FIT_SHARE, certifier.least_replications(study, kind, error))
+    has_spare_time = kind == "audit" and simulator.checkpoint is None and simulator.is_short_of_time
+    for each in certifier.fallback_order(study.problem, kind):
+        reserve = certifier.still_needed(study, each, name, error)
+        if reserve > _MOST_FOR_CERTIFICATE * affordable_replications:
+            continue
+        # An audit can use any amount. A run that was resumed may be again, so it saves up for one that does not fit.
+        if each == "audit" or (kind == "audit" and simulator.is_resumed):
+            return TimePlan(FIT_SHARE, reserve)
+        spare = 1 - certifier.USUAL_REPLICATIONS[each] / max(affordable_replications, 1)
+        return TimePlan(min(max(spare, FIT_SHARE), _MOST_FOR_FIT), reserve, has_spare_time)
+    return TimePlan(FIT_SHARE if kind == "audit" and simulator.is_resumed else 1.0, 0, has_spare_time)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
-from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
+from simselect_training.certification.audit.audit import Audit, default_cap, reserving_for_estimates
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.fallback import has_time_to_audit
+from simselect_training.certification.certifier import has_time_to_audit
 from simselect_training.methods.method import Method
 from simselect_training.problem.tables.table import Table
 from simselect_training.simulation.timing.deadline import OutOfTime
@@ -23,13 +23,13 @@ _ROOM_TO_GIVE_UP = 8  # times this round's fit and first look: with less left, a
 # enough replications to be clearly so. A rule of thumb.
 _CLEARLY_OVER_SHARE = 1 / 3
 
-FitWith = Callable[[Method, float], Fit]
+FitAndProbe = Callable[[Method, float], Fit]
 
 
 @dataclass(frozen=True)
 class _Round:
     fit: Fit
-    examination: Examination
+    audit: Audit
 
 
 def audit_name(number: int) -> str:
@@ -45,22 +45,22 @@ def round_error(number: int, confidence: float) -> float:
 
 
 def pursue_target(
-    study: Study, method: Method, fit_with: FitWith, target: float, confidence: float
+    study: Study, method: Method, fit_and_probe: FitAndProbe, target: float, confidence: float
 ) -> tuple[Fit, Certified]:
     """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
 
     All rounds' bounds hold together with `confidence`, so stopping at any of them, or picking one, is valid.
-    `fit_with(method, error)` fits while leaving room for an audit at that error. If no round has earned
+    `fit_and_probe(method, error)` fits while leaving room for an audit at that error. If no round has earned
     anything, and there is no time to audit the latest fit, OutOfTime is raised.
     """
-    with default_cap(study) as asked:
-        rounds, stopped = _run_rounds(study, method, fit_with, target, confidence)
-        last = rounds[-1].examination
-        with holding_back(study):
-            last.settle(asked)
-        best = min(reversed(rounds), key=lambda done: (done.examination.bound, done.examination.audit is None))
-        certified = best.examination.conclude(asked)
-    met = best.examination.bound <= target
+    with default_cap(study) as has_user_cap:
+        rounds, stopped = _run_rounds(study, method, fit_and_probe, target, confidence)
+        last = rounds[-1].audit
+        with reserving_for_estimates(study):
+            last.settle(has_user_cap)
+        best = min(reversed(rounds), key=lambda done: (done.audit.bound, done.audit.gaps is None))
+        certified = best.audit.conclude(has_user_cap)
+    met = best.audit.bound <= target
     certificate = certified.certificate.model_copy(update={"target_gap": target, "target_met": met})
     if not met:
         certificate = _explained(certificate, study, last, target, stopped)
@@ -69,7 +69,7 @@ def pursue_target(
 
 
 def _run_rounds(
-    study: Study, method: Method, fit_with: FitWith, target: float, confidence: float
+    study: Study, method: Method, fit_and_probe: FitAndProbe, target: float, confidence: float
 ) -> tuple[list[_Round], str]:
     """The rounds, of which there is at least one, and why there were no more if the last missed the target."""
     simulator = study.simulator
@@ -80,26 +80,26 @@ def _run_rounds(
         before = simulator.total
         fit = None
         try:
-            fit = fit_with(method, error)
+            fit = fit_and_probe(method, error)
             following = method.doubled(fit)
             if number == 1 and following is None:
                 error = 1 - confidence
             candidate = _candidate(study, fit, rounds)
-            examination = Examination(study, candidate, audit_name(number), target, error, confidence)
+            audit = Audit(study, candidate, audit_name(number), target, error, confidence)
         except (BudgetError, OptionError, TableError) as obstacle:
             is_unaudited = fit is not None and isinstance(obstacle, OutOfTime)
             if not rounds or (is_unaudited and not _has_earned(rounds, confidence)):
                 raise
             return rounds, _stopped_by(obstacle, study)
-        rounds.append(_Round(fit, examination))
-        audit = examination.audit
+        rounds.append(_Round(fit, audit))
+        gaps = audit.gaps
         has_room = simulator.remaining >= _ROOM_TO_GIVE_UP * (simulator.total - before)
-        with holding_back(study):
-            if audit and method.goes_on and has_room and number < MOST_ROUNDS:
-                audit.reach_cheaply(target, refit=fit.budget or 0)
-            elif audit:
-                audit.reach(target, asked=False)
-        if examination.bound <= target:
+        with reserving_for_estimates(study):
+            if gaps and method.goes_on and has_room and number < MOST_ROUNDS:
+                gaps.reach_unless_refit_is_cheaper(target, refit=fit.budget or 0)
+            elif gaps:
+                gaps.reach(target, has_user_cap=False)
+        if audit.bound <= target:
             return rounds, ""
         simulator.progress.say(f"Round {number} did not certify {target:g}.")
         if following is None:
@@ -107,20 +107,20 @@ def _run_rounds(
         if simulator.remaining < _NEXT_ROUND_COST * (simulator.total - before):  # better spent on this round's bound
             if not simulator.is_short_of_time:
                 return rounds, f"{simulator.limit} allowed no more"
-            with holding_back(study):
-                examination.settle(asked=True)
-            if examination.bound <= target or not _has_time_for_round(study, rounds, confidence):
+            with reserving_for_estimates(study):
+                audit.settle(has_user_cap=True)
+            if audit.bound <= target or not _has_time_for_round(study, rounds, confidence):
                 return rounds, "the time left was too short for another round"
         method = following
         if not isinstance(study.problem.distribution, Table):  # whose audited rows a later `certify` may have to reuse
-            method = method.informed_by([*examination.points, *examination.pilot_points])
+            method = method.informed_by([*audit.points, *audit.pilot_points])
     return rounds, f"{MOST_ROUNDS} rounds were run"
 
 
 def _has_earned(rounds: list[_Round], confidence: float) -> bool:
     """Whether any round has a bound, or has certified the limits."""
-    checks = [done.examination.limits for done in rounds if done.examination.limits is not None]
-    has_bound = any(math.isfinite(done.examination.bound) for done in rounds)
+    checks = [done.audit.limits for done in rounds if done.audit.limits is not None]
+    has_bound = any(math.isfinite(done.audit.bound) for done in rounds)
     return has_bound or any(check.kept(confidence).is_certified for check in checks)
 
 
@@ -147,13 +147,13 @@ def _candidate(study: Study, fit: Fit, earlier: list[_Round]) -> Candidate:
     candidate = Candidate.from_fit(study, fit)
     points = list(candidate.points)
     for done in earlier:
-        points += [*done.examination.points, *done.examination.pilot_points]
+        points += [*done.audit.points, *done.audit.pilot_points]
     return replace(candidate, points=points)
 
 
-def _explained(certificate: Certificate, study: Study, last: Examination, target: float, stopped: str) -> Certificate:
+def _explained(certificate: Certificate, study: Study, last: Audit, target: float, stopped: str) -> Certificate:
     """Say what stood in the way, going by the last round, whose policy had the most effort."""
-    share = last.audit.count_clearly_above(target) / len(last.points) if last.audit else 0
+    share = last.gaps.count_clearly_above(target) / len(last.points) if last.gaps else 0
     if last.misses_limits:
         obstacle = "policy"
         reason = "the policy: it clearly misses its limits. Give the fit more replications."
@@ -165,5 +165,5 @@ def _explained(certificate: Certificate, study: Study, last: Examination, target
     else:
         obstacle = "audit"
         reason = "the audit's precision: the policy may be good enough, but proving it takes more replications or rows."
-    warning = f"The target gap {target:g} was not met when {stopped}. The obstacle is {reason}"
+    warning = f"The target gap {target:g} was not met when {stopped}. The cause is {reason}"
     return certificate.model_copy(update={"obstacle": obstacle}).with_warnings(warning)

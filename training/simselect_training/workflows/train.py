@@ -8,7 +8,7 @@ from simselect_core.errors import OptionError, shown
 from simselect_core.model.model import Model
 from simselect_core.text.figures import rounded_up
 from simselect_core.text.shell import command_line
-from simselect_training.certification import fallback
+from simselect_training.certification import certifier
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
@@ -30,7 +30,7 @@ from simselect_training.workflows.options import (
     checked_seconds,
     checked_seed,
 )
-from simselect_training.workflows.probes.timing import time_simulator
+from simselect_training.workflows.probes.probe import time_simulator
 from simselect_training.workflows.target import round_error
 
 log = logging.getLogger("simselect")
@@ -147,7 +147,7 @@ def train(
         method = "auto" if problem.terms.is_restricted else "rcs"
     configured = configure(method, method_options | {"budget": budget})
     _check_restrictions(problem, method, configured)
-    fallback.check_kind(problem, certificate)
+    certifier.check_kind(problem, certificate)
     kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
     options = _recorded_options(
@@ -235,4 +235,4 @@ def _fresh_rows(kind: Kind, alpha: float, confidence: float, target_gap: float |
     if kind == "own" or kind == "none":
         return 0
     error = 1 - confidence if target_gap is None else round_error(1, confidence)
-    return fallback.least_rows(kind, alpha, error)
+    return certifier.least_rows(kind, alpha, error)

@@ -4,17 +4,19 @@ import itertools
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from simselect_core.errors import TableError, listed
 from simselect_core.tables.files.text import Layout, Row, TooLargeError
-from simselect_core.tables.values.numerals import readings
+from simselect_core.tables.values.numerals import is_amount, readings
 from simselect_core.tables.values.spelling import is_missing_number, plain_name
 
 _HEAD_ROWS = 50  # the header is looked for among these; a rule of thumb for the longest title
 _HEAD_BYTES = 2**21  # of those rows' cells, for each layout; a round size, which holds all of them at 700 columns
 _YEAR = re.compile(r"(?:19|20)\d\d")
+
+_ROWS_TO_SHOW_NAMES = 5  # with fewer, values may well rise or differ by chance; a rule of thumb
 
 
 class _Candidate(NamedTuple):
@@ -167,3 +169,21 @@ def filled(cells: list[Any]) -> int:
 def extent(cells: list[Any]) -> int:
     """How many cells there are up to the last that is not blank."""
     return next((j + 1 for j in reversed(range(len(cells))) if cells[j] != "" and str(cells[j]).strip()), 0)
+
+
+def has_row_names(header: list[str], head: Sequence[Row], delimiter: str) -> bool:
+    """Whether each row has one cell more than the `header`, and the first of them is plainly its name."""
+    if not head or any(len(cells) != len(header) + 1 for _, cells in head):
+        return False
+    if not header[0].strip() or not any(cells[-1].strip() for _, cells in head):  # a delimiter ends each row
+        return False
+    names = [cells[0] for _, cells in head]
+    if len(names) < _ROWS_TO_SHOW_NAMES:
+        return False
+    if delimiter == ",":  # the extra cell may as well come of a comma in a number or a text
+        are_digits = [all(cells[j].lstrip("-").isdecimal() for _, cells in head) for j in range(1, len(header) + 1)]
+        may_be_split = any(map(all, itertools.pairwise(are_digits)))
+        return names == [str(k + 1) for k in range(len(names))] and not may_be_split
+    if all(name.isdecimal() for name in names):
+        return all((len(one), one) < (len(other), other) for one, other in itertools.pairwise(names))
+    return len(set(names)) == len(names) and not any(map(is_amount, names))

@@ -29,7 +29,7 @@ class Categories:
         self._categories = tuple(categories)
         self._by_text = {str(category): code for code, category in enumerate(self._categories)}
 
-    def spelled(self, text: str) -> list[int]:
+    def by_text(self, text: str) -> list[int]:
         """The categories that `text` spells: exactly, or else but for case, spacing and a leading apostrophe."""
         for own in (text, text.strip(), text.strip().removeprefix("'")):
             if own in self._by_text:
@@ -37,14 +37,14 @@ class Categories:
         name = plain_name(text)
         return self._by_name.get(name) or self._by_name.get(name.removeprefix("'"), [])
 
-    def meant(self, text: str) -> list[int]:
+    def by_meaning(self, text: str) -> list[int]:
         """The categories that are the same truth value, time of day or date as `text`."""
         meaning = _meaning(plain_name(text))
         if isinstance(meaning, bool) and meaning not in self._by_meaning and set(self._categories) <= {0, 1}:
-            return self.worth(float(meaning), "")
+            return self.by_value(float(meaning), "")
         return self._by_meaning.get(meaning, [])
 
-    def worth(self, number: float, unit: str, scientific: bool = False) -> list[int]:
+    def by_value(self, number: float, unit: str, scientific: bool = False) -> list[int]:
         """The categories that are worth `number`, as written before any `unit`. `scientific` digits may be cut."""
         value = hundredth(number) if unit == PERCENT else number
         near = self._near(value, _SCIENTIFIC_ROUNDING if scientific else _FRACTION_ROUNDING)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simselect
-from simselect_training.certification.bounds.rare_events import Exposure, detection_limit, pilot_limit, pilot_to_detect
+from simselect_training.certification.bounds.rare_events import PilotSize, detection_limit, pilot_limit, pilot_to_detect
 from tests.support import counted, crossing, toy
 
 
@@ -20,14 +20,14 @@ def rare_loss(**more):
 
 
 def test_the_limit_is_where_simulated_searches_miss_the_event_that_often():
-    limit = detection_limit(Exposure(83, 4), alpha=0.05, miss=0.05)
+    limit = detection_limit(PilotSize(83, 4), alpha=0.05, miss=0.05)
     rng = np.random.default_rng(0)
     touched = rng.binomial(83, 0.05, 100_000)
     unseen = rng.binomial(4 * touched, limit / 0.05) == 0
     assert unseen.mean() == pytest.approx(0.05, abs=0.003)
 
 
-@pytest.mark.parametrize("exposure", [Exposure(120, 2), Exposure(300, 2), Exposure(150, 8)])
+@pytest.mark.parametrize("exposure", [PilotSize(120, 2), PilotSize(300, 2), PilotSize(150, 8)])
 def test_a_pilot_shows_the_swing_of_an_event_at_its_limit_however_the_event_is_spread(exposure):
     limit = pilot_limit(exposure, alpha=0.05, miss=0.05)
     rng = np.random.default_rng(0)

@@ -23,7 +23,9 @@ def test_the_least_size_is_the_least_that_gives_a_stage(miss_rate, error):
 def test_all_stages_together_spend_the_error_and_no_more(room):
     rng, plan, runs = np.random.default_rng(0), plan_stages(0.04, 0.05, room), 400_000
     counts = rng.binomial(np.diff([0, *(stage.size for stage in plan)]), 0.04, (runs, len(plan))).cumsum(axis=1)
-    assert 0.04 < (counts <= [stage.spare for stage in plan]).any(axis=1).mean() <= 0.05 + 3 * np.sqrt(0.05 / runs)
+    assert (
+        0.04 < (counts <= [stage.exceedances for stage in plan]).any(axis=1).mean() <= 0.05 + 3 * np.sqrt(0.05 / runs)
+    )
 
 
 def test_the_chance_of_a_low_bound_is_the_binomial_one():

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from simselect_training.methods.auto.joint.encoding import Encoding
+from simselect_training.methods.auto.joint.encoding import Encoding, parts_of
 from simselect_training.methods.auto.joint.noise import Noise, estimate_noise
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.own_effects import Basis, fit_own_effects
-from simselect_training.methods.auto.joint.parts import parts_of
-from simselect_training.methods.auto.joint.perceptron import Perceptron, Runs
-from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.methods.auto.joint.perceptron import MultilayerPerceptron, Runs
+from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 
 
 def test_the_perceptron_learns_a_ridge_and_the_noise_and_ignores_an_idle_input():
@@ -20,7 +19,7 @@ def test_the_perceptron_learns_a_ridge_and_the_noise_and_ignores_an_idle_input()
     inputs = rng.normal(size=(1500, 3))
     truth = np.tanh(3 * (inputs[:, 0] - inputs[:, 1] ** 2 / 2))
     runs = Runs(inputs, np.arange(3), truth + rng.normal(0, 0.3, 1500), sparse.eye_array(1500, format="csr"), 1e-6)
-    perceptron = Perceptron.drawn(3, rng)
+    perceptron = MultilayerPerceptron.drawn(3, rng)
     perceptron.fit(runs, 40)
     assert np.sqrt(np.mean((perceptron.predict(inputs) - truth) ** 2)) < 0.08
     assert perceptron.noise == pytest.approx(0.09, rel=0.12)
@@ -89,7 +88,7 @@ def test_a_surface_that_noise_flattened_at_first_is_learned_once_there_are_runs_
     settings = np.linspace(-1.7, 1.7, 40)[:, None]
     basis = Basis(np.zeros((1, 1)), 1.0)
     encoding = Encoding(np.arange(1), settings, np.arange(2), settings, np.empty((40, 0)), basis)
-    surface = Surface("y", 0.1, encoding, 1, rng)
+    surface = ResponseSurface("y", 0.1, encoding, 1, rng)
 
     def runs(size, repeats):
         rows = rng.normal(size=(size, 1))

@@ -10,10 +10,9 @@ from scipy import stats
 
 import simselect
 from benchmarks import grids
-from simselect_training.methods.auto.joint.encoding import settings_of
+from simselect_training.methods.auto.feature_pilot import try_decision_features
+from simselect_training.methods.auto.joint.encoding import parts_of, settings_of
 from simselect_training.methods.auto.joint.learning import JointLearner
-from simselect_training.methods.auto.joint.parts import parts_of
-from simselect_training.methods.auto.pilot import try_descriptions
 from simselect_training.methods.auto.schedule import Schedule
 from simselect_training.methods.auto.stopping import reference_cost
 from simselect_training.sampling.population import Population
@@ -107,8 +106,10 @@ def test_the_fit_stops_well_before_it_costs_as_much_as_the_audit_would_save():
 @pytest.mark.parametrize("decisions", [range(4, 17, 4), range(20)])
 def test_a_later_round_learns_from_the_failed_audit_and_is_audited_at_other_covariates(decisions, monkeypatch):
     learned_from = []
-    take_in = Schedule.take_in
-    monkeypatch.setattr(Schedule, "take_in", lambda self, points: (learned_from.extend(points), take_in(self, points)))
+    learn_from = Schedule.learn_from
+    monkeypatch.setattr(
+        Schedule, "learn_from", lambda self, points: (learned_from.extend(points), learn_from(self, points))
+    )
     problem = toy(lambda x, size: hill({"u": np.sin(5 * x["u"]) ** 2}, size), 1, decisions, delta=1)
     model = simselect.train(problem, "auto", budget=60, target_gap=1)
     assert model.certificate.target_met and learned_from
@@ -117,7 +118,7 @@ def test_a_later_round_learns_from_the_failed_audit_and_is_audited_at_other_cova
 
 
 def test_a_tables_audited_rows_are_never_learned_from(monkeypatch):
-    monkeypatch.setattr(Schedule, "take_in", lambda *_: pytest.fail("a later certify may have to reuse those rows"))
+    monkeypatch.setattr(Schedule, "learn_from", lambda *_: pytest.fail("a later certify may have to reuse those rows"))
     table = simselect.Table(pd.DataFrame({"u": np.random.default_rng(0).random(8000)}))
     problem = dataclasses.replace(toy(lambda x, d: d * np.sin(9 * x["u"]), 1), covariates=table)
     assert simselect.train(problem, "auto", budget=20, target_gap=0.3).provenance.findings["rounds"] > 1
@@ -169,8 +170,8 @@ def description_found(problem, most=10**9, seed=0):
     with open_study(problem, Population(problem.distribution, seed), 0.05, True, Execution()) as study:
         settings = settings_of(study)
         parts = parts_of(list(problem.stored_decisions().values()))
-        description = try_descriptions(study, settings, parts, most).description
-    return "settings" if description is settings else "parts" if description is parts else description
+        decision_features = try_decision_features(study, settings, parts, most).decision_features
+    return "settings" if decision_features is settings else "parts" if decision_features is parts else decision_features
 
 
 @pytest.mark.parametrize(

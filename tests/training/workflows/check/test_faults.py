@@ -35,6 +35,15 @@ def test_a_suspicious_simulator_gets_a_caution(simulate, words, clock):
     assert words in " ".join(simselect.check(clock.slow(shop(simulate=simulate), 1), seconds=300).cautions)
 
 
+def test_last_digits_that_vary_are_no_fault_for_check_or_for_train(clock):
+    def simulate(x, decision, rng):  # as when threads add numbers up in any order
+        return (decision * x["demand"] + rng.random()) * (1 + next(counter) % 7 * 1e-15)
+
+    problem = shop(simulate=simulate)
+    assert not simselect.check(clock.slow(problem, 1), seconds=300).faults
+    assert "follow rng" not in " ".join(simselect.train(problem).certificate.warnings)
+
+
 def test_the_gain_and_the_cost_match_what_is_known(clock):
     def simulate_batch(x, decision, n, rng):  # of a variance of 10, 9 is common
         return crossing(x, decision) + 3 * rng.normal(size=n) + rng.normal(size=(2, n))[decision]

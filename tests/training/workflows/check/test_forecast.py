@@ -5,7 +5,7 @@ import pytest
 
 import simselect
 from simselect_core.selection.under_limits import Decided
-from simselect_training.certification.audit.audit import Audit
+from simselect_training.certification.audit.gap_audit import GapAudit
 from simselect_training.certification.audit.plan import plan_audit
 from simselect_training.certification.candidate import Candidate
 from simselect_training.workflows.check.forecast import TOTAL_OVER_AUDIT
@@ -20,7 +20,7 @@ def audit_cost(problem, choose, target, runs=1):
     costs = []
     for seed in range(runs):
         with study_of(problem, seed) as study:
-            assert Audit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(target, asked=False)
+            assert GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(target, asked=False)
             costs.append(study.simulator.total)
     return np.median(costs)
 

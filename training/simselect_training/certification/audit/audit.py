@@ -1,298 +1,153 @@
-"""Where an audit's replications go, and when it stops.
-
-Every rival's bound holds at all sample sizes at once, and every stage's order statistic at once. So once `__init__` has
-frozen the ceilings, nothing in this file can make the certificate wrong. The proof is in docs/proofs.md.
-"""
+"""An audit from start to end: the limits first, then the rivals, then the estimates that go beside the bound."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import Enum, auto
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
-from simselect_training.certification.audit.plan import Plan
-from simselect_training.certification.audit.points import AuditPoints
-from simselect_training.certification.audit.under_limits import rivals_at
-from simselect_training.certification.bounds.rare_events import Exposure
-from simselect_training.certification.bounds.stages import Stage
+from simselect_core.certificates.findings import Gain
+from simselect_core.errors import BudgetError
+from simselect_training.certification.audit.certificate import audit_certificate
+from simselect_training.certification.audit.gap_audit import GapAudit, Stop
+from simselect_training.certification.audit.mean_gap import estimate_mean_gap
+from simselect_training.certification.audit.plan import plan_audit
 from simselect_training.certification.candidate import Candidate
-from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
-from simselect_training.certification.fresh_runs.mean_bounds import FAR
-from simselect_training.certification.fresh_runs.pilot import NO_PILOT, Pilot, run_pilot, until_varied
-from simselect_training.certification.fresh_runs.points import LOOKS, next_look
-from simselect_training.simulation.timing.deadline import OutOfTime
-from simselect_training.study import Study
+from simselect_training.certification.cheap_certificates import from_limits_check
+from simselect_training.certification.fresh_runs.points import stage_of
+from simselect_training.certification.gain import MOST_ROWS, GainSample, has_baseline
+from simselect_training.certification.limits import LimitsCheck
+from simselect_training.simulation.point import Point
+from simselect_training.study import Certified, Study
 
-# All were chosen by trial on `benchmarks.audit`. They affect cost and tightness, and never validity.
-_DESCENT = 0.8  # only bounds over this share of the present one get replications, so that any moment is good to stop
-_HOPELESS_SHARE = 0.45  # of alpha: with more points than this seemingly over a goal, no stage is likely to show it
-_TIGHT = 1.7  # a bound within this factor of the estimated quantile, or of the precision, is good enough
-_POLISH_STEP = 0.9  # after that, it is lowered by this factor at a time
-_POLISH_SHARE = 0.25  # for as long as that adds no more than this share to the audit's cost
-_LEAST_POLISH = 4  # or to the cost of this many first looks, if that is more
-_PATIENCE = 12  # unasked, an audit spends at most this many times what a good policy would take, to reach its precision
-_PATIENCE_TO_TIGHTEN = 4  # and then this many times more on a looser bound
-_MOST_UNASKED = 2_000_000  # and no more than this on either, unless the precision is forecast to be within reach
-_FRESH_AUDIT = 2  # times what a good policy would take: a later round has less error to spend, and so more points
-_MOST_SUNK = 1.5  # times the cost of starting anew; forecasts can stay hopeful for ever
+DEFAULT_CAP = 50_000_000  # for work that could otherwise go on for ever; their outputs take 400 MB
+# The rest are rules of thumb.
+_SHARE_HELD_BACK = 0.04  # of a cap, for the mean gap and the gain
+_GAIN_SHARE = 0.04  # of the audit's cost
+_GAIN_SHARE_OF_TABLE = 0.1  # of its unused rows
 
 
-class Stop(Enum):
-    """Why an audit did not reach a goal."""
-
-    OUT_OF_REACH = auto()  # too many points seem to be over it, for any stage that is left
-    LIMIT = auto()  # the run's replications or time
-    PATIENCE = auto()  # the audit's own allowance
-
-
-def _constant(value: float) -> Callable[..., float]:
-    return lambda *_: value
+@contextmanager
+def default_cap(study: Study) -> Iterator[bool]:
+    """Without max_replications, stop after DEFAULT_CAP more. Yields whether the user set a cap or a time limit."""
+    simulator = study.simulator
+    has_cap = math.isfinite(simulator.remaining_under_cap)
+    refusal = f"Without max_replications the cap is {DEFAULT_CAP:,}, which is too few here."
+    with simulator.capped(None if has_cap else simulator.total + DEFAULT_CAP, refusal):
+        yield has_cap or simulator.deadline.is_set
 
 
-@dataclass(frozen=True)
-class _CostToGoal:
-    """Forecasts of what a goal takes: in the present stage, and by way of the next. Infinity means out of reach."""
-
-    in_stage: float
-    by_next_stage: float
-    spared: Indices  # the points that the present stage does best to leave above the goal
-
-    @property
-    def least(self) -> float:
-        return min(self.in_stage, self.by_next_stage)
+def reserving_for_estimates(study: Study) -> AbstractContextManager[None]:
+    """Within the block, a little of the cap and of the time is kept for `Audit.conclude`."""
+    return study.simulator.within(1 - _SHARE_HELD_BACK)
 
 
 class Audit:
-    """The audit of `candidate`. Making one runs its pilot and its first look.
+    """Of `candidate`, on rows and streams that `name` names. Each claim is wrong with chance at most `error`.
 
-    `precision` is the bound that would do. If those first runs cannot be afforded, BudgetError is raised. After them no
-    limit raises anything: the bound stays as it was earned.
+    Making one checks any limits, and begins the audit of the rivals, which aims at a bound of `target`. If neither
+    can be afforded, it raises BudgetError or TableError.
 
     Attributes
     ----------
-    spent : int
-        The replications spent on lowering the bound, after the first look.
-    stop : Stop or None
-        Why the last attempt to lower it failed, if it did.
+    limits : LimitsCheck or None
+        None without constraints.
+    audit : Audit or None
+        None if the limits are clearly missed, or if checking them left too little.
     """
 
-    def __init__(self, study: Study, candidate: Candidate, plan: Plan, precision: float) -> None:
-        self.study = study
-        self.plan = plan
-        self.precision = precision
-        self.spent = 0
-        self.stop: Stop | None = None
-        self.pilot, self.warnings = _pilot(study, plan)
-
-        earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
-        self.ceilings = LeadCeilings(study.problem, earlier, precision)
-        self.points = AuditPoints(study, candidate, plan)
-        self.rivals = rivals_at(study.problem, self.points, self.ceilings, earlier, precision, plan.gamma)
-
-        self._opened = 1
-        self.points.open(self.first_stage.size)
-        self._update()
-
-    @property
-    def first_stage(self) -> Stage:
-        return self.plan.stages[0]
-
-    @property
-    def best_stage(self) -> Stage:
-        """Of the stages opened, the one with the lowest bound."""
-        return min(self.plan.stages[: self._opened], key=self._bound_of)
+    def __init__(
+        self, study: Study, candidate: Candidate, name: str, target: float, error: float, confidence: float
+    ) -> None:
+        self._study = study
+        self._candidate = candidate
+        self._confidence = confidence
+        self._plan = plan_audit(study, name, error)  # before any run, so that none can bear on it
+        self.limits: LimitsCheck | None = None
+        self.gaps: GapAudit | None = None
+        self._obstacle: BudgetError | None = None
+        if not study.problem.terms.constraints:
+            self.gaps = GapAudit(study, candidate, self._plan, target)
+            return
+        self.limits = LimitsCheck(study, candidate, name, error, self._plan.fresh_rows)
+        self.limits.settle()
+        if not self.misses_limits:
+            try:  # a pilot is of no use without a first look
+                study.simulator.require(self._plan.cost, "an audit", stage_of(study, name), f"{name} pilot")
+                self.gaps = GapAudit(study, candidate, self._plan, target)
+            except BudgetError as obstacle:
+                self._obstacle = obstacle
 
     @property
     def bound(self) -> float:
-        """The bound on the gap quantile, as things stand. It is infinite while limits are not shown to be kept."""
-        return self._bound_of(self.best_stage)
+        """The bound on the gap quantile as things stand, or infinity."""
+        return math.inf if self.gaps is None else self.gaps.bound
 
     @property
-    def rarest_event(self) -> float | None:
-        """The rarest event that the bound allows for; None if it allows for all."""
-        return None if self.pilot is NO_PILOT else self.pilot.rarest_event(self.study, self.plan.miss)
-
-    def reach(self, goal: float, *, asked: bool) -> bool:
-        """Try for a bound of `goal` or less, for as long as that looks possible.
-
-        With `asked`, all that the cap allows may be spent. Without, the audit's own patience is a limit too.
-        """
-        return self._pursue(_constant(goal), _constant(math.inf) if asked else self._patience, may_widen=True)
-
-    def reach_cheaply(self, goal: float, refit: float) -> bool:
-        """As `reach`, but give up once it looks cheaper to spend `refit` replications on the policy and start anew."""
-
-        def allowance(cost_to_goal: _CostToGoal) -> float:
-            expected_cost = self._cost_if_good
-            cost_to_restart = refit + self.plan.cost + _FRESH_AUDIT * expected_cost
-            if self.spent > expected_cost and cost_to_goal.least > cost_to_restart:
-                return self.spent
-            return min(self._patience(cost_to_goal), _MOST_SUNK * cost_to_restart)
-
-        return self._pursue(_constant(goal), allowance, may_widen=True)
-
-    def tighten(self, *, asked: bool) -> None:
-        """Bring the bound close to the gap's true quantile, or as close as the stages and the replications allow."""
-        unasked = min(_PATIENCE_TO_TIGHTEN * self._cost_if_good, _MOST_UNASKED)
-        most = math.inf if asked else self.spent + unasked
-        if not self._pursue(_constant(FAR), _constant(most), may_widen=True):
-            return
-        is_tight = self._pursue(self.tight_level, _constant(most), may_widen=True)
-        stop = self.stop
-        share = _POLISH_SHARE if is_tight else 1
-        limit = min(most, self.spent + share * max(self.spent, _LEAST_POLISH * self.plan.cost))
-        while self.bound > self.precision:
-            level = max(self.precision, _POLISH_STEP * self.bound)
-            if self.spent + self._cost_to_goal(level).in_stage > limit:
-                break
-            if not self._pursue(_constant(level), _constant(limit), may_widen=False):
-                break
-        self.stop = stop
-
-    def tight_level(self) -> float:
-        """The bound that would be good enough, going by a low estimate of the gap's quantile."""
-        alpha = self.study.alpha
-        standard_error = math.sqrt(alpha / self._stage.size)
-        gaps = self.rivals.cautious_gaps(self._selection_bias)
-        quantile = float(np.quantile(gaps, max(0, 1 - alpha - standard_error)))
-        return _TIGHT * max(self.precision, quantile)
-
-    def forecast(self, goal: float) -> float:
-        """About how many more replications a bound of `goal` takes; infinity if the policy seems not to earn it."""
-        return self._forecast(goal, self._cost_to_goal(goal)) + self.plan.cut
-
-    def count_clearly_above(self, level: float) -> int:
-        """How many points have a gap that exceeds `level` by more than noise explains."""
-        return int((self.rivals.cautious_gaps(self._selection_bias + 1) > level).sum())
-
-    @property
-    def _stage(self) -> Stage:
-        return self.plan.stages[self._opened - 1]
-
-    @property
-    def _selection_bias(self) -> float:
-        """By how many standard errors noise tends to flatter the best of the rivals: a normal maximum's growth."""
-        return math.sqrt(2 * math.log(self.plan.rivals.size))
-
-    @property
-    def _cost_if_good(self) -> float:
-        return float(self.rivals.costs_if_good()[: self.first_stage.size].sum())
-
-    def _bound_of(self, stage: Stage) -> float:
-        gaps = np.sort(self.rivals.upper[: stage.size].max(axis=1))
-        return float(gaps[-1 - stage.spare])
-
-    def _update(self) -> None:
-        self.rivals.update()
-        self.study.simulator.progress.show_bound(self.bound)
-
-    def _pursue(self, goal: Callable[[], float], allowance: Callable[[_CostToGoal], float], *, may_widen: bool) -> bool:
-        """Lower the highest bounds, or open stages, until the goal is met, out of reach or unaffordable.
-
-        `allowance` gives the most that `spent` may reach.
-        """
-        simulator = self.study.simulator
-        self.stop = None
-        while self.bound > (level := goal()):
-            cost_to_goal = self._cost_to_goal(level)
-            allowed = allowance(cost_to_goal) - self.spent
-            funds = min(simulator.remaining, allowed)
-            shortage = Stop.PATIENCE if allowed < simulator.remaining else Stop.LIMIT
-            before = simulator.total
-            self._expect(level, cost_to_goal, funds)
-            if may_widen and cost_to_goal.by_next_stage < cost_to_goal.in_stage and cost_to_goal.by_next_stage <= funds:
-                may_widen = self._widen()
-            elif math.isinf(cost_to_goal.in_stage):
-                self.stop = shortage if math.isfinite(cost_to_goal.by_next_stage) else Stop.OUT_OF_REACH
-                return False
-            elif not self._step(level, cost_to_goal.spared, funds):
-                self.stop = shortage
-                return False
-            self._update()
-            self.spent += simulator.total - before
-        return True
-
-    def _widen(self) -> bool:
-        """Open the next stage, and say whether there was time to."""
-        try:
-            self.points.open(self.plan.stages[self._opened].size)
-        except OutOfTime:
+    def misses_limits(self) -> bool:
+        """Whether they are shown to be missed too often for an audit to be worth its runs."""
+        if self.limits is None:
             return False
-        self._opened += 1
-        return True
+        kept = self.limits.kept(self._confidence)
+        return (1 - kept.high) * (1 - kept.infeasible) > self._study.alpha
 
-    def _forecast(self, goal: float, cost_to_goal: _CostToGoal) -> float:
-        if goal > self.precision:
-            return cost_to_goal.least
-        # Early on, the forecast takes every doubtful lead for a deficit.
-        return max(cost_to_goal.least, self._cost_if_good - self.points.counts.sum())
+    @property
+    def points(self) -> list[Point]:
+        """The fresh points that have been simulated, apart from the pilots'."""
+        if self.gaps is not None:
+            return self.gaps.points.points
+        return [point for point in self.limits.points if any(point.counts)] if self.limits else []
 
-    def _expect(self, goal: float, cost_to_goal: _CostToGoal, funds: float) -> None:
-        """Tell progress what is left to spend, if anyone is looking."""
-        progress = self.study.simulator.progress
-        if progress.is_shown:
-            progress.expect(min(self._forecast(goal, cost_to_goal), funds))
+    @property
+    def pilot_points(self) -> list[Point]:
+        return [] if self.gaps is None else self.gaps.pilot.points
 
-    def _patience(self, cost_to_goal: _CostToGoal) -> float:
-        """What the audit may have spent, unasked, on reaching its precision."""
-        most = _PATIENCE * self._cost_if_good
-        is_within_reach = cost_to_goal.least <= min(most - self.spent, self.study.simulator.remaining)
-        return most if is_within_reach else min(most, _MOST_UNASKED)
+    def settle(self, has_user_cap: bool) -> None:
+        """Reach the audit's target, or else tighten its bound. With `has_user_cap`, the whole cap may be spent."""
+        gaps = self.gaps
+        if gaps is not None and not gaps.reach(gaps.target, has_user_cap=has_user_cap):
+            stop = gaps.stop
+            gaps.tighten(has_user_cap=has_user_cap)
+            gaps.stop = Stop.LIMIT if gaps.stop is Stop.LIMIT else stop
 
-    def _cost_to_goal(self, goal: float) -> _CostToGoal:
-        counts = self.points.counts
-        more = self.rivals.forecast(goal)
-        more[(more > 0) & (counts == LOOKS[-1])] = math.inf
-        totals = self.points.with_chosen(np.arange(len(counts)), counts + more, self.rivals.paired(goal))
-        costs = (totals - counts).sum(axis=1)
-        dearest_first = np.lexsort((-self.rivals.upper.max(axis=1), -costs))
-        spare = self._stage.spare
-        in_stage = float(costs[dearest_first[spare:]].sum())
-        return _CostToGoal(in_stage, self._cost_of_widening(goal, costs, dearest_first), dearest_first[:spare])
+    def conclude(self, has_user_cap: bool) -> Certified:
+        """Estimate the mean gap and the gain, spend what that leaves, and make the certificate."""
+        gaps = self.gaps
+        if gaps is None:
+            return self._without_gap_audit()
+        mean_gap = estimate_mean_gap(gaps) if math.isfinite(gaps.bound) else None
+        gain = self._gain(gaps)
+        if gaps.stop is Stop.LIMIT:
+            self.settle(has_user_cap)
+        certificate = audit_certificate(gaps, self.limits, mean_gap, gain, self._confidence)
 
-    def _cost_of_widening(self, goal: float, costs: Floats, dearest_first: Indices) -> float:
-        """What `goal` takes in the first later stage that can spare all the points that are out of its reach."""
-        lost = np.isinf(costs)
-        seems_lost = lost | (self.rivals.cautious_gaps(self._selection_bias + 1) > goal)
-        stage = next((stage for stage in self.plan.stages[self._opened :] if stage.spare >= lost.sum()), None)
-        if stage is None or seems_lost.mean() > _HOPELESS_SHARE * self.study.alpha:
-            return math.inf
-        # The new points will want their share of what that stage can spare.
-        spare = max(int(lost.sum()), math.ceil(stage.spare * self._stage.size / stage.size))
-        kept = dearest_first[spare:]
-        whole_costs = costs[kept] + self.points.counts[kept].sum(axis=1)
-        new_points = stage.size - self._stage.size
-        return float(costs[kept].sum() + max(new_points * whole_costs.mean(), self.points.cost_to_open(stage.size)))
+        stage = gaps.best_stage
+        rows = np.array([point.row for point in self.points[: stage.size]])
+        bounds = gaps.rivals.upper[: stage.size].max(axis=1)
+        bounded = np.isfinite(bounds)
+        return Certified(certificate, rows[bounded], bounds[bounded], [*self.points, *self.pilot_points])
 
-    def _step(self, goal: float, spared: Indices, funds: float) -> bool:
-        """Give more replications to each rival whose bound is among the highest; short of funds, the highest first."""
-        level = max(goal, min(_DESCENT * self.bound, FAR))
-        rivals = self.rivals
-        active = rivals.upper > level
-        active[spared] = False
-        positions = np.flatnonzero(active.any(axis=1))
-        positions = positions[np.argsort(-rivals.upper[positions].max(axis=1), kind="stable")]
-        counts = self.points.counts[positions]
-        paired = rivals.paired(goal)[positions]
+    def _without_gap_audit(self) -> Certified:
+        assert self.limits is not None
+        certificate = from_limits_check(self._study, self._candidate, self.limits, self._confidence).certificate
+        if self._obstacle is None:  # the audit's first question was answered, and the answer was no
+            certificate = certificate.model_copy(update={"kind": "audit", "coverage": 1 - self._study.alpha})
+            reason = "The audit went no further, since a policy that misses its limits earns no bound on the gap."
+        else:
+            reason = (
+                "There is no bound on the gap. Checking the limits left too little for an audit, whose first runs "
+                f"take {self._plan.cost:,} replications. Raise {self._study.simulator.limit}."
+            )
+        return Certified(certificate.with_warnings(reason), points=self.points)
 
-        def orders(forecast: Floats | int) -> Indices:
-            return self.points.with_chosen(positions, next_look(counts, forecast) * active[positions], paired)
-
-        wanted = orders(rivals.forecast(level)[positions])
-        if self.points.costs(positions, wanted).sum() > funds:
-            wanted = orders(1)
-        affordable = np.cumsum(self.points.costs(positions, wanted)) <= funds
-        return bool(affordable.any()) and self.points.extend(positions[affordable], wanted[affordable])
-
-
-def _pilot(study: Study, plan: Plan) -> tuple[Pilot, list[str]]:
-    """The pilot that `plan` asks for, and its warnings."""
-    if not plan.pilot.replications:
-        return NO_PILOT, []
-    fresh = plan.fresh_rows[: plan.pilot.points]
-    rows = np.concatenate([fresh, study.population.pooled_rows(plan.pilot.points - len(fresh))])
-    counted = Exposure(len(fresh), plan.pilot.replications)
-    pilot = run_pilot(study, f"{plan.name} pilot", rows, plan.rivals.piloted(rows), counted)
-    return until_varied(study, pilot)
+    def _gain(self, gaps: GapAudit) -> Gain | None:
+        """The audit's first look has compared every decision already. A costly audit can afford more covariates."""
+        study = self._study
+        is_refuted = self.limits is not None and self.limits.kept(self._confidence).is_refuted
+        if is_refuted or not has_baseline(study, self._candidate):
+            return None
+        name = f"{self._plan.name} gain"
+        sample = GainSample(study, self._candidate, name, gaps.pilot, gaps.ceilings, self._plan.error)
+        sample.add_points(self.points[: gaps.first_stage.size])
+        sample.grow_to(min(MOST_ROWS, len(sample) + int(_GAIN_SHARE * gaps.spent / 2)), _GAIN_SHARE_OF_TABLE)
+        return sample.gain(self._confidence)

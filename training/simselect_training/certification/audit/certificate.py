@@ -5,7 +5,7 @@ import math
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.certificates.findings import Gain, MeanGap
 from simselect_training.certification import wording
-from simselect_training.certification.audit.audit import Audit, Stop
+from simselect_training.certification.audit.gap_audit import GapAudit, Stop
 from simselect_training.certification.audit.under_limits import RivalsUnderLimits
 from simselect_training.certification.limits import LimitsCheck
 from simselect_training.study import Study
@@ -15,13 +15,13 @@ FORECAST_RANGE = (1 / 3, 3)
 
 
 def audit_certificate(
-    audit: Audit, limits: LimitsCheck | None, mean_gap: MeanGap | None, gain: Gain | None, confidence: float
+    audit: GapAudit, limits: LimitsCheck | None, mean_gap: MeanGap | None, gain: Gain | None, confidence: float
 ) -> Certificate:
     """The certificate of `audit` as it stands, with the check of the `limits` that went before it."""
     study = audit.study
     limit = audit.rarest_event
     warnings = [*study.population.doubts, *audit.warnings, *wording.unhonoured_by(study, limit, "This bound")]
-    warnings += wording.surprises(audit.rivals.surprises)
+    warnings += wording.overshoots(audit.rivals.overshoots)
     kept = limits.kept(confidence) if limits else None
     if limits and kept and kept.is_refuted:  # which a bound over all covariates allows, if few answers are feasible
         warnings += limits.faults()
@@ -30,7 +30,7 @@ def audit_certificate(
     if math.isinf(audit.bound):
         assert isinstance(audit.rivals, RivalsUnderLimits), "without limits a bound is finite"
         warnings.append(" ".join(["There is no bound.", *audit.rivals.faults()]))
-    if audit.bound > audit.precision:
+    if audit.bound > audit.target:
         warnings.append(_why_it_stopped(audit))
     return Certificate(
         kind="audit",
@@ -62,30 +62,30 @@ def _terms(study: Study, rarest_event: float | None) -> list[str]:
     return assumptions
 
 
-def _why_it_stopped(audit: Audit) -> str:
-    if audit.stop not in (Stop.LIMIT, Stop.PATIENCE):
-        return f"The audit gave up on a bound of {audit.precision:g}. {_out_of_reach(audit)}"
-    if audit.stop is Stop.PATIENCE:
+def _why_it_stopped(audit: GapAudit) -> str:
+    if audit.stop not in (Stop.LIMIT, Stop.DEFAULT_BUDGET):
+        return f"The audit gave up on a bound of {audit.target:g}. {_out_of_reach(audit)}"
+    if audit.stop is Stop.DEFAULT_BUDGET:
         stopped = "The audit reached the most that it spends unasked"
     else:
         stopped = f"The audit ran out of {'time' if audit.study.simulator.is_short_of_time else 'replications'}"
     stopped += ": its bound holds, but may be loose." if math.isfinite(audit.bound) else "."
-    needed = audit.forecast(audit.precision)
+    needed = audit.forecast(audit.target)
     if math.isfinite(needed):
-        return f"{stopped} If the policy earns a bound of {audit.precision:g}, showing it takes {_more(audit, needed)}"
-    stopped += f" A bound of {audit.precision:g} seems out of reach. {_out_of_reach(audit)}"
+        return f"{stopped} If the policy earns a bound of {audit.target:g}, showing it takes {_more(audit, needed)}"
+    stopped += f" A bound of {audit.target:g} seems out of reach. {_out_of_reach(audit)}"
     needed = audit.forecast(audit.tight_level())
     return f"{stopped} A bound near the true gap takes {_more(audit, needed)}" if 0 < needed < math.inf else stopped
 
 
-def _out_of_reach(audit: Audit) -> str:
+def _out_of_reach(audit: GapAudit) -> str:
     """Why more replications would not give the bound that was aimed for."""
     n_points = len(audit.points)
-    if n_over := audit.count_clearly_above(audit.precision):
+    if n_over := audit.count_clearly_above(audit.target):
         fault = "The answer is clearly wrong" if audit.study.problem.terms.constraints else "The gap is clearly larger"
         reason = f"{fault} at {n_over:,} of {n_points:,} audited covariates."
     else:
-        n_open = int((audit.rivals.upper.max(axis=1) > audit.precision).sum())
+        n_open = int((audit.rivals.upper.max(axis=1) > audit.target).sum())
         reason = f"It could not be shown at {n_open:,} of {n_points:,} audited covariates."
     is_last_stage = n_points == audit.plan.stages[-1].size
     if is_last_stage and math.isfinite(audit.study.population.audit_room(audit.plan.name, 0)):
@@ -93,7 +93,7 @@ def _out_of_reach(audit: Audit) -> str:
     return reason
 
 
-def _more(audit: Audit, replications: float) -> str:
+def _more(audit: GapAudit, replications: float) -> str:
     """The likely range of a forecast, and what would allow it."""
     simulator = audit.study.simulator
     low, high = (factor * replications for factor in FORECAST_RANGE)
@@ -102,7 +102,7 @@ def _more(audit: Audit, replications: float) -> str:
         amount += (
             f", or {simulator.deadline.time_for(low)} to {simulator.deadline.time_for(high).removeprefix('about ')}"
         )
-    remedy = "Set max_replications" if audit.stop is Stop.PATIENCE else f"Give a larger {simulator.limit}"
+    remedy = "Set max_replications" if audit.stop is Stop.DEFAULT_BUDGET else f"Give a larger {simulator.limit}"
     return f"{amount}. {remedy} to allow that."
 
 

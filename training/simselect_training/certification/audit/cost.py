@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simselect_core.arrays import Floats
-from simselect_training.certification.audit.comparisons import Comparisons
 from simselect_training.certification.audit.plan import GAMMA, usual_miss, usual_stages
+from simselect_training.certification.audit.points import Comparisons
 from simselect_training.certification.audit.under_limits import rivals_at
 from simselect_training.certification.bounds.rare_events import is_bounded
 from simselect_training.certification.bounds.sequences import Ceiling
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
-from simselect_training.certification.fresh_runs.mean_bounds import Allowances
-from simselect_training.certification.fresh_runs.pilot import wanted_exposure
+from simselect_training.certification.fresh_runs.mean_bounds import ForecastAdjustment
+from simselect_training.certification.fresh_runs.pilot import wanted_size
 from simselect_training.problem.problem import Problem
 
 AUDIT_OVER_REFERENCE = 4  # roughly, where the pilot is a small part of it; see `benchmarks.audit cost`
@@ -61,11 +61,11 @@ class TrialCost:
         self._n_points = usual_stages(problem, alpha, error)[0].size
         self._pilot = 0
         if not is_bounded(problem):
-            self._pilot = wanted_exposure(problem, alpha, usual_miss(problem, alpha, error)).total
+            self._pilot = wanted_size(problem, alpha, usual_miss(problem, alpha, error)).total
 
-    def by_point(self, doubt: float) -> Floats:
-        """The whole audit's cost, were all covariates like each of the trial's. `Allowances` says what `doubt` is."""
-        costs = self._rivals.costs_if_good(self._weights, Allowances(doubt, _COST_OF_LEARNING))
+    def by_point(self, shrinkage: float) -> Floats:
+        """The whole audit's cost, were all covariates like each of the trial's. See `ForecastAdjustment`."""
+        costs = self._rivals.costs_if_good(self._weights, ForecastAdjustment(shrinkage, _COST_OF_LEARNING))
         return self._n_points * costs + self._pilot * self._weights.sum(axis=1)
 
 

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from simselect_core.certificates.certificate import MeanGap
-from simselect_training.certification.audit.audit import Audit
+from simselect_training.certification.audit.gap_audit import GapAudit
 from simselect_training.simulation.timing.deadline import OutOfTime
 
 _MEASURING_SHARE = 0.1  # of a rival's replications in the audit; it adds a few percent to the audit's cost
 _LEAST_POINTS = 20  # a standard error from fewer says little
 
 
-def estimate_mean_gap(audit: Audit) -> MeanGap | None:
+def estimate_mean_gap(audit: GapAudit) -> MeanGap | None:
     """The mean lead of each point's apparently best decision, measured on new replications; None if unaffordable.
 
     The audit's own replications pick that decision. They cannot also measure it: it was picked for being lucky in them,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from simselect_core.arrays import Floats
 from simselect_training.certification.audit.rival_set import RivalSet
-from simselect_training.certification.bounds.rare_events import Exposure
+from simselect_training.certification.bounds.rare_events import PilotSize
 from simselect_training.certification.bounds.stages import LEAST_HIDDEN, Stage, least_size, plan_stages, sensitivity
 from simselect_training.certification.fresh_runs import pilot
 from simselect_training.certification.fresh_runs.points import stage_of
@@ -15,10 +15,10 @@ from simselect_training.study import Study
 # each, and loosens the bound on a poor policy. See `benchmarks.audit gamma`.
 GAMMA = 0.4
 _GAMMA_FOR_FEW = 0.2  # for a table that has no rows for a second stage otherwise, or a cap with none for a first
-_PILOT_SHARE_OF_FUNDS = 0.5  # the most; the rest is kept for lowering the bound
+_PILOT_SHARE_OF_BUDGET = 0.5  # the most; the rest is kept for lowering the bound
 _SHARE_OF_TIME = 0.8  # the most to plan on, since a first look that time cuts short gives nothing
 USUAL_FOR_LIMITS = 4000  # replications to plan on for checking limits: about what the example `call_centre` takes
-_LEAST_PILOT = Exposure(points=2, replications=2)
+_LEAST_PILOT = PilotSize(points=2, replications=2)
 _USEFUL_PILOT_POINTS = 20  # if a table spares fewer, fitted rows make up the number: a rule of thumb
 
 
@@ -37,7 +37,7 @@ class Plan:
         added, which raise the ceilings and do not count towards the rarest event.
     miss
         The chance that the pilot may have of leaving an event at its limit out of one output's ceiling.
-    cut
+    pilot_shortfall
         The replications that a limit on the run took off the pilot.
     """
 
@@ -47,9 +47,9 @@ class Plan:
     gamma: float
     stages: tuple[Stage, ...]
     fresh_rows: Floats
-    pilot: Exposure
+    pilot: PilotSize
     miss: float
-    cut: int = 0
+    pilot_shortfall: int = 0
 
     @property
     def cost(self) -> int:
@@ -61,31 +61,31 @@ def plan_audit(study: Study, name: str, error: float) -> Plan:
     """The best plan that a table's rows and the run's limits allow; or else TableError or BudgetError."""
     problem, alpha = study.problem, study.alpha
     rivals = RivalSet(problem)
-    room = study.population.audit_room(name, least_rows(alpha, error))
+    n_rows = study.population.audit_room(name, least_rows(alpha, error))
     least = least_replications(study, error)
     streams = (stage_of(study, name), f"{name} pilot")
     share = _SHARE_OF_TIME if study.simulator.is_short_of_time else 1
     remaining = share * study.simulator.remaining_for(*streams)
     for_limits = min(USUAL_FOR_LIMITS, remaining / 2) if problem.terms.constraints else 0  # which come first
-    funds = max(remaining - for_limits, least) / rivals.size  # for each decision
+    budget = max(remaining - for_limits, least) / rivals.size  # for each decision
     study.simulator.require(least, "an audit", *streams)
 
     rows = study.population.reference[:0]
     if not _unranged_outputs(problem):
-        gamma, stages = _stages(alpha, error, room, funds)
-        return Plan(name, error, rivals, gamma, stages, rows, Exposure(0, 0), miss=0)
+        gamma, stages = _stages(alpha, error, n_rows, budget)
+        return Plan(name, error, rivals, gamma, stages, rows, PilotSize(0, 0), miss=0)
 
-    funds_for_stages = funds - 2 * _USEFUL_PILOT_POINTS
+    budget_for_stages = budget - 2 * _USEFUL_PILOT_POINTS
     fewest = _fewest_beside_a_pilot(alpha, error)
-    if room > fewest:
+    if n_rows > fewest:
         rows = pilot.set_rows_aside(study, name, usual_miss(problem, alpha, error), fewest)
-        gamma, stages = _stages(_visible(alpha), _error_of_stages(error), room - len(rows), funds_for_stages)
+        gamma, stages = _stages(_adjusted_alpha(alpha), _error_of_stages(error), n_rows - len(rows), budget_for_stages)
         miss = _miss(problem, alpha, error, gamma, stages)
     else:  # with no fresh rows the pilot claims nothing of rare events, and so takes no share of the error
-        gamma, stages = _stages(alpha, error, room, funds_for_stages)
+        gamma, stages = _stages(alpha, error, n_rows, budget_for_stages)
         miss = usual_miss(problem, alpha, error)
-    wanted = pilot.wanted_exposure(problem, alpha, miss, max(len(rows), _USEFUL_PILOT_POINTS))
-    affordable = max(_LEAST_PILOT.total, min(_PILOT_SHARE_OF_FUNDS * funds, funds - stages[0].size))
+    wanted = pilot.wanted_size(problem, alpha, miss, max(len(rows), _USEFUL_PILOT_POINTS))
+    affordable = max(_LEAST_PILOT.total, min(_PILOT_SHARE_OF_BUDGET * budget, budget - stages[0].size))
     exposure = pilot.within(wanted, affordable)
     return Plan(name, error, rivals, gamma, stages, rows, exposure, miss, (wanted.total - exposure.total) * rivals.size)
 
@@ -104,7 +104,7 @@ def least_replications(study: Study, error: float) -> int:
 def usual_stages(problem: Problem, alpha: float, error: float) -> tuple[Stage, ...]:
     """The stages of an audit that no limit hinders."""
     if _unranged_outputs(problem):
-        return plan_stages(_visible(alpha) * (1 - GAMMA), _error_of_stages(error))
+        return plan_stages(_adjusted_alpha(alpha) * (1 - GAMMA), _error_of_stages(error))
     return plan_stages(alpha * (1 - GAMMA), error)
 
 
@@ -123,13 +123,13 @@ def _error_of_stages(error: float) -> float:
     return (1 - pilot.PILOT_SHARE) * error
 
 
-def _visible(alpha: float) -> float:
+def _adjusted_alpha(alpha: float) -> float:
     """The share of covariates that stages beside a pilot are sized for. `sensitivity` says why it is a little less."""
     return alpha * (1 - LEAST_HIDDEN)
 
 
 def _fewest_beside_a_pilot(alpha: float, error: float) -> int:
-    return least_rows(_visible(alpha), _error_of_stages(error))
+    return least_rows(_adjusted_alpha(alpha), _error_of_stages(error))
 
 
 def _miss(problem: Problem, alpha: float, error: float, gamma: float, stages: tuple[Stage, ...]) -> float:
@@ -138,10 +138,10 @@ def _miss(problem: Problem, alpha: float, error: float, gamma: float, stages: tu
     return pilot.PILOT_SHARE * error / (slope * _unranged_outputs(problem))
 
 
-def _stages(alpha: float, error: float, room: float, affordable: float) -> tuple[float, tuple[Stage, ...]]:
-    """Gamma and the stages, for `room` rows of which the first stage can afford that many."""
+def _stages(alpha: float, error: float, n_rows: float, affordable: float) -> tuple[float, tuple[Stage, ...]]:
+    """Gamma and the stages, for `n_rows` rows of which the first stage can afford that many."""
     first, second, *_ = plan_stages(alpha * (1 - GAMMA), error)
-    if first.size <= affordable and second.size <= room:
-        return GAMMA, plan_stages(alpha * (1 - GAMMA), error, room)
-    most = room if first.size <= affordable else min(room, least_rows(alpha, error))
+    if first.size <= affordable and second.size <= n_rows:
+        return GAMMA, plan_stages(alpha * (1 - GAMMA), error, n_rows)
+    most = n_rows if first.size <= affordable else min(n_rows, least_rows(alpha, error))
     return _GAMMA_FOR_FEW, plan_stages(alpha * (1 - _GAMMA_FOR_FEW), error, most)

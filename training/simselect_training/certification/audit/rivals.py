@@ -1,9 +1,9 @@
 """What is known, at each audit point, of how much better each rival may be than the chosen decision."""
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_training.certification.audit.comparisons import Comparisons
+from simselect_training.certification.audit.points import Comparisons
 from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
-from simselect_training.certification.fresh_runs.mean_bounds import NO_ALLOWANCES, Allowances, MeanBounds
+from simselect_training.certification.fresh_runs.mean_bounds import NO_ADJUSTMENT, ForecastAdjustment, MeanBounds
 
 
 class Rivals:
@@ -32,17 +32,17 @@ class Rivals:
         return self._leads.counts
 
     @property
-    def surprises(self) -> dict[str | None, float]:
+    def overshoots(self) -> dict[str | None, float]:
         """For the objective, as None, and for any limited output: a rise far beyond its ceiling, or 0."""
-        return {None: self._leads.surprise}
+        return {None: self._leads.overshoot}
 
     def update(self) -> None:
         """Take in the points' new replications."""
         self._leads.update(self._points.points, self._points.chosen, self._points.paired_counts)
 
-    def cautious_gaps(self, standard_errors: float) -> Floats:
+    def lower_gap_estimates(self, standard_errors: float) -> Floats:
         """A guess at each point's gap, on the low side by that many standard errors."""
-        return self._leads.cautious(standard_errors).max(axis=1, where=self._points.is_rival, initial=0)
+        return self._leads.lower_estimates(standard_errors).max(axis=1, where=self._points.is_rival, initial=0)
 
     def forecast(self, level: float) -> Floats:
         """About how many more replications of each decision it takes to clear it at `level`; infinity if none do."""
@@ -52,7 +52,7 @@ class Rivals:
         """The rivals whose further replications need the chosen decision's beside them."""
         return self._points.is_rival
 
-    def costs_if_good(self, weights: Floats | float = 1, allowances: Allowances = NO_ALLOWANCES) -> Floats:
+    def costs_if_good(self, weights: Floats | float = 1, adjustment: ForecastAdjustment = NO_ADJUSTMENT) -> Floats:
         """About what each point would cost to clear, if no rival were ahead and each stood for `weights` decisions."""
-        needs = self._leads.needs_if_good(allowances)
+        needs = self._leads.needs_if_good(adjustment)
         return (weights * needs).sum(axis=1) + needs.max(axis=1)

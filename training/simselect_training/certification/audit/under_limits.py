@@ -9,11 +9,11 @@ rival, whose lead and limits share it.
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_training.certification.audit.comparisons import Comparisons
+from simselect_training.certification.audit.points import Comparisons
 from simselect_training.certification.audit.rivals import Rivals
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings, claim_ceiling
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
-from simselect_training.certification.fresh_runs.mean_bounds import FAR, NO_ALLOWANCES, Allowances, MeanBounds
+from simselect_training.certification.fresh_runs.mean_bounds import FAR, NO_ADJUSTMENT, ForecastAdjustment, MeanBounds
 from simselect_training.problem.problem import Problem
 
 _NOISE_FREE_SHARE = 0.15  # of a safe rival's error, for its lead if the pilot saw no noise in it: a rule of thumb
@@ -64,12 +64,12 @@ class RivalsUnderLimits(Rivals):
         return np.where(self._seems_safe(_SEEMINGLY) & self._feasible, self._leads.means, 0)
 
     @property
-    def surprises(self) -> dict[str | None, float]:
-        surprises = super().surprises
+    def overshoots(self) -> dict[str | None, float]:
+        overshoots = super().overshoots
         for constraint, meets, unsafe in zip(self._constraints, self._meets, self._unsafe):
-            rise = constraint.margin * max(meets.surprise, unsafe.surprise)
-            surprises[constraint.output] = max(rise, surprises.get(constraint.output, 0))
-        return surprises
+            rise = constraint.margin * max(meets.overshoot, unsafe.overshoot)
+            overshoots[constraint.output] = max(rise, overshoots.get(constraint.output, 0))
+        return overshoots
 
     def update(self) -> None:
         super().update()
@@ -85,12 +85,12 @@ class RivalsUnderLimits(Rivals):
         self._upper = np.where(self._questioned & ~is_unsafe, by_lead, 0)
         self._upper[self._vouched & ~meets_all] = np.inf
 
-    def cautious_gaps(self, standard_errors: float) -> Floats:
+    def lower_gap_estimates(self, standard_errors: float) -> Floats:
         """FAR stands for a failure."""
-        gaps = np.where(self._feasible, self._leads.cautious(standard_errors), FAR)
+        gaps = np.where(self._feasible, self._leads.lower_estimates(standard_errors), FAR)
         gaps = np.where(self._seems_safe(standard_errors), gaps, 0)
         for bounds in self._meets:
-            gaps[self._vouched & (bounds.cautious(standard_errors) > GOAL)] = FAR
+            gaps[self._vouched & (bounds.lower_estimates(standard_errors) > GOAL)] = FAR
         return gaps.max(axis=1, initial=0)
 
     def forecast(self, level: float) -> Floats:
@@ -104,11 +104,11 @@ class RivalsUnderLimits(Rivals):
         by_lead, by_limits = self._ways(level)
         return (self.upper > level) & (by_lead <= by_limits) & self._feasible & self._points.is_rival
 
-    def costs_if_good(self, weights: Floats | float = 1, allowances: Allowances = NO_ALLOWANCES) -> Floats:
-        own_limits = np.max([bounds.needs_if_good(allowances) for bounds in self._meets], axis=0)
-        by_limits = np.min([bounds.needs_if_good(allowances) for bounds in self._unsafe], axis=0)
+    def costs_if_good(self, weights: Floats | float = 1, adjustment: ForecastAdjustment = NO_ADJUSTMENT) -> Floats:
+        own_limits = np.max([bounds.needs_if_good(adjustment) for bounds in self._meets], axis=0)
+        by_limits = np.min([bounds.needs_if_good(adjustment) for bounds in self._unsafe], axis=0)
         needs_limits = (self._leads.means > 0) | ~self._feasible
-        by_lead = self._leads.needs_if_good(allowances) * ~needs_limits
+        by_lead = self._leads.needs_if_good(adjustment) * ~needs_limits
         of_choice = np.maximum(own_limits, by_lead).max(axis=1)
         return of_choice + (weights * (by_lead + by_limits * needs_limits)).sum(axis=1)
 
@@ -149,8 +149,8 @@ class RivalsUnderLimits(Rivals):
         return self._points.is_compared & ~self._vouched
 
     def _seems_safe(self, standard_errors: float) -> Flags:
-        cautious = [bounds.cautious(standard_errors) >= GOAL for bounds in self._unsafe]
-        return np.all(cautious, axis=0) & self._questioned
+        lower_estimates = [bounds.lower_estimates(standard_errors) >= GOAL for bounds in self._unsafe]
+        return np.all(lower_estimates, axis=0) & self._questioned
 
     def _ways(self, level: float) -> tuple[Floats, Floats]:
         """The further replications of each rival that clear it by its lead, and by one of its limits."""

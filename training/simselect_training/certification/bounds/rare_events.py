@@ -15,7 +15,7 @@ _MOST_POINTS_CONSIDERED = 2**62
 
 
 @dataclass(frozen=True)
-class Exposure:
+class PilotSize:
     """`replications` at each of `points` independent draws of the covariates."""
 
     points: int
@@ -31,7 +31,7 @@ def is_bounded(problem: Problem) -> bool:
     return all(problem.range_of(name) for name in problem.terms.required_outputs)
 
 
-def chance_unseen(exposure: Exposure, probability: float, alpha: float) -> float:
+def chance_unseen(exposure: PilotSize, probability: float, alpha: float) -> float:
     """The most that an event of this overall `probability` can have of appearing nowhere.
 
     It is hardest to see when crowded onto few covariates, and is taken to touch at least `alpha` of them.
@@ -40,7 +40,7 @@ def chance_unseen(exposure: Exposure, probability: float, alpha: float) -> float
     return _chance_of_none(exposure, share, probability / share)
 
 
-def chance_of_low_ceiling(exposure: Exposure, probability: float, alpha: float) -> float:
+def chance_of_low_ceiling(exposure: PilotSize, probability: float, alpha: float) -> float:
     """The most chance that a pilot has no run with such an event, or no swing that shows it.
 
     A swing shows the event when one of two replications has it and the other has not. What happens in over half of the
@@ -48,7 +48,7 @@ def chance_of_low_ceiling(exposure: Exposure, probability: float, alpha: float) 
     """
     share = _least_share(probability, alpha)
     rate = probability / share
-    pairs = Exposure(exposure.points, exposure.replications // 2)
+    pairs = PilotSize(exposure.points, exposure.replications // 2)
     return _chance_of_none(exposure, share, rate) + _chance_of_none(pairs, share, 2 * rate * (1 - rate))
 
 
@@ -57,18 +57,18 @@ def _least_share(probability: float, alpha: float) -> float:
     return min(1.0, max(alpha, 2 * probability))
 
 
-def _chance_of_none(exposure: Exposure, share: float, rate: float) -> float:
+def _chance_of_none(exposure: PilotSize, share: float, rate: float) -> float:
     """That nothing is seen of what happens at this `rate` on this `share` of the covariates."""
     seen_at_one_point = share * (1 - (1 - rate) ** exposure.replications)
     return (1 - seen_at_one_point) ** exposure.points
 
 
-def detection_limit(exposure: Exposure, alpha: float, miss: float) -> float:
+def detection_limit(exposure: PilotSize, alpha: float, miss: float) -> float:
     """The least probability at which an event goes unseen with chance at most `miss`."""
     return _least_probability(lambda probability: chance_unseen(exposure, probability, alpha) - miss, most=1.0)
 
 
-def pilot_limit(exposure: Exposure, alpha: float, miss: float) -> float:
+def pilot_limit(exposure: PilotSize, alpha: float, miss: float) -> float:
     """The least probability at which an event leaves a ceiling too low with chance at most `miss`; 1 if none does."""
     return _least_probability(lambda probability: chance_of_low_ceiling(exposure, probability, alpha) - miss, most=0.5)
 
@@ -85,7 +85,7 @@ def limit_at_one_point(replications: int, miss: float) -> float:
     return 1 - miss ** (1 / replications)
 
 
-def pilot_to_detect(probability: float, most_points: int, alpha: float, miss: float) -> Exposure:
+def pilot_to_detect(probability: float, most_points: int, alpha: float, miss: float) -> PilotSize:
     """The cheapest pilot of at most that many points whose limit is `probability`.
 
     Many points of two replications are cheapest. If too few are to be had for any number of replications to do, the
@@ -93,14 +93,14 @@ def pilot_to_detect(probability: float, most_points: int, alpha: float, miss: fl
     """
 
     def is_enough(n_points: int, n_pairs: int) -> bool:
-        return chance_of_low_ceiling(Exposure(n_points, 2 * n_pairs), probability, alpha) <= miss
+        return chance_of_low_ceiling(PilotSize(n_points, 2 * n_pairs), probability, alpha) <= miss
 
     def fewest(enough: Callable[[int], bool], most: int) -> int:
         return 1 + bisect.bisect_left(range(1, most), True, key=enough)
 
     unhindered = fewest(lambda n_points: is_enough(n_points, 1), _MOST_POINTS_CONSIDERED)
     n_pairs = fewest(lambda n_pairs: is_enough(most_points, n_pairs), math.ceil(2 * unhindered / most_points))
-    return Exposure(fewest(lambda n_points: is_enough(n_points, n_pairs), most_points), 2 * n_pairs)
+    return PilotSize(fewest(lambda n_points: is_enough(n_points, n_pairs), most_points), 2 * n_pairs)
 
 
 def rare_event_assumption(limit: float, alpha: float) -> str:

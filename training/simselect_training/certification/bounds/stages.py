@@ -19,10 +19,10 @@ _GRID_RATIO = 1.1
 
 @dataclass(frozen=True)
 class Stage:
-    """Of the first `size` points, the bound is the largest but `spare`."""
+    """Of the first `size` points, the bound is the least value that only `exceedances` of them are over."""
 
     size: int
-    spare: int
+    exceedances: int
 
 
 @functools.lru_cache(maxsize=64)
@@ -31,7 +31,7 @@ def plan_stages(
 ) -> tuple[Stage, ...]:
     """Nested stages whose bounds all exceed all but `miss_rate` of a population, except with probability `error`.
 
-    Holds for any distribution, given independent draws. A stage's bound is too low only if at most `spare` of its
+    Holds for any distribution, given independent draws. A stage's bound is too low only if at most `exceedances` of its
     points fall in the top `miss_rate`, and the chance that this happens at any stage is summed exactly. No stage is
     larger than `room`; there are none when that is too small.
     """
@@ -43,17 +43,20 @@ def plan_stages(
     def advanced(size: int) -> Floats:
         return np.convolve(safe, stats.binom.pmf(counts, size - seen, miss_rate))[: len(counts)]
 
-    for spare, share in schedule:
-        sizes, allowed = range(seen + 1, 10**12), share * error - spent
-        size = sizes[bisect.bisect_left(sizes, True, key=lambda n, s=spare, a=allowed: advanced(n)[: s + 1].sum() <= a)]  # type: ignore[misc]
+    def least_size_for(exceedances: int, allowed: float) -> int:
+        sizes = range(seen + 1, 10**12)
+        return sizes[bisect.bisect_left(sizes, True, key=lambda n: advanced(n)[: exceedances + 1].sum() <= allowed)]
+
+    for exceedances, share in schedule:
+        size = least_size_for(exceedances, share * error - spent)
         if size > room:
-            spare = int((np.cumsum(advanced(int(room))) <= error - spent).sum()) - 1
-            useful = spare > (stages[-1].spare if stages else -1)
-            return (*stages, Stage(int(room), spare)) if useful else tuple(stages)
+            exceedances = int((np.cumsum(advanced(int(room))) <= error - spent).sum()) - 1
+            useful = exceedances > (stages[-1].exceedances if stages else -1)
+            return (*stages, Stage(int(room), exceedances)) if useful else tuple(stages)
         safe, seen = advanced(size), size
-        spent += safe[: spare + 1].sum()
-        safe[: spare + 1] = 0
-        stages.append(Stage(size, spare))
+        spent += safe[: exceedances + 1].sum()
+        safe[: exceedances + 1] = 0
+        stages.append(Stage(size, exceedances))
     return tuple(stages)
 
 
@@ -63,14 +66,14 @@ def least_size(miss_rate: float, error: float) -> int:
 
 
 def chance_too_low(stages: tuple[Stage, ...], miss_rate: float) -> float:
-    """The chance that, at some stage, at most `spare` of the points fall in a share `miss_rate` of the population."""
-    counts = np.arange(stages[-1].spare + 1)
+    """The chance that some stage has at most its `exceedances` in a share `miss_rate` of the population."""
+    counts = np.arange(stages[-1].exceedances + 1)
     safe = (counts == 0).astype(float)
     seen, chance = 0, 0.0
     for stage in stages:
         safe = np.convolve(safe, stats.binom.pmf(counts, stage.size - seen, miss_rate))[: len(counts)]
-        chance += safe[: stage.spare + 1].sum()
-        safe[: stage.spare + 1] = 0
+        chance += safe[: stage.exceedances + 1].sum()
+        safe[: stage.exceedances + 1] = 0
         seen = stage.size
     return chance
 

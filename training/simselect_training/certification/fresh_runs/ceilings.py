@@ -64,7 +64,7 @@ class LeadCeilings:
         self.is_noise_free = False
         if self._range is None:
             self._seen = Observations(earlier.points, earlier.counts)
-            self._least = max(self._least, self._seen.grain)
+            self._least = max(self._least, self._seen.resolution)
             self.is_noise_free = not self._seen.has_varied
 
     def against(self, chosen: int) -> Ceiling:
@@ -96,7 +96,7 @@ def claim_ceiling(problem: Problem, claim: Claim, earlier: EarlierRuns) -> Ceili
         return _ceiling(n_decisions, high, high - low, LEAST_HEADROOM, variance_at_goal)
 
     own, variances = seen.swings()
-    swings = np.maximum(np.where(earlier.is_seldom_piloted(), own.max(), own), seen.grain)
+    swings = np.maximum(np.where(earlier.is_seldom_piloted(), own.max(), own), seen.resolution)
     return _ceiling(n_decisions, np.inf, swings / constraint.margin, LEAST_HEADROOM, variances / constraint.margin**2)
 
 

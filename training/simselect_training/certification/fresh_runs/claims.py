@@ -13,24 +13,24 @@ GOAL = 1.0
 
 @dataclass(frozen=True)
 class Claim:
-    """That the mean lies on the good side of a level, or else on the bad side. The level is `spare` margins inside."""
+    """That the mean lies on the good side of a level, or else on the bad side. The level is `slack` margins inside."""
 
     constraint: Constraint
     is_good: bool
-    spare: float
+    slack: float
 
     @classmethod
     def meets(cls, constraint: Constraint) -> "Claim":
-        return cls(constraint, is_good=True, spare=0)
+        return cls(constraint, is_good=True, slack=0)
 
     @classmethod
     def misses(cls, constraint: Constraint) -> "Claim":
-        return cls(constraint, is_good=False, spare=0)
+        return cls(constraint, is_good=False, slack=0)
 
     @classmethod
     def is_not_safe(cls, constraint: Constraint) -> "Claim":
-        return cls(constraint, is_good=False, spare=1)
+        return cls(constraint, is_good=False, slack=1)
 
     def values(self, outputs: Floats) -> Floats:
-        beyond = self.constraint.excess(outputs) + self.spare
+        beyond = self.constraint.excess(outputs) + self.slack
         return GOAL + beyond if self.is_good else GOAL - beyond

@@ -15,7 +15,7 @@ FAR = 1e100  # over any finite bound, and yet safe to square
 _CLEARLY = 3  # standard errors by which a mean must pass a level before we give up on showing the opposite,
 _LEAST_TO_JUDGE = 4  # and replications, since one of a few may be an outlier
 _LEAST_NEED = 0.05  # of log capital: a forecast for a bound that is not yet low enough is never nothing
-_SURPRISE = 2  # times the headroom. Sound tails pass a ceiling now and then, but seldom by this much
+_OVERSHOOT = 2  # times the headroom. Sound tails pass a ceiling now and then, but seldom by this much
 _NUMBERS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
 # From points, a decision at each, the choice at each and a count, to that many values for each.
@@ -23,28 +23,28 @@ Reader = Callable[[Sequence[Point], Indices, Indices, int], Floats]
 
 
 @dataclass(frozen=True)
-class Allowances:
+class ForecastAdjustment:
     """For a forecast from few runs.
 
     Attributes
     ----------
-    doubt
+    shrinkage
         A deficit of this many standard errors is shrunk by 30%, and a smaller one by more. A leader that was picked on
         the same runs was picked for its luck, so deficits seem larger than they are.
     variance_factor
         What each variance is multiplied by.
     """
 
-    doubt: float
+    shrinkage: float
     variance_factor: float
 
 
-NO_ALLOWANCES = Allowances(doubt=0, variance_factor=1)
+NO_ADJUSTMENT = ForecastAdjustment(shrinkage=0, variance_factor=1)
 
 
-def shrunk(deficits: Floats, error_variances: Floats, doubt: float) -> Floats:
+def shrunk(deficits: Floats, error_variances: Floats, shrinkage: float) -> Floats:
     """Each of these estimates, none of them negative, taken towards 0 by as much as its error is of it."""
-    doubted = np.hypot(deficits, doubt * np.sqrt(error_variances))
+    doubted = np.hypot(deficits, shrinkage * np.sqrt(error_variances))
     return deficits * (deficits / np.maximum(doubted, 1 / FAR))
 
 
@@ -58,7 +58,7 @@ class MeanBounds:
     ----------
     upper, means, counts : ndarray, points by decisions
         The bound on each mean, its estimate, and the replications behind them.
-    surprise : float
+    overshoot : float
         The largest rise of a value over its mean that was far more than its ceiling allows; or 0.
     """
 
@@ -73,7 +73,7 @@ class MeanBounds:
         self.counts: Indices = empty.astype(np.int64)
         self.upper: Floats = empty
         self.means: Floats = empty
-        self.surprise = 0.0
+        self.overshoot = 0.0
         self._variances: Floats = empty
         self._capital_at_goal: Floats = empty  # both are logarithms
         self._capital_at_upper: Floats = empty
@@ -123,10 +123,10 @@ class MeanBounds:
             self._capital_at_upper[cells] = bets.log_capital_at_upper
             levels = np.maximum(bets.mean, self._goal)
             rises = values.max(axis=1) - levels
-            self.surprise = rises.max(where=rises > _SURPRISE * ceiling.headroom(levels), initial=self.surprise)
+            self.overshoot = rises.max(where=rises > _OVERSHOOT * ceiling.headroom(levels), initial=self.overshoot)
         self.counts = counts.copy()
 
-    def cautious(self, standard_errors: float) -> Floats:
+    def lower_estimates(self, standard_errors: float) -> Floats:
         """A guess at each mean, on the low side by that many standard errors.
 
         As in Wilson's interval for a chance, the variance is what the values would have if their mean were the guess,
@@ -138,7 +138,7 @@ class MeanBounds:
 
     def clearly_above(self, level: float) -> Flags:
         """Whether each mean is over `level` by more than noise explains."""
-        return (self.cautious(_CLEARLY) > level) & (self.counts >= _LEAST_TO_JUDGE)
+        return (self.lower_estimates(_CLEARLY) > level) & (self.counts >= _LEAST_TO_JUDGE)
 
     def forecast(self, level: float) -> Floats:
         """About how many more replications each bound needs to fall to `level`; infinity where it will not."""
@@ -153,13 +153,13 @@ class MeanBounds:
         more[cells] = np.ceil(needs / growth_rate(margins, variances, self._ceiling[cells].headroom(level)))
         return np.where(self.clearly_above(level) & (self.upper > level), np.inf, more)
 
-    def needs_if_good(self, allowances: Allowances = NO_ALLOWANCES) -> Floats:
+    def needs_if_good(self, adjustment: ForecastAdjustment = NO_ADJUSTMENT) -> Floats:
         """About how many replications in all would bring each bound to the goal, if no mean were over 0."""
         cells = np.nonzero(self.counts)
         variances = self._variances[cells]
-        deficits = shrunk(np.maximum(-self.means[cells], 0), variances / self.counts[cells], allowances.doubt)
+        deficits = shrunk(np.maximum(-self.means[cells], 0), variances / self.counts[cells], adjustment.shrinkage)
         headroom = self._ceiling[cells].headroom(self._goal)
-        rates = growth_rate(self._goal + deficits, allowances.variance_factor * variances, headroom)
+        rates = growth_rate(self._goal + deficits, adjustment.variance_factor * variances, headroom)
         needs = np.zeros(self.counts.shape)
         needs[cells] = np.ceil(-math.log(self._error) / rates)
         return needs

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_training.certification.bounds.rare_events import Exposure, pilot_limit, pilot_to_detect
+from simselect_training.certification.bounds.rare_events import PilotSize, pilot_limit, pilot_to_detect
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
@@ -30,17 +30,17 @@ class Pilot:
     """Its `points`, of which `exposure` counts towards the rarest event that it can speak for."""
 
     points: list[Point]
-    exposure: Exposure
+    exposure: PilotSize
 
     def rarest_event(self, study: Study, miss: float) -> float:
         """The rarest event that it leaves out of a ceiling with chance at most `miss`."""
         return pilot_limit(self.exposure, study.alpha, miss)
 
 
-NO_PILOT = Pilot([], Exposure(0, 0))
+NO_PILOT = Pilot([], PilotSize(0, 0))
 
 
-def wanted_exposure(problem: Problem, alpha: float, miss: float, most_points: float = math.inf) -> Exposure:
+def wanted_size(problem: Problem, alpha: float, miss: float, most_points: float = math.inf) -> PilotSize:
     """The pilot that misses the problem's rarest event, or a usual one, with chance `miss`; or the best to be had."""
     probability = min(_USUAL_EVENT * alpha, problem.rarest_event or 1)
     return pilot_to_detect(probability, int(np.clip(most_points, 1, _MOST_POINTS)), alpha, miss)
@@ -50,19 +50,19 @@ def set_rows_aside(study: Study, name: str, miss: float, needed_after: int) -> F
     """The covariates for the pilot of the certificate `name`. A table keeps `needed_after` rows, and may spare none."""
     room = study.population.audit_room(f"{name} pilot", needed_after)
     most = min(_SHARE_OF_TABLE * room, room - needed_after)
-    size = min(wanted_exposure(study.problem, study.alpha, miss, most).points, most)
+    size = min(wanted_size(study.problem, study.alpha, miss, most).points, most)
     return study.population.pilot_rows(f"{name} pilot", int(size))
 
 
-def within(exposure: Exposure, affordable: float) -> Exposure:
+def within(exposure: PilotSize, affordable: float) -> PilotSize:
     """`exposure`, cut to that many replications in all: to fewer at each covariate, and then to fewer covariates."""
     if exposure.total <= affordable:
         return exposure
     replications = max(2, 2 * int(affordable / exposure.points / 2))
-    return Exposure(min(exposure.points, int(affordable / replications)), replications)
+    return PilotSize(min(exposure.points, int(affordable / replications)), replications)
 
 
-def run_pilot(study: Study, stage: str, rows: Floats, is_run: Flags, exposure: Exposure) -> Pilot:
+def run_pilot(study: Study, stage: str, rows: Floats, is_run: Flags, exposure: PilotSize) -> Pilot:
     """Run the decisions that `is_run` marks at `rows`. Any rows past `exposure.points` only raise the ceilings.
 
     A time limit raises OutOfTime, since the points that were quick to simulate are no random sample.
@@ -81,7 +81,7 @@ def pilot_of_choices(
     decisions that are chosen, so that the events of one that is seldom chosen have a fair chance to be seen too.
     """
     runs_at_a_row = max(1, is_run.sum(axis=1).max(initial=0))
-    exposure = within(wanted_exposure(study.problem, study.alpha, miss, len(rows)), affordable / runs_at_a_row / 2)
+    exposure = within(wanted_size(study.problem, study.alpha, miss, len(rows)), affordable / runs_at_a_row / 2)
     size = min(exposure.points, len(rows))
     counts = np.full(size, exposure.replications)
     active = np.flatnonzero(is_run[:size].any(axis=1))
@@ -89,7 +89,7 @@ def pilot_of_choices(
     counts[active] += size * exposure.replications // (len(times_chosen) * times_chosen[choices])
     points = study.simulator.points(stage, rows[:size])
     study.simulator.fill(points, counts[:, None] * is_run[:size], _LABEL)
-    return Pilot(points, Exposure(size, exposure.replications))
+    return Pilot(points, PilotSize(size, exposure.replications))
 
 
 def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
@@ -97,8 +97,8 @@ def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
     simulator = study.simulator
     if not pilot.points or _has_varied(study, pilot):
         return pilot, []
-    if not any(point.drew for point in pilot.points):
-        return pilot, [constant_warning(drew=False, replications=pilot.exposure.total)]
+    if not any(point.used_rng for point in pilot.points):
+        return pilot, [constant_warning(used_rng=False, replications=pilot.exposure.total)]
     if study.problem.rarest_event is not None:  # the user has said how far to look
         return pilot, []
     # Under limits, what is left to spend depends on the check of the limits. No ceiling may depend on those runs.
@@ -111,10 +111,10 @@ def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
             simulator.fill(pilot.points, 2 * counts, _LABEL)
         except OutOfTime:
             break
-        pilot = Pilot(pilot.points, Exposure(pilot.exposure.points, 2 * pilot.exposure.replications))
+        pilot = Pilot(pilot.points, PilotSize(pilot.exposure.points, 2 * pilot.exposure.replications))
         if _has_varied(study, pilot):
             return pilot, []
-    return pilot, [constant_warning(drew=True, replications=pooled)]
+    return pilot, [constant_warning(used_rng=True, replications=pooled)]
 
 
 def _has_varied(study: Study, pilot: Pilot) -> bool:

@@ -43,5 +43,5 @@ def fresh_points(study: Study, name: str, rows: Floats, positions: Indices) -> l
     points = [study.simulator.points(stage, rows[i : i + 1], i)[0] for i in positions.tolist()]
     if study.problem.simulate_batch:
         for point in points:
-            point.edges = LOOKS.tolist()
+            point.batch_ends = LOOKS.tolist()
     return points

@@ -71,7 +71,7 @@ class Observations:
         return all(np.isin(block.outputs, (0, 1)).all() for block in self._blocks)
 
     @property
-    def grain(self) -> float:
+    def resolution(self) -> float:
         """The smallest step of an output that sometimes repeats its value, as a count does; otherwise 0.
 
         Two decisions with such outputs may tie for long under common random numbers, and then differ by a whole step.
@@ -83,8 +83,8 @@ class Observations:
             here = steps.min(axis=(0, 2), where=steps > 0, initial=np.inf)
             smallest[block.decisions] = np.minimum(smallest[block.decisions], here)
             repeats[block.decisions] |= (steps == 0).any(axis=(0, 2))
-        grain = smallest.min(where=repeats, initial=np.inf)
-        return float(grain) if np.isfinite(grain) else 0.0
+        resolution = smallest.min(where=repeats, initial=np.inf)
+        return float(resolution) if np.isfinite(resolution) else 0.0
 
 
 def counts_at(points: Sequence[Point], n_decisions: int) -> Indices:

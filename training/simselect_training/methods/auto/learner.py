@@ -29,11 +29,11 @@ class Learner(Protocol):
         """The `size` after the first stage of a fit of `budget`. One of `least` shows which decisions are alike."""
 
     @property
-    def has_seen_nothing(self) -> bool:
+    def has_constant_output(self) -> bool:
         """Whether it should wait for an objective that has never varied, though the simulator draws random numbers."""
 
     @property
-    def has_found_a_shape(self) -> bool:
+    def is_nonlinear(self) -> bool:
         """Whether its fit is more than a plane. Until then it understates its own error."""
 
     def replications_for_accuracy(self, goal: float) -> float:
@@ -49,7 +49,7 @@ class Learner(Protocol):
         What is simulated never depends on `most`, so a longer run finds a shorter one's outputs in its checkpoint.
         """
 
-    def take_in(self, points: Sequence[Point]) -> None:
+    def learn_from(self, points: Sequence[Point]) -> None:
         """Fit again, with the runs at an audit's `points` too."""
 
     def scores(self, rows: Floats) -> Floats:

@@ -43,6 +43,7 @@ class Auto(Method):
         return aimed
 
     def doubled(self, fit: Fit) -> Self | None:
+        """The next round goes on with this one's schedule, and `_go_on` says by how much."""
         following = self.model_copy(update={"budget": None})
         following._schedule = fit.state
         following._audited = ()
@@ -71,7 +72,7 @@ class Auto(Method):
         before = schedule.spent
         audit_cost = sum(sum(point.counts) for point in self._audited)
         if self._audited:
-            schedule.take_in(self._audited)
+            schedule.learn_from(self._audited)
         wanted = self.budget or max(before, _SHARE_OF_FAILED_AUDIT * audit_cost)
         schedule.grow_by(int(wanted), most=self.budget or FIT_SHARE * study.simulator.remaining_under_cap)
         if schedule.spent == before:

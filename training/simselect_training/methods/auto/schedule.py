@@ -13,17 +13,17 @@ import numpy as np
 from simselect_core.errors import BudgetError
 from simselect_training.methods.auto import similarity
 from simselect_training.methods.auto.dense.learning import DenseLearner, run_pilot
+from simselect_training.methods.auto.feature_pilot import try_decision_features
 from simselect_training.methods.auto.joint.encoding import (
     MOST_FEATURES,
     can_be_settings,
+    parts_of,
     settings_of,
     standardised,
     tell_apart,
 )
 from simselect_training.methods.auto.joint.learning import JointLearner
-from simselect_training.methods.auto.joint.parts import parts_of
 from simselect_training.methods.auto.learner import Learner
-from simselect_training.methods.auto.pilot import try_descriptions
 from simselect_training.methods.auto.stopping import Stopping
 from simselect_training.methods.method import FIT_SHARE
 from simselect_training.simulation.point import Point
@@ -37,8 +37,8 @@ _DENSE_SHARE_OF_REFERENCE = 0.4  # of an audit's reference cost, before an embed
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
 _NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
 _LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
-_MOST_STAGES = 16  # unasked,
-_MOST_UNASKED = 25_000_000  # and replications: half of what an audit allows itself
+_MOST_STAGES = 16  # without a budget,
+_MOST_BY_DEFAULT = 25_000_000  # and replications: half of what an audit allows itself
 
 
 class Schedule:
@@ -52,18 +52,18 @@ class Schedule:
         self._replaceable: DenseLearner | None = None  # the learner, while the joint one may yet take over
         self._has_policy = False
         self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
-        self._apart = 0  # replications that the learner does not count
+        self._pilot_replications = 0  # replications that the learner does not count
         self._learner = self._choose_learner()
 
     @property
     def spent(self) -> int:
         """The replications so far."""
-        return self._apart + self._learner.size
+        return self._pilot_replications + self._learner.size
 
     def grow_to(self, budget: int) -> None:
         """Spend `budget` in all, in as many stages as that deserves."""
         self._has_budget = True
-        size = budget - self._apart
+        size = budget - self._pilot_replications
         first = self._learner.first_stage_within(size, self._least_first_stage)
         if self._add_stage(first - self._learner.size, math.inf):
             self._grow_in_stages(size, math.inf)
@@ -80,7 +80,7 @@ class Schedule:
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
             planned = stopping.next_stage(self._learner)
-            most = min(_MOST_UNASKED, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
+            most = min(_MOST_BY_DEFAULT, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
             if not planned or self.spent >= most:
                 return
             if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
@@ -88,10 +88,10 @@ class Schedule:
             if not self._add_stage(planned, most):
                 return
 
-    def take_in(self, points: Sequence[Point]) -> None:
+    def learn_from(self, points: Sequence[Point]) -> None:
         """Learn from the runs at an audit's points too, if there is time."""
         if self._has_time_to_fit:
-            self._learner.take_in(points)
+            self._learner.learn_from(points)
 
     def fit(self) -> Fit:
         """The policy as it stands."""
@@ -106,11 +106,11 @@ class Schedule:
         parts = parts_of(list(study.problem.stored_decisions().values()))
         if not may_switch or not (tell_apart(settings) or can_be_settings(parts)):
             return self._dense_learner(run_pilot(study, self._most), may_switch)
-        pilot = try_descriptions(study, settings, parts, self._most)
-        if pilot.description is None:
-            return self._dense_learner(run_pilot(study, self._most, len(pilot.points)), not pilot.has_chance_penalties)
-        self._apart = sum(sum(point.counts) for point in pilot.points)
-        return JointLearner(study, pilot.description, pilot.points)
+        pilot = try_decision_features(study, settings, parts, self._most)
+        if pilot.decision_features is None:
+            return self._dense_learner(run_pilot(study, self._most, len(pilot.points)), not pilot.has_random_penalties)
+        self._pilot_replications = sum(sum(point.counts) for point in pilot.points)
+        return JointLearner(study, pilot.decision_features, pilot.points)
 
     def _dense_learner(self, pilot: list[Point], may_switch: bool) -> DenseLearner:
         dense = DenseLearner(self._study, pilot)
@@ -157,7 +157,7 @@ class Schedule:
             return False
         deadline = simulator.deadline
         try:
-            with deadline.lasting(deadline.seconds_left - self._next_fitting_seconds):
+            with deadline.timeout(deadline.seconds_left - self._next_fitting_seconds):
                 return self._run_stage(planned, int(min(room, simulator.remaining)))
         except BudgetError:
             return False
@@ -166,7 +166,7 @@ class Schedule:
         """Its fitting is allowed for by the clock, so it must not count in the pace of replications as well."""
         is_made = self._learner.add_stage(planned, room)
         if is_made:
-            self._study.simulator.deadline.pace.overlook(self._learner.fitting_seconds)
+            self._study.simulator.deadline.pace.exclude_time(self._learner.fitting_seconds)
         return is_made
 
     def _switch_if_alike(self) -> None:
@@ -178,5 +178,5 @@ class Schedule:
         if embedding is not None:
             self._replaceable = None
             self._learner = JointLearner(self._study, standardised(embedding), dense.points)
-            self._learner.take_in(dense.points)
+            self._learner.learn_from(dense.points)
             self._learner.size = dense.size

@@ -22,7 +22,7 @@ _MOST_DIMENSIONS = 5
 _EXPLAINED = 0.97  # by the embedding, of how decisions differ in their response to the covariates
 
 
-def description_to_follow(settings: Floats, parts: Floats, outputs: Floats, tested: Indices) -> Floats | None:
+def features_to_follow(settings: Floats, parts: Floats, outputs: Floats, tested: Indices) -> Floats | None:
     """Of two tables that describe the decisions, the one that the `tested` decisions' outputs follow; None if neither.
 
     `settings` are numbers whose sizes may mean something. `parts` say only what decisions have in common. `outputs`

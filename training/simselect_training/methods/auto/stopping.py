@@ -1,6 +1,6 @@
 """When a fit has had enough: once more runs would cost more than they save the audit.
 
-An audit costs about four times its reference cost for a good policy, and many times more as the policy's worst gaps
+An audit costs at least four times its reference cost for a good policy, and many times more as the policy's worst gaps
 near the goal. On `benchmarks.learning balance` the total is least when the fit has had a little over the reference
 cost, and its last stage changed hardly any choice by half the goal. Less will do for a surface that is accurate sooner:
 it learns from all decisions at once, while an audit pays for each.
@@ -75,9 +75,9 @@ class Stopping:
     def _least_size(self, learner: Learner) -> float:
         """Before which the fit does not stop, however settled its choices seem."""
         usual = _LEAST_FIT * self.reference_cost
-        if learner.has_seen_nothing:  # its events may be rare
+        if learner.has_constant_output:  # its events may be rare
             return max(usual, POOLED_FOR_CONSTANT_OUTPUTS)
-        if not learner.has_found_a_shape:
+        if not learner.is_nonlinear:
             return usual
         for_accuracy = learner.replications_for_accuracy(_SAFETY * self._goal)
         return float(np.clip(for_accuracy, _LEAST_ACCURATE_FIT * self.reference_cost, usual))

@@ -55,7 +55,7 @@ class Ikg(Method):
         budget = self.budget or typical_cost * self._default_replications(study)
         experiment = Experiment(study, given, cost, typical_cost, budget)
         deadline = study.simulator.deadline
-        with deadline.lasting(deadline.seconds_left if self.budget else deadline.seconds_to_fit):
+        with deadline.timeout(deadline.seconds_left if self.budget else deadline.seconds_to_fit):
             belief = experiment.run()
         findings = {
             "cost": experiment.spent,

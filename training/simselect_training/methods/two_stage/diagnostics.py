@@ -34,7 +34,7 @@ def warnings(study: Study, design: LinearDesign, points: Sequence[Point], equal_
     found = [_linearity_warning(study, design, points, level)]
     if equal_variances:
         found.append(_variance_warning(cells, level))
-    found.append(_normality_warning(cells, drew=any(point.drew for point in points)))
+    found.append(_normality_warning(cells, used_rng=any(point.used_rng for point in points)))
     return [warning for warning in found if warning is not None]
 
 
@@ -116,13 +116,13 @@ def _variance_warning(cells: _CellsByLabel, level: float) -> str | None:
     return f"Equal variance is rejected for decision {listed(uneven)}, {_REMEDY}, or the method ts-plus."
 
 
-def _normality_warning(cells: _CellsByLabel, drew: bool) -> str | None:
+def _normality_warning(cells: _CellsByLabel, used_rng: bool) -> str | None:
     flat = [label for label in cells if any(_barely_varies(cell) for cell in cells[label])]
     if not flat:
         return None
     varied = any(np.ptp(cell) for label in cells for cell in cells[label])
-    if not varied and not drew:
-        return constant_warning(drew=False, replications=0)
+    if not varied and not used_rng:
+        return constant_warning(used_rng=False, replications=0)
     return f"Outputs of decision {listed(flat)} barely vary at some design points. They are not normal, {_REMEDY}."
 
 

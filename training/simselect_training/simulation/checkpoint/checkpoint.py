@@ -82,12 +82,12 @@ class Checkpoint:
             found = self._db.execute(query, _key(point)).fetchone()
         if found is None:
             return
-        drew, data, crc = found
+        used_rng, data, crc = found
         if zlib.crc32(data) != crc:
             log.warning("A point in the checkpoint %s is damaged, and will be simulated again.", self.folder)
             return
         _decode(data, point)
-        point.drew = bool(drew)
+        point.used_rng = bool(used_rng)
         self._stored[_key(point)] = sum(map(len, point.known))
 
     def store(self, point: Point) -> None:
@@ -106,7 +106,7 @@ class Checkpoint:
                 self._db.execute(f"INSERT INTO replaced SELECT * FROM points {_AT_KEY}", key)
                 self._written.add(key)
             self._db.execute(
-                "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.drew, data, zlib.crc32(data))
+                "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.used_rng, data, zlib.crc32(data))
             )
         self._stored[key] = len(outputs)
         if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:

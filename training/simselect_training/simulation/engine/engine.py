@@ -68,7 +68,7 @@ class Engine:
         lend = value.lend
         function = self._restoring(value) if value.needs_restoring else self.function
         key = stream_key(self.seed, point.stage)
-        lane = 0 if point.common else decision + 1
+        substream = 0 if point.common else decision + 1
         # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
         shape = (stop - start,) if self.is_batch else ()
         calls = (start,) if self.is_batch else range(start, stop)
@@ -77,21 +77,21 @@ class Engine:
         now = clock.now
         started_at = now()
         for replication in calls:
-            streams.seek(key, point.index, lane, replication)
+            streams.seek(key, point.index, substream, replication)
             try:
                 output = function(x.copy(), lend(), *shape, rng)
             except (Exception, SystemExit) as error:
                 where = self._where(point, decision, replication, shape)
                 raise self._failure(describe_failure(error, where)) from error
-            if replication == 0 and not point.drew and streams.was_used:
-                point.drew = True
+            if replication == 0 and not point.used_rng and streams.was_used:
+                point.used_rng = True
             plainly_good = takes_float and isinstance(output, float) and self._low <= output <= self._high
             if not plainly_good:
                 try:
                     output = self._read(output, shape)
                 except Fault as fault:
                     where = self._where(point, decision, replication, shape)
-                    line = self._faulty_line(x, value, shape, (key, point.index, lane, replication))
+                    line = self._faulty_line(x, value, shape, (key, point.index, substream, replication))
                     raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
             outputs.append(output)
             if now() > until:

@@ -16,6 +16,10 @@ from simselect_training.simulation.point import MOST_NAMES, Point
 
 LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
 _LARGEST_KEPT = 1e75  # of any output; no stated range reaches further, so a required output is never dropped
+# How far two calls on one stream may differ and still be the same, between machines or under a solver's tolerance.
+_DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
+_SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
+_SHARES_OF_SCALE = (1e-6, 1e-3)  # the least and the most for that; a large offset in outputs must not hide a change
 Shape = tuple[int, ...]  # of one output in one call: (n,) for a batch, and otherwise ()
 _NAN_REMEDY = (
     "A nan is often a mean over nobody, as when no customer was served: return what such a run should count as, "
@@ -89,6 +93,16 @@ class Outputs:
         """The required outputs by all of a decision's known replications, in the user's units."""
         limited = [point.named[output.name][decision] for output in self.required[1:]]
         return np.array([self.sign * point.known[decision], *limited])
+
+    def tolerances(self, known: Floats) -> Floats:
+        """The most that each required output may differ when a call is made again, given its `known` values."""
+        sizes = np.abs(known).max(axis=1, initial=0)
+        least, most = np.outer(_SHARES_OF_SCALE, [output.scale for output in self.required])
+        return np.maximum(_DOUBLE_ROUNDING * sizes, np.clip(_SINGLE_ROUNDING * sizes, least, most))
+
+    def are_same(self, values: Floats, others: Floats) -> bool:
+        """Whether two runs of the same calls agree in every required output. Any other, such as a time, may differ."""
+        return bool((np.abs(values - others) <= self.tolerances(others)[:, None]).all())
 
     def read_lone(self, returned: Any, shape: Shape) -> Floats:
         """A call's only output, or a Fault."""

@@ -73,7 +73,7 @@ class InterferenceCheck:
     def _made(self, point: Point) -> Stored:
         if not self._workers.engine.is_batch:
             return Stored(point)
-        first_ends = [[min(count, point.edges[0])] if count else [] for count in point.counts]
+        first_ends = [[min(count, point.batch_ends[0])] if count else [] for count in point.counts]
         return Stored(point, first_ends)
 
     def _check(self, calls: list[Call]) -> None:

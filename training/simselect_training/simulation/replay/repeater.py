@@ -16,10 +16,6 @@ from simselect_training.simulation.workers.workers import Workers
 
 REPEATS = 12  # to tell a repeatable call: a fair coin that ignores `rng` comes up the same in all once in 2,048 times
 
-_SINGLE_ROUNDING = 1e-6  # relative: a few last digits in single precision, which a simulator may use
-_DOUBLE_ROUNDING = 1e-12  # relative: last digits in double precision, added up over a long run
-_NEGLIGIBLE_SHARE_OF_DELTA = 1e-3  # a rule of thumb, so that a large offset in the outputs cannot hide a change
-
 
 class Outcome(NamedTuple):
     """Of one call that was made again."""
@@ -66,7 +62,7 @@ class Repeater:
     def ignores_rng(self, call: Call) -> bool:
         """Whether the outputs on record vary, though the simulator drew nothing from rng."""
         varies = np.ptp(self._known(call), axis=1) > self._tolerances(call)
-        return bool(varies.any()) and not call.point.drew
+        return bool(varies.any()) and not call.point.used_rng
 
     def are_alike(self, call: Call, outcome: Outcome, repeats: list[Outcome]) -> bool:
         """Whether `repeats` of a call all gave its `outcome` again, and took nothing from the global generators."""
@@ -100,11 +96,7 @@ class Repeater:
         return self._known(call)[:, call.start : call.stop]
 
     def _tolerances(self, call: Call) -> Floats:
-        """The most that each required output may differ between machines."""
-        sizes = np.abs(self._known(call)).max(axis=1)
-        scales = np.array([output.scale for output in self._required], dtype=float)
-        in_single_precision = np.minimum(_SINGLE_ROUNDING * sizes, _NEGLIGIBLE_SHARE_OF_DELTA * scales)
-        return np.maximum(_DOUBLE_ROUNDING * np.maximum(sizes, scales), in_single_precision)
+        return self._engine.outputs.tolerances(self._known(call))
 
     def _differs(self, call: Call, outputs: Floats, others: Floats) -> Flags:
         return np.abs(outputs - others) > self._tolerances(call)[:, None]
@@ -123,7 +115,7 @@ def _repeat(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[Outcome
         point.known[decision] = np.zeros(start)
         point.named = {}
         point.counts[decision] = start
-        point.edges = [stop]
+        point.batch_ends = [stop]
         sampler.extend([(decision, stop)])
         outputs = sampler.engine.outputs.known_at(point, decision)[:, start:stop]
         outcomes.append(Outcome(outputs, _global_state()))

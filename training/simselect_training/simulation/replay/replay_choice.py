@@ -44,9 +44,9 @@ class Stored:
         """The call that gave one of `outputs`."""
         if self.batch_ends is None:
             return Call(self.point, decision, replication, replication + 1)
-        edges = [0, *self.batch_ends[decision]]
-        after = bisect.bisect_right(edges, replication)
-        return Call(self.point, decision, edges[after - 1], edges[after])
+        batch_ends = [0, *self.batch_ends[decision]]
+        after = bisect.bisect_right(batch_ends, replication)
+        return Call(self.point, decision, batch_ends[after - 1], batch_ends[after])
 
 
 def telling_calls(stored: Sequence[Stored], count: int, most_decisions: int, limited: Sequence[str] = ()) -> list[Call]:

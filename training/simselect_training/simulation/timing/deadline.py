@@ -89,7 +89,7 @@ class Deadline:
         return self.affordable_in(self.seconds_left)
 
     @property
-    def patience(self) -> float | None:
+    def reply_timeout(self) -> float | None:
         """How many more seconds a worker's reply is worth waiting for; None for no limit."""
         if not self.is_set:
             return None
@@ -115,14 +115,14 @@ class Deadline:
 
     def within(self, share: float) -> AbstractContextManager[None]:
         """A `with` block that has only this share of the time left."""
-        return self.lasting(share * self.seconds_left)
+        return self.timeout(share * self.seconds_left)
 
-    def lasting(self, seconds: float) -> AbstractContextManager[None]:
+    def timeout(self, seconds: float) -> AbstractContextManager[None]:
         """A `with` block that has at most that many seconds of the time left."""
         stop = clock.now() + seconds
         return self._stopping_at(lambda: stop)
 
-    def leaving(self, replications: float) -> AbstractContextManager[None]:
+    def reserving(self, replications: float) -> AbstractContextManager[None]:
         """A `with` block that stops in time for that many replications after it, at whatever the pace is by then."""
         stop = self.stop
         most = _MOST_RESERVED_SHARE * self.seconds_left

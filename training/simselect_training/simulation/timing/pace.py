@@ -67,7 +67,7 @@ class Pace:
         self._simulating = kept * self._simulating + seconds
         self._timed += simulated
 
-    def overlook(self, seconds: float) -> None:
+    def exclude_time(self, seconds: float) -> None:
         """Leave out time that was spent without workers, or on fitting, which says nothing of the later pace."""
         self._recorded_at += seconds
 

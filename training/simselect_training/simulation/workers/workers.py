@@ -174,19 +174,19 @@ class Pool(Workers):
 
     def _next_reply(self, step: "_Step") -> list[Job]:
         """Calls that go on well past the deadline are abandoned."""
-        patience = self.deadline.patience
-        seconds = _POLL_SECONDS if patience is None else min(patience, _POLL_SECONDS)
+        reply_timeout = self.deadline.reply_timeout
+        seconds = _POLL_SECONDS if reply_timeout is None else min(reply_timeout, _POLL_SECONDS)
         completed, _ = futures.wait(step.sent, seconds, futures.FIRST_COMPLETED)
         if completed:
             return step.receive(completed.pop())
-        if seconds == patience:
+        if seconds == reply_timeout:
             raise self.deadline.passed(self.obstacle)
         return []
 
     def _wait_for_workers(self) -> None:
         started_at = clock.now()
         time.sleep(min(_POLL_SECONDS, self.deadline.seconds_left))
-        self.deadline.pace.overlook(clock.now() - started_at)
+        self.deadline.pace.exclude_time(clock.now() - started_at)
 
 
 class _Step:

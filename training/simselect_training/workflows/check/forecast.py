@@ -30,7 +30,7 @@ _DIGITS = 2  # more would claim a precision that no forecast has
 def forecast_auto(trial: Trial, problem: Problem, target: float, alpha: float, pace: float) -> Forecast:
     """Of `train(problem, "auto", target_gap=target)`, at `pace` seconds a replication."""
     cost = TrialCost(problem, trial.as_audited, target, alpha, _ERROR)
-    hopeful, likely, wary = (float(cost.by_point(doubt).mean()) for doubt in (_HOPEFUL, _LIKELY, _WARY))
+    hopeful, likely, wary = (float(cost.by_point(shrinkage).mean()) for shrinkage in (_HOPEFUL, _LIKELY, _WARY))
     error = _standard_error(cost.by_point(_LIKELY))
     sampling = stats.t.ppf(_RANGE_QUANTILE, max(1, len(trial.points) - 1)) * error / likely
     common = math.hypot(sampling, math.log(_MODEL_ERROR))

@@ -61,12 +61,14 @@ class Probing:
     def replay(self, point: Point, orders: list[Order], stop: float = np.inf) -> None:
         """Carry out again some orders that `point` has had."""
         blank = Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
-        copy = replace(blank, edges=list(point.edges))  # or a batch simulator would be called with other sizes
+        copy = replace(
+            blank, batch_ends=list(point.batch_ends)
+        )  # or a batch simulator would be called with other sizes
         self._timer.fill(copy, orders, stop)
         outputs = required_outputs(self._study.problem)
         for decision in np.flatnonzero(copy.counts).tolist():
             before = outputs.known_at(point, decision)[:, : copy.counts[decision]]
-            self._is_replayed &= np.array_equal(outputs.known_at(copy, decision), before)
+            self._is_replayed &= outputs.are_same(outputs.known_at(copy, decision), before)
 
     @property
     def _blames_repeats(self) -> bool:

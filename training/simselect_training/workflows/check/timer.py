@@ -40,13 +40,13 @@ class Timer:
         """When that share of the time is gone, for work that a check needs."""
         return self._started_at + share * self.seconds
 
-    def spare_stop(self, share: float) -> float:
+    def soft_stop(self, share: float) -> float:
         """The same for work that only sharpens the figures, which gets no more time than was asked for."""
         return self._started_at + share * self._asked
 
     def until(self, stop: float) -> AbstractContextManager[None]:
         """A `with` block whose simulation ends by then."""
-        return self._deadline.lasting(stop - clock.now())
+        return self._deadline.timeout(stop - clock.now())
 
     def affordable(self, stop: float) -> float:
         """About how many more replications fit before then."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats
 from simselect_core.errors import ProblemError, listed
-from simselect_training.certification.audit.comparisons import Comparisons
 from simselect_training.certification.audit.cost import TrialRuns
+from simselect_training.certification.audit.points import Comparisons
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.engine.outputs import Outputs
 from simselect_training.simulation.point import Point
@@ -73,7 +73,7 @@ class Trial:
     @property
     def uses_rng(self) -> bool:
         """Whether the simulator drew from its `rng`."""
-        return any(point.drew for point in self.points)
+        return any(point.used_rng for point in self.points)
 
     @property
     def share_tried(self) -> float:
@@ -177,7 +177,7 @@ class TrialRun:
             if not self._open_next(stop):
                 return False
 
-        stop = self._timer.spare_stop(share)
+        stop = self._timer.soft_stop(share)
         in_time = self._race(stop)
         size = FIRST_SIZE
         while in_time and size < _LARGEST_SIZE:

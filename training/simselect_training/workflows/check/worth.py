@@ -57,7 +57,7 @@ def measure_worth(study: Study, trial: Trial, always_allowed: Flags, timer: Time
     if not fill(size, stop):
         return None
     while size < _LARGEST_SIZE and _is_mostly_noise(_advantages(points, leaders, fixed, size)):
-        if not fill(2 * size, timer.spare_stop(share)):
+        if not fill(2 * size, timer.soft_stop(share)):
             break
         size *= 2
 

@@ -95,7 +95,7 @@ def _outputs(study: Study, case: Case, n: int) -> Floats:
 
 def _fitted_batches(study: Study, case: Case) -> list[Floats]:
     outputs = _outputs(study, case, case.point.counts[case.decision])
-    batches = np.split(outputs, case.point.edges[:_MOST_FIT_BATCHES], axis=1)[:_MOST_FIT_BATCHES]
+    batches = np.split(outputs, case.point.batch_ends[:_MOST_FIT_BATCHES], axis=1)[:_MOST_FIT_BATCHES]
     return [batch[:, :_LONGEST_FIT_BATCH] for batch in batches if batch.size]
 
 
@@ -116,7 +116,7 @@ def _call_in_turn(sampler: Sampler, decision: int, ends: list[int], global_seed:
 
 def _has_fixed_seed(case: Case, batches: list[Floats]) -> bool:
     """Whether, without `rng`, two calls gave the same outputs, and those were all different from each other."""
-    return not case.point.drew and any(
+    return not case.point.used_rng and any(
         np.array_equal(last, previous) and len(np.unique(last)) == len(last)
         for last, previous in zip(batches[-1], batches[-2])
     )

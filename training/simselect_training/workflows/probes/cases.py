@@ -59,7 +59,7 @@ class Allowance:
     def __init__(self, simulator: Simulator, share: float, reserve: int) -> None:
         self._simulator = simulator
         self._last = simulator.total + share * max(0, simulator.remaining_under_cap - reserve)
-        with simulator.deadline.leaving(reserve):
+        with simulator.deadline.reserving(reserve):
             self._stop = clock.now() + share * simulator.deadline.seconds_left
 
     def covers(self, replications: int) -> bool:

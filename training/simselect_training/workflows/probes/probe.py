@@ -1,24 +1,50 @@
-"""The probes that `train`, `certify` and `check` run.
+"""The probes that `train`, `certify` and `check` run: of the simulator's speed, and for its faults.
 
 They have stages and rows of their own, so they change no other output. Their replications go to the current account.
 """
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing.deadline import OutOfTime
-from simselect_training.study import Certified, Study
+from simselect_training.study import Study
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.batches import probe_batches, probe_fitted_batches
-from simselect_training.workflows.probes.cases import Allowance
+from simselect_training.workflows.probes.cases import Allowance, spread_cases
 from simselect_training.workflows.probes.repeats import probe_repeats, probe_repeats_again
+from simselect_training.workflows.probes.watched_calls import WatchedCall, watch
 
 # Shares of what max_replications and max_seconds leave. Both are rules of thumb.
 _SHARE_FOR_SCREENING = 0.1  # which any simulator may have to pay
 _SHARE_ON_SUSPICION = 0.3  # which a sound one seldom does
 log = logging.getLogger("simselect")
+
+# Rules of thumb. The first call only warms the simulator up, and the rest try several decisions.
+_MOST_CALLS = 5
+_SHARE_OF_CAP = 0.02
+_SHARE_OF_TIME = 0.02  # no further call is begun once they have taken this much,
+_SHARE_FOR_WARM_UP = 0.25  # except that the first may take this much, since it may be far slower than the rest
+_GLOBAL_SEED = 0  # any would do, since the outputs are not looked at
+
+
+def time_simulator(study: Study) -> None:
+    """Make the first estimate of the pace, if there is a time limit. No checkpoint supplies these calls."""
+    simulator = study.simulator
+    deadline = simulator.deadline
+    if not deadline.is_set:
+        return
+    n_calls = int(min(_MOST_CALLS, 1 + _SHARE_OF_CAP * simulator.remaining_under_cap))
+    cases = spread_cases(study, "probe of speed", n_calls)
+    for n_made, case in enumerate(cases, start=1):
+        try:
+            watch(simulator, [WatchedCall(case, 0, _GLOBAL_SEED)])
+        except OutOfTime:  # the work that follows will say what that costs
+            break
+        share = _SHARE_FOR_WARM_UP if n_made == 1 else _SHARE_OF_TIME
+        if n_made * deadline.pace.call_seconds > share * deadline.seconds:
+            break
+    deadline.pace.forget_delays()
 
 
 def probe(study: Study, reserve: int = 0) -> list[str]:
@@ -39,11 +65,6 @@ def probe_after_fit(study: Study, points: Sequence[Point], found: list[str], res
     allowance = Allowance(study.simulator, _SHARE_ON_SUSPICION, reserve)
     warnings = _in_time(study, lambda: later_findings(study, points, found, allowance))
     return _logged([warning for warning in warnings if warning not in found])
-
-
-def warned(certified: Certified, warnings: list[str]) -> Certified:
-    """`certified`, with the warnings on its certificate."""
-    return replace(certified, certificate=certified.certificate.with_warnings(*warnings))
 
 
 def first_findings(study: Study, screening: Allowance, on_suspicion: Allowance) -> list[str]:

@@ -1,15 +1,12 @@
 """Finding fixed seeds, and state that is kept between calls, by making a few calls again."""
 
-import math
-
-from simselect_core.arrays import Floats
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.cases import LABEL, Allowance, Case, spread_cases
 from simselect_training.workflows.probes.global_generators import globally_seeded
-from simselect_training.workflows.probes.watched_calls import Call, Observation, watch
+from simselect_training.workflows.probes.watched_calls import Observation, WatchedCall, watch
 
 _STAGE = "probe of repeats"
 # Rules of thumb that keep the cost on a sound simulator under ten replications.
@@ -20,10 +17,6 @@ _OTHER_STREAMS = 4  # that must all share a seed; seeds drawn from as few as 100
 # Any seeds would do for the global generators, so long as they differ and no simulator is likely to use them.
 _FIRST_GLOBAL_SEED = 2_654_435_761
 _SECOND_GLOBAL_SEED = _FIRST_GLOBAL_SEED + 1
-
-# Outputs this close are the same but for rounding, or a solver's tolerance. Both are rules of thumb.
-_RELATIVE_ROUNDING = 1e-12
-_SHARE_OF_DELTA = 1e-6  # or, for a limited output, of its margin
 
 
 def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
@@ -39,8 +32,8 @@ def probe_repeats(study: Study, allowance: Allowance) -> list[str]:
     simulator.run(_first_call, [case.point for case in repeated], LABEL, [(case.decision,) for case in repeated])
 
     # In reverse, so that each repeat follows other calls than it did at first, whichever process makes it.
-    calls = [Call(case, 0, _SECOND_GLOBAL_SEED) for case in reversed(cases)]
-    ignored_rng = not any(case.point.drew for case in repeated)
+    calls = [WatchedCall(case, 0, _SECOND_GLOBAL_SEED) for case in reversed(cases)]
+    ignored_rng = not any(case.point.used_rng for case in repeated)
     seen = watch(simulator, calls, read_code=ignored_rng)[::-1]
 
     warnings = _global_fixed_seeds(study, cases, seen, allowance)
@@ -60,7 +53,7 @@ def probe_repeats_again(study: Study, allowance: Allowance) -> list[str]:
     were_run = bool(cases) and all(case.point.counts[case.decision] for case in cases)
     if not were_run or not allowance.covers(len(cases)):
         return []
-    seen = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED) for case in cases])
+    seen = watch(study.simulator, [WatchedCall(case, 0, _FIRST_GLOBAL_SEED) for case in cases])
     if all(_repeats(study, case, observation) for case, observation in zip(cases, seen)):
         return []
     return [findings.KEEPS_STATE]
@@ -72,29 +65,22 @@ def _first_call(sampler: Sampler, decision: int) -> None:
 
 
 def _repeats(study: Study, case: Case, observation: Observation) -> bool:
-    known = required_outputs(study.problem).known_at(case.point, case.decision)
-    return _are_same(study, observation.outputs, known[:, 0])
+    outputs = required_outputs(study.problem)
+    first = outputs.known_at(case.point, case.decision)[:, :1]
+    return outputs.are_same(observation.outputs, first)
 
 
 def _repeats_itself_now(study: Study, case: Case, observation: Observation, allowance: Allowance) -> bool:
     if not allowance.covers(1):
         return False
-    [again] = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED)])
-    return _are_same(study, again.outputs, observation.outputs)
-
-
-def _are_same(study: Study, values: Floats, others: Floats) -> bool:
-    """Whether two calls agree in every required output. Any other, such as a running time, may differ."""
-    return all(
-        math.isclose(value, other, rel_tol=_RELATIVE_ROUNDING, abs_tol=_SHARE_OF_DELTA * output.scale)
-        for output, value, other in zip(required_outputs(study.problem).required, values, others)
-    )
+    [again] = watch(study.simulator, [WatchedCall(case, 0, _FIRST_GLOBAL_SEED)])
+    return required_outputs(study.problem).are_same(again.outputs, observation.outputs)
 
 
 def _why_unrepeatable(study: Study, case: Case, observation: Observation, allowance: Allowance) -> str:
     """The global generators are the whole cause if, from their first state, the first output comes back."""
     if observation.globals_used and allowance.covers(1):
-        [again] = watch(study.simulator, [Call(case, 0, _FIRST_GLOBAL_SEED)])
+        [again] = watch(study.simulator, [WatchedCall(case, 0, _FIRST_GLOBAL_SEED)])
         if _repeats(study, case, again):
             return findings.UNSEEDED
     return findings.KEEPS_STATE
@@ -128,7 +114,7 @@ def _seeded_alike_on_other_streams(
             if has_shared_a_seed:
                 break
             return [findings.NO_ROOM_FOR_REPEATS]
-        [other] = watch(study.simulator, [Call(case, replication, _SECOND_GLOBAL_SEED + replication)])
+        [other] = watch(study.simulator, [WatchedCall(case, replication, _SECOND_GLOBAL_SEED + replication)])
         modules = [module for module in modules if _share_a_seed(first, other, module)]
     return [findings.global_fixed_seed(module) for module in modules]
 

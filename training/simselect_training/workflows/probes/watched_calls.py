@@ -21,7 +21,7 @@ _GENERATOR_MAKERS = frozenset({"default_rng", "RandomState", "Generator", "Rando
 
 
 @dataclass(frozen=True)
-class Call:
+class WatchedCall:
     """One replication of a case, to be made with the global generators seeded by `global_seed`."""
 
     case: Case
@@ -33,7 +33,7 @@ class Call:
 class Observation:
     """What a call did."""
 
-    outputs: Floats  # the objective, then each limited output, in the user's units
+    outputs: Floats  # a column of the objective, then each limited output, in the user's units
     used_rng: bool  # known only for a first replication
     globals_seeded_or_used: dict[str, Twister]  # the state in which each such generator was left
     names_a_generator: bool  # whether the user's code that ran can make one of its own; False unless asked about
@@ -44,7 +44,7 @@ class Observation:
         return [name for name, state in self.globals_seeded_or_used.items() if not state.is_freshly_seeded]
 
 
-def watch(simulator: Simulator, calls: Sequence[Call], *, read_code: bool = False) -> list[Observation]:
+def watch(simulator: Simulator, calls: Sequence[WatchedCall], *, read_code: bool = False) -> list[Observation]:
     """Make the calls in order, in one process. They are counted, but no checkpoint supplies or keeps them.
 
     `read_code` asks for `names_a_generator`, which slows the calls down.
@@ -54,11 +54,11 @@ def watch(simulator: Simulator, calls: Sequence[Call], *, read_code: bool = Fals
     return simulator.run(_watch_all, [ledger], LABEL, [(calls, read_code)], may_pause=False)[0]
 
 
-def _watch_all(sampler: Sampler, calls: Sequence[Call], read_code: bool) -> list[Observation]:
+def _watch_all(sampler: Sampler, calls: Sequence[WatchedCall], read_code: bool) -> list[Observation]:
     return [_watch_one(sampler, call, read_code) for call in calls]
 
 
-def _watch_one(sampler: Sampler, call: Call, read_code: bool) -> Observation:
+def _watch_one(sampler: Sampler, call: WatchedCall, read_code: bool) -> Observation:
     sampler.require_time(1)
     engine = sampler.engine  # a sampler's own methods never make a replication twice
     original = call.case.point
@@ -76,8 +76,8 @@ def _watch_one(sampler: Sampler, call: Call, read_code: bool) -> Observation:
     point.known[decision] = np.append(point.known[decision], signed)
     names = {name for code in code_run if is_user_file(code.co_filename) for name in code.co_names}
     return Observation(
-        outputs=engine.outputs.known_at(point, decision)[:, -1],
-        used_rng=point.drew,
+        outputs=engine.outputs.known_at(point, decision)[:, -1:],
+        used_rng=point.used_rng,
         globals_seeded_or_used={name: state for name, state in after.items() if state != before.get(name)},
         names_a_generator=not _GENERATOR_MAKERS.isdisjoint(names),
     )

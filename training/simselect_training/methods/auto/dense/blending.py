@@ -12,7 +12,7 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.blend import Blend
 from simselect_core.policies.polynomial import Polynomial
 from simselect_training.methods.auto.dense.boosting import MOST_BOOSTERS, fit_trees
-from simselect_training.methods.auto.dense.data import Candidate, Data, centred
+from simselect_training.methods.auto.dense.data import Data, FittedFamily, centred
 from simselect_training.methods.auto.dense.export import blended, with_level
 from simselect_training.methods.auto.dense.noise import precision_weights
 from simselect_training.methods.auto.dense.screening import MOST_FEATURES, screen
@@ -59,7 +59,7 @@ def learn(data: Data, separately: bool, delta: float, rng: np.random.Generator) 
     separately = separately and n_decisions <= MOST_BOOSTERS
 
     used: Indices = np.arange(n_features)
-    polynomials: dict[str, Candidate[Polynomial]] = {}
+    polynomials: dict[str, FittedFamily[Polynomial]] = {}
     if n_features > min(MOST_FEATURES, n_rows // _LEAST_ROWS_PER_FEATURE):
         used, sparse = screen(data, separately)
         polynomials["sparse"] = sparse

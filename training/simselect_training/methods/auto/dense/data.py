@@ -47,7 +47,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Candidate(Generic[Part]):
+class FittedFamily(Generic[Part]):
     """A fitted family, and its prediction of each row's contrasts made without that row."""
 
     part: Part

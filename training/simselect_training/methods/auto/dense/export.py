@@ -10,11 +10,11 @@ from simselect_core.policies.blend import Blend
 from simselect_core.policies.kernel import Kernel
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.trees import Trees
-from simselect_training.methods.auto.dense.smoother import Smoother
+from simselect_training.methods.auto.dense.smoother import KernelRidge
 
 
 def blended(
-    shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: Smoother, trees: Trees | None, z: Floats
+    shares: dict[str, float], polynomials: dict[str, Polynomial], smoother: KernelRidge, trees: Trees | None, z: Floats
 ) -> Blend:
     """The weighted sum of the families, held constant beyond the range of the features `z` that they learned from."""
     n_decisions = len(smoother.kernel.intercepts)

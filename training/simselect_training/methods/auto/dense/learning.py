@@ -58,8 +58,8 @@ class DenseLearner:
     """A `Learner` of the differences between decisions, which goes on from the points of a `pilot`."""
 
     least_stage = 0  # its pilot alone gives a policy
-    has_seen_nothing = False  # its pilot has waited for outputs to vary
-    has_found_a_shape = True
+    has_constant_output = False  # its pilot has waited for outputs to vary
+    is_nonlinear = True
 
     def __init__(self, study: Study, pilot: list[Point]) -> None:
         self._study = study
@@ -117,7 +117,7 @@ class DenseLearner:
         self._learned = self._learn()
         return True
 
-    def take_in(self, points: Sequence[Point]) -> None:
+    def learn_from(self, points: Sequence[Point]) -> None:
         """A rival that the audit dropped early is given the fit's own estimate for the replications that it lacks."""
         rows = np.array([point.row for point in points])
         counts = np.array([point.counts for point in points])

@@ -9,7 +9,7 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.polynomial import Polynomial
 from simselect_training.metamodels import export
 from simselect_training.metamodels.sparse import sparse_regression
-from simselect_training.methods.auto.dense.data import Candidate, Data, centred, held_out_residuals
+from simselect_training.methods.auto.dense.data import Data, FittedFamily, centred, held_out_residuals
 
 # All were chosen by trial.
 MOST_FEATURES = 40  # that the polynomial and the smoother are given
@@ -20,7 +20,7 @@ _CHANCE_MARGIN = 4  # added to the square of the largest standard score that cha
 _TINY = 1e-100  # keeps a constant column from dividing by 0
 
 
-def screen(data: Data, separately: bool) -> tuple[Indices, Candidate[Polynomial]]:
+def screen(data: Data, separately: bool) -> tuple[Indices, FittedFamily[Polynomial]]:
     """The features worth keeping, and the sparse linear fit that found most of them.
 
     `separately` fits each decision's own outputs, which are sparser than the contrasts when noise is not common.
@@ -48,7 +48,7 @@ def screen(data: Data, separately: bool) -> tuple[Indices, Candidate[Polynomial]
     strengths = linear_strengths + _nonlinear_strengths(data.z, residuals)
     n_kept = np.clip(np.count_nonzero(strengths), 1, MOST_FEATURES)
     kept = np.argsort(-strengths, kind="stable")[:n_kept]
-    return np.sort(kept), Candidate(export.linear(slopes, intercepts), held_out)
+    return np.sort(kept), FittedFamily(export.linear(slopes, intercepts), held_out)
 
 
 def _sparse_fit(z: Floats, response: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.polynomial import Polynomial, monomials
-from simselect_training.methods.auto.dense.data import Candidate, Data, held_out_residuals
+from simselect_training.methods.auto.dense.data import Data, FittedFamily, held_out_residuals
 from simselect_training.methods.auto.dense.shrinkage import shrinkage
 
 # All were chosen by trial.
@@ -33,7 +33,7 @@ _TINY_LENGTH = 1e-300  # for a column that is all 0
 _Term = tuple[int, ...]  # the features that a monomial multiplies, each as often as its power
 
 
-def fit_series(data: Data, used: Indices) -> Candidate[Polynomial]:
+def fit_series(data: Data, used: Indices) -> FittedFamily[Polynomial]:
     """Regress each component of the contrasts on orthonormalised monomials of the `used` features, and shrink."""
     root_weights = np.sqrt(data.weights)[:, None]
     terms = _terms(data.z, used)
@@ -60,7 +60,7 @@ def fit_series(data: Data, used: Indices) -> Candidate[Polynomial]:
     leverages = basis**2 @ derivatives
     residuals = (targets - basis @ shrunk) / root_weights
     residuals = held_out_residuals(residuals, leverages, _LEAST_FREEDOM)
-    return Candidate(polynomial, data.contrasts - residuals @ data.axes.T)
+    return FittedFamily(polynomial, data.contrasts - residuals @ data.axes.T)
 
 
 def _noise_deviations(targets: Floats, basis: Floats, estimates: Floats) -> Floats:

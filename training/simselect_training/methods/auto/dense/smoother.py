@@ -10,7 +10,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.kernel import KERNELS, Kernel, correlation, squared_distances
-from simselect_training.methods.auto.dense.data import Candidate, Data, held_out_residuals
+from simselect_training.methods.auto.dense.data import Data, FittedFamily, held_out_residuals
 
 # All were chosen by trial.
 _KERNEL = "matern52"
@@ -31,7 +31,7 @@ _TINY_SQUARES = 1e-200  # for a fit that is exact
 
 
 @dataclass(frozen=True)
-class Smoother:
+class KernelRidge:
     """A `kernel` that reads the features times their `relevance`: one over the length scale, or 0 if unused."""
 
     kernel: Kernel
@@ -42,7 +42,7 @@ class Smoother:
         return self.kernel.scores(z * self.relevance)
 
 
-def fit_smoother(data: Data, used: Indices, rng: np.random.Generator) -> Candidate[Smoother]:
+def fit_smoother(data: Data, used: Indices, rng: np.random.Generator) -> FittedFamily[KernelRidge]:
     """Search length scales for the `used` features on a subsample, then fit every row. Centres are random rows."""
     order = rng.permutation(len(data.z))
     rows = order[:_SEARCH_ROWS]
@@ -58,7 +58,7 @@ def _search_relevance(sample: Data, used: Indices) -> Floats:
     """
     centres = sample.z[:_SEARCH_CENTRES]
 
-    def error(fit: Candidate[Smoother]) -> float:
+    def error(fit: FittedFamily[KernelRidge]) -> float:
         squares = ((fit.held_out - sample.contrasts) ** 2).sum(axis=1)
         return float(sample.weights @ squares)
 
@@ -74,7 +74,7 @@ def _search_relevance(sample: Data, used: Indices) -> Floats:
     return best.part.relevance
 
 
-def _sensitivities(smoother: Smoother, z: Floats, used: Indices) -> Floats:
+def _sensitivities(smoother: KernelRidge, z: Floats, used: Indices) -> Floats:
     """How much the fit at `z` changes with a step along each feature, as a vector of length 1."""
     unmoved = smoother.scores(z)
     changes = np.zeros(z.shape[1])
@@ -85,7 +85,7 @@ def _sensitivities(smoother: Smoother, z: Floats, used: Indices) -> Floats:
     return changes / np.linalg.norm(changes)
 
 
-def _ridge(data: Data, relevance: Floats, centres: Floats) -> Candidate[Smoother]:
+def _ridge(data: Data, relevance: Floats, centres: Floats) -> FittedFamily[KernelRidge]:
     """Weighted kernel ridge regression of each component of the contrasts, with its own penalty and a free constant."""
     centres = centres * relevance
     whitening = _whitening(centres)
@@ -115,7 +115,7 @@ def _ridge(data: Data, relevance: Floats, centres: Floats) -> Candidate[Smoother
     leverages = basis**2 @ inverses + root_weights**2 / total_weight  # the second term is the constant's
     residuals = (targets - basis @ estimates) / root_weights
     residuals = held_out_residuals(residuals, leverages)
-    return Candidate(Smoother(kernel, relevance), data.contrasts - residuals @ data.axes.T)
+    return FittedFamily(KernelRidge(kernel, relevance), data.contrasts - residuals @ data.axes.T)
 
 
 def _whitening(centres: Floats) -> Floats:

@@ -10,7 +10,7 @@ from simselect_core.policies.network import Network
 from simselect_core.selection.under_limits import decide, misses
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
-from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 from simselect_training.problem.problem import Problem
 
 # All were chosen by trial on `benchmarks.learning`.
@@ -24,7 +24,7 @@ _NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 def pick_contenders(
     problem: Problem,
-    surfaces: Sequence[Surface],
+    surfaces: Sequence[ResponseSurface],
     observed: Observed,
     features: Floats,
     allowed: Flags,
@@ -55,7 +55,7 @@ def pick_contenders(
 
 def pick_duels(
     problem: Problem,
-    surfaces: Sequence[Surface],
+    surfaces: Sequence[ResponseSurface],
     observed: Observed,
     features: Floats,
     allowed: Flags,
@@ -89,7 +89,7 @@ def best_few(merit: Floats, allowed: Flags, count: int) -> Flags:
     return allowed & (ranks < count)
 
 
-def relevance(problem: Problem, surfaces: Sequence[Surface], observed: Observed) -> Floats:
+def relevance(problem: Problem, surfaces: Sequence[ResponseSurface], observed: Observed) -> Floats:
     """Entries by surfaces: how much each counts. One far from the best, or from a limit, is often wild too."""
     terms = problem.terms
     names = terms.required_outputs
@@ -128,7 +128,7 @@ def _estimates(problem: Problem, network: Network, observed: Observed) -> tuple[
     return values, best[observed.groups]
 
 
-def _members(problem: Problem, surfaces: Sequence[Surface], observed: Observed) -> list[Network]:
+def _members(problem: Problem, surfaces: Sequence[ResponseSurface], observed: Observed) -> list[Network]:
     return [as_network(surfaces, observed, problem.sign, only) for only in range(len(surfaces[0].members))]
 
 

@@ -1,6 +1,9 @@
-"""Describing a row and a decision to a perceptron."""
+"""Describing a row and a decision to a perceptron: a decision by its settings, or by the parts that it shares."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +11,17 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.parameters import fields, is_numeric
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.own_effects import Basis
-from simselect_training.methods.auto.joint.parts import are_selections, parts_of
 from simselect_training.study import Study
 
 # All were chosen by trial, or to keep a perceptron to a few hundred weights.
 MOST_FEATURES = 30
 _MOST_NAMED = 12  # up to this many decisions, or values of a text field, each get an input of their own
-_MOST_PARTS = 30  # that are inputs
+_MOST_INPUT_PARTS = 30
 _PROFILE_SIZE = 3  # inputs that describe a decision by how it did, where nothing else tells decisions apart
 _UNEVEN = 8  # times a parameter's median step
 _ROWS_FOR_CENTRES = 500
+
+_MOST_PARTS = 200  # each has effects of its own to fit; with more, few decisions share any one
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def tell_apart(settings: Floats) -> bool:
 
 def can_be_settings(parts: Floats) -> bool:
     """Whether these parts tell the decisions apart, and are few enough to be a perceptron's inputs."""
-    return parts.shape[1] <= _MOST_PARTS and tell_apart(parts)
+    return parts.shape[1] <= _MOST_INPUT_PARTS and tell_apart(parts)
 
 
 def settings_of(study: Study) -> Floats:
@@ -132,3 +136,38 @@ def _strongest_features(observed: Observed) -> Indices:
     ranks = _ranks(observed)
     strengths = np.maximum(*(np.abs(standardised(terms).T @ ranks).max(axis=1) for terms in (features, features**2)))
     return np.sort(np.argsort(-strengths, kind="stable")[:MOST_FEATURES])
+
+
+def parts_of(decisions: Sequence[Any]) -> Floats:
+    """Decisions by parts: 1 where a decision has the part. Only parts that some share, and not all, are listed.
+
+    `decisions` are their values, as JSON data.
+    """
+    has_items = are_selections(decisions)
+    holders: dict[Hashable, list[int]] = defaultdict(list)
+    for position, decision in enumerate(decisions):
+        for part in decision if has_items else _levels(decision):
+            holders[part].append(position)
+    shared = [positions for positions in holders.values() if 1 < len(positions) < len(decisions)]
+    if len(shared) > _MOST_PARTS:
+        shared = []
+    parts = np.zeros((len(decisions), len(shared)))
+    for column, positions in enumerate(shared):
+        parts[positions, column] = 1
+    return parts
+
+
+def are_selections(decisions: Sequence[Any]) -> bool:
+    """Whether each decision is a list of items, such as the sites to open, in which order and place tell nothing."""
+    if not all(isinstance(decision, list) for decision in decisions):
+        return False
+    if any(isinstance(item, list | dict) for decision in decisions for item in decision):
+        return False
+    sets = [frozenset(decision) for decision in decisions]
+    has_repeats = any(len(items) < len(decision) for items, decision in zip(sets, decisions))
+    return not has_repeats and len(set(sets)) == len(sets)
+
+
+def _levels(decision: Any) -> list[Hashable]:
+    """Each field's address, with its value."""
+    return [(address, value) for address, (value,) in fields([decision]).items()]

@@ -11,14 +11,16 @@ from simselect_core.arrays import Floats
 from simselect_core.policies.network import Network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.perceptron import UNITS
-from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 
 # Estimates are held to the range that was seen. That would turn the objective's best into ties, so it gets this many
 # times the range's width on either side.
 _ROOM_FOR_OBJECTIVE = 1
 
 
-def as_network(surfaces: Sequence[Surface], observed: Observed, sign: float, only: int | None = None) -> Network:
+def as_network(
+    surfaces: Sequence[ResponseSurface], observed: Observed, sign: float, only: int | None = None
+) -> Network:
     """The first surface is the objective's. With `only`, that one member of each stands for its surface."""
     encoding = surfaces[0].encoding
     n_features = observed.features.shape[1]

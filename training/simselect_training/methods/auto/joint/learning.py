@@ -19,7 +19,7 @@ from simselect_training.methods.auto.joint.encoding import Encoding, settings_of
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
-from simselect_training.methods.auto.joint.surfaces import Surface
+from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import OutOfTime
@@ -63,7 +63,7 @@ class JointLearner:
     """A `Learner` of one surface over covariates and decisions for each output.
 
     `settings` is decisions by the numbers that describe them. `earlier` are points that were simulated before: they go
-    into the fit's evidence, and are learned from only if they are given to `take_in`.
+    into the fit's evidence, and are learned from only if they are given to `learn_from`.
     """
 
     def __init__(self, study: Study, settings: Floats, earlier: Sequence[Point] = ()) -> None:
@@ -73,7 +73,7 @@ class JointLearner:
         self._settings = settings
         self._earlier = list(earlier)
         self._points: list[Point] = []
-        self._surfaces: list[Surface] = []
+        self._surfaces: list[ResponseSurface] = []
         self._as_run: Observed  # the first runs set it,
         self._observed: Observed  # and the same with any penalties softened
         self._penalties = Penalties(study.problem, earlier)
@@ -109,11 +109,11 @@ class JointLearner:
         return min(self._surfaces[0].difference_variance, _MOST_OVER_REPEATS * from_repeats)
 
     @property
-    def has_seen_nothing(self) -> bool:
-        return not np.ptp(self._observed.means[self._terms.objective]) and any(point.drew for point in self._points)
+    def has_constant_output(self) -> bool:
+        return not np.ptp(self._observed.means[self._terms.objective]) and any(point.used_rng for point in self._points)
 
     @property
-    def has_found_a_shape(self) -> bool:
+    def is_nonlinear(self) -> bool:
         return not self._surfaces[0].is_flat
 
     def replications_for_accuracy(self, goal: float) -> float:
@@ -140,10 +140,10 @@ class JointLearner:
                 raise
         self._points += points
         self.size += sum(sum(point.counts) for point in points)
-        self.take_in(points)
+        self.learn_from(points)
         return True
 
-    def take_in(self, points: Sequence[Point]) -> None:
+    def learn_from(self, points: Sequence[Point]) -> None:
         self._study.simulator.progress.begin("Fitting", 1)
         started = clock.now()
         simulated = [point for point in points if any(point.counts)]
@@ -174,7 +174,7 @@ class JointLearner:
             if np.isfinite(values).all():  # an output that is sometimes missing has no mean to speak of
                 tolerance = float(values.std()) / _ERRORS_IN_DELTA or 1.0
                 rng = self._study.rng(f"auto {name}")
-                surfaces.append(Surface(name, tolerance, surfaces[0].encoding, 1, rng))
+                surfaces.append(ResponseSurface(name, tolerance, surfaces[0].encoding, 1, rng))
                 surfaces[-1].fit(observed, weights.mean(axis=1))
         policy = Policy(self._study.population.common_features, as_network(surfaces, observed, self._problem.sign))
         names = tuple(surface.name for surface in surfaces)
@@ -209,7 +209,7 @@ class JointLearner:
         for name in terms.required_outputs:
             margins = [constraint.margin for constraint in terms.constraints if constraint.output == name]
             tolerance = min([*margins, self._problem.delta] if name == terms.objective else margins)
-            self._surfaces.append(Surface(name, tolerance, encoding, _MEMBERS, rng))
+            self._surfaces.append(ResponseSurface(name, tolerance, encoding, _MEMBERS, rng))
 
     def _blind_runs(self, size: int) -> tuple[Floats, Indices]:
         """Rows, and each decision's replications there. Decisions take turns, so that none is left out."""

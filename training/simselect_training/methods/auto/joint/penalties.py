@@ -57,7 +57,7 @@ class Penalties:
             return math.inf
         return float(np.clip(self._largest_by_chance(kept), kept, _PENALTY * kept))
 
-    def strike_by_chance(self) -> bool:
+    def occur_at_random(self) -> bool:
         """Whether the watched runs show penalties that some decisions always meet, and others only at times."""
         kept = self._ordinary_size(self._least)
         return self._recur(kept) and self._largest_by_chance(kept) > _PENALTY * kept

@@ -59,7 +59,7 @@ class Layers:
 
 
 @dataclass
-class Perceptron:
+class MultilayerPerceptron:
     """It keeps its weights, so a fit to more data goes on from the last.
 
     Attributes
@@ -78,7 +78,7 @@ class Perceptron:
     _steps: int = 0
 
     @classmethod
-    def drawn(cls, n_inputs: int, rng: np.random.Generator) -> "Perceptron":
+    def drawn(cls, n_inputs: int, rng: np.random.Generator) -> "MultilayerPerceptron":
         """With random first weights."""
         perceptron = cls(n_inputs)
         perceptron.vector = np.zeros(perceptron._ends[-1])

@@ -9,7 +9,7 @@ from simselect_training.methods.auto.joint.encoding import Encoding
 from simselect_training.methods.auto.joint.noise import Noise, estimate_noise
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.own_effects import fit_own_effects
-from simselect_training.methods.auto.joint.perceptron import Perceptron, Runs
+from simselect_training.methods.auto.joint.perceptron import MultilayerPerceptron, Runs
 
 # All were chosen by trial on `benchmarks.learning`.
 _FIRST_PASSES = 5  # each estimates the noise, moves the perceptrons, and fits the decisions' own effects
@@ -21,7 +21,7 @@ _LEAST_FREEDOM = 8  # well-determined weights, beyond the plane's, in a perceptr
 _GROWTH_TO_RESTART = 4  # times the runs at the last start; a restart takes as long as two later fits
 
 
-class Surface:
+class ResponseSurface:
     """The output `name`, as the mean of `size` perceptrons plus each decision's own effects.
 
     Errors under `tolerance`, in its own units, hardly matter.
@@ -31,7 +31,7 @@ class Surface:
         self.name = name
         self.tolerance = tolerance
         self.encoding = encoding
-        self.members = [Perceptron.drawn(len(encoding.kinds), rng) for _ in range(size)]
+        self.members = [MultilayerPerceptron.drawn(len(encoding.kinds), rng) for _ in range(size)]
         self.own: Floats = np.zeros((len(encoding.codes), len(encoding.basis)))
         self.centre = 0.0
         self.spread = 0.0  # until the first fit
@@ -96,7 +96,7 @@ class Surface:
 
     def _restart(self) -> None:
         """Draw new perceptrons. Where settings have sizes, they get a try at what the own effects had explained."""
-        self.members = [Perceptron.drawn(member.n_inputs, self._rng) for member in self.members]
+        self.members = [MultilayerPerceptron.drawn(member.n_inputs, self._rng) for member in self.members]
         self._size_at_start = 0
         if not np.isin(self.encoding.settings, (0, 1)).all():
             self.own = np.zeros_like(self.own)

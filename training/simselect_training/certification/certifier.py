@@ -1,16 +1,18 @@
-"""The dearest certificate that a limit still allows: an audit, or else the limits alone, or the gain alone, or none."""
+"""Making a certificate from fresh runs: an audit, the limits alone, or the gain alone.
+
+When a time limit leaves too little for the kind that was asked for, a cheaper one takes its place.
+"""
 
 import logging
 from contextlib import suppress
-from dataclasses import replace
 from typing import Literal
 
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification import gain, limits
 from simselect_training.certification.audit import plan
-from simselect_training.certification.audit.audit import Audit
-from simselect_training.certification.audit.examination import Examination, default_cap, holding_back
+from simselect_training.certification.audit.audit import Audit, default_cap, reserving_for_estimates
+from simselect_training.certification.audit.gap_audit import GapAudit
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import gain_certificate, limits_certificate
 from simselect_training.certification.fresh_runs.points import stage_of
@@ -47,7 +49,7 @@ def least_replications(study: Study, kind: FreshKind, error: float) -> int:
     return limits.LEAST_REPLICATIONS if kind == "limits" else gain.LEAST_REPLICATIONS
 
 
-def dearest_first(problem: Problem, kind: FreshKind) -> list[FreshKind]:
+def fallback_order(problem: Problem, kind: FreshKind) -> list[FreshKind]:
     """That kind, and what takes its place if there is no time for it."""
     if kind != "audit":
         return [kind]
@@ -71,7 +73,9 @@ def has_time_to_audit(study: Study, name: str, error: float) -> bool:
     return still_needed(study, "audit", name, error) <= deadline.affordable_in(deadline.seconds_left_in_all)
 
 
-def save_up_for_audit(study: Study, candidate: Candidate, name: str, error: float, certified: Certified) -> Certified:
+def precompute_audit_runs(
+    study: Study, candidate: Candidate, name: str, error: float, certified: Certified
+) -> Certified:
     """If `certified` stands in for the audit `name`, spend the time left on that audit's first runs, for a checkpoint.
 
     They are runs of every decision, so they serve whatever policy the next run has. This run claims nothing from them.
@@ -80,8 +84,9 @@ def save_up_for_audit(study: Study, candidate: Candidate, name: str, error: floa
     if certified.certificate.kind == "audit" or simulator.checkpoint is None or not simulator.is_short_of_time:
         return certified
     before = simulator.total
-    with simulator.saving_up(), suppress(BudgetError, TableError):
-        Audit(study, candidate, plan.plan_audit(study, name, error), study.problem.delta)
+    with simulator.precomputing(), suppress(BudgetError, TableError):
+        audit_plan = plan.plan_audit(study, name, error)
+        GapAudit(study, candidate, audit_plan, study.problem.delta)  # making one runs its pilot and its first look
     if simulator.total == before:
         return certified
     return _explained(certified, "The checkpoint keeps the audit's first runs: run the same command again to go on.")
@@ -90,9 +95,9 @@ def save_up_for_audit(study: Study, candidate: Candidate, name: str, error: floa
 def certify_in_time(study: Study, candidate: Candidate, kind: FreshKind, name: str, confidence: float) -> Certified:
     """A certificate of that kind or, if the time limit leaves too little for it, a cheaper one."""
     try:
-        with default_cap(study) as asked:
+        with default_cap(study) as has_user_cap:
             if kind == "audit":
-                return _default_audit(study, candidate, name, confidence, asked)
+                return _default_audit(study, candidate, name, confidence, has_user_cap)
             return (limits_certificate if kind == "limits" else gain_certificate)(study, candidate, name, confidence)
     except OutOfTime as obstacle:
         if kind == "audit":
@@ -120,12 +125,12 @@ def without_time_to_audit(study: Study, candidate: Candidate, name: str, confide
     return _in_place_of_audit(study, candidate, name, confidence, reason)
 
 
-def _default_audit(study: Study, candidate: Candidate, name: str, confidence: float, asked: bool) -> Certified:
+def _default_audit(study: Study, candidate: Candidate, name: str, confidence: float, has_user_cap: bool) -> Certified:
     """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
-    examination = Examination(study, candidate, name, study.problem.delta, 1 - confidence, confidence)
-    with holding_back(study):
-        examination.settle(asked)
-    return examination.conclude(asked)
+    audit = Audit(study, candidate, name, study.problem.delta, 1 - confidence, confidence)
+    with reserving_for_estimates(study):
+        audit.settle(has_user_cap)
+    return audit.conclude(has_user_cap)
 
 
 def _in_place_of_audit(study: Study, candidate: Candidate, name: str, confidence: float, reason: str) -> Certified:
@@ -140,4 +145,4 @@ def _in_place_of_audit(study: Study, candidate: Candidate, name: str, confidence
 
 def _explained(certified: Certified, reason: str) -> Certified:
     log.warning(reason)
-    return replace(certified, certificate=certified.certificate.with_warnings(reason))
+    return certified.with_warnings(reason)

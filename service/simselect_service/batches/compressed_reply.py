@@ -9,7 +9,7 @@ from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
 
-class PackedText:
+class CompressedText:
     """Text that is written in parts, and held as compressed UTF-8. `size` is its bytes when unpacked."""
 
     def __init__(self) -> None:
@@ -23,10 +23,10 @@ class PackedText:
         self.parts.append(zlib.compress(encoded, zlib.Z_BEST_SPEED))
 
 
-class PackedReply(Response):
+class CompressedReply(Response):
     """Sends `text` as it was written, one part at a time."""
 
-    def __init__(self, text: PackedText, media_type: str, headers: Mapping[str, str]) -> None:
+    def __init__(self, text: CompressedText, media_type: str, headers: Mapping[str, str]) -> None:
         super().__init__(headers={**headers, "Content-Length": str(text.size)}, media_type=media_type)
         self._parts = text.parts
 

@@ -24,45 +24,45 @@ _REPEATS = 2  # tell what recurs from noise
 
 
 @dataclass(frozen=True)
-class Pilot:
+class FeaturePilot:
     """What the runs at `points` showed.
 
     Attributes
     ----------
-    description : ndarray or None
+    decision_features : ndarray or None
         Decisions by the numbers that their outputs follow, if there are such.
-    has_chance_penalties : bool
+    has_random_penalties : bool
         Whether penalties strike by chance, which only the dense learner's trees cope with.
     """
 
     points: list[Point]
-    description: Floats | None = None
-    has_chance_penalties: bool = False
+    decision_features: Floats | None = None
+    has_random_penalties: bool = False
 
 
-def try_descriptions(study: Study, settings: Floats, parts: Floats, most: int) -> Pilot:
+def try_decision_features(study: Study, settings: Floats, parts: Floats, most: int) -> FeaturePilot:
     """Run a sample of decisions at a few rows, or at more while all is noise, in a fit of at most `most`."""
     n_decisions = study.simulator.n_decisions
     n_tested = max(_LEAST_TESTED, _TESTED_PER_SETTING * settings.shape[1])
     tested = study.rng("auto likeness").permutation(n_decisions)[:n_tested]
     points = _run(study, min(_FIRST_ROWS, pilot_size(study, most)), tested)
-    if Penalties(study.problem, points).strike_by_chance():
-        return Pilot(points, has_chance_penalties=True)
+    if Penalties(study.problem, points).occur_at_random():
+        return FeaturePilot(points, has_random_penalties=True)
     outputs = _outputs(points, tested)
-    description = similarity.description_to_follow(settings, parts, outputs, tested)
-    if description is not None or similarity.signal_share(outputs) > similarity.LEAST_SIGNAL:
-        return Pilot(points, description)
+    decision_features = similarity.features_to_follow(settings, parts, outputs, tested)
+    if decision_features is not None or similarity.signal_share(outputs) > similarity.LEAST_SIGNAL:
+        return FeaturePilot(points, decision_features)
 
     most_rows = min(_MOST_ROWS, _MOST_SHARE * most / (_REPEATS * n_decisions))
     while _is_in_doubt(outputs, study.problem.delta) and 2 * len(points) <= most_rows:
         points = _run(study, 2 * len(points), tested)
         outputs = _outputs(points, tested)
-    description = similarity.description_to_follow(settings, parts, _averaged(outputs), tested)
-    if description is None and _is_in_doubt(outputs, study.problem.delta) and not _share_noise(outputs):
+    decision_features = similarity.features_to_follow(settings, parts, _averaged(outputs), tested)
+    if decision_features is None and _is_in_doubt(outputs, study.problem.delta) and not _share_noise(outputs):
         # Amid such noise, trusting codes that mean nothing costs little, and ignoring real settings a great deal.
         # Noise that decisions share is another matter: it would have followed real settings.
-        description = settings
-    return Pilot(points, description)
+        decision_features = settings
+    return FeaturePilot(points, decision_features)
 
 
 def _run(study: Study, n_rows: int, tested: Indices) -> list[Point]:

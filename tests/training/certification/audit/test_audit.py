@@ -43,7 +43,10 @@ def test_a_good_policy_is_certified_for_its_pilot_and_a_few_times_the_reference_
     assert np.median([audit.replications.certify for audit in audits]) - pilot <= most * reference_cost(
         problem, 100, 500
     )
-    assert not any(audit.certificate.warnings for audit in audits)
+    # Two large capacities differ only on a rare peak of demand, and an audit that meets one is right to say so.
+    warnings = [warning for audit in audits for warning in audit.certificate.warnings]
+    assert len(warnings) <= 1
+    assert all(problem.name == "ties" and "a rival jumped" in warning for warning in warnings)
 
 
 def test_noise_that_cancels_costs_nothing(always_first):

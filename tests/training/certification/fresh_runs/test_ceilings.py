@@ -78,7 +78,7 @@ def test_decisions_that_are_seldom_allowed_together_are_taken_to_have_each_other
     problem = with_batch(simulate_batch, decisions=range(80), allowed="value // 2 == (40 * u) // 1", delta=1)
     candidate = Candidate(lambda rows: Decided(2 * (40 * rows[:, 0]).astype(int) + 1, np.ones(len(rows), bool)), None)
     with study_of(problem) as study:
-        audit = GapAudit(study, candidate, plan_audit(study, "audit", 0.05), precision=1)
+        audit = GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target=1)
     assert (audit.rivals.upper.max(axis=1) >= 7).all()
 
 

@@ -39,7 +39,7 @@ def test_only_named_outputs_raise_the_format(tmp_path):
     filled(desk(), 1, checkpoint=tmp_path / "named")
     filled(desk(objective=None, constraints=(), simulate=lambda x, staff, rng: 1.0), 1, checkpoint=tmp_path / "lone")
     assert [recorded(tmp_path / name, "format_version") for name in ("lone", "named")] == [1, 2]
-    assert not {"the objective", "the constraints", "allowed"} & set(recorded(tmp_path / "lone", "identity"))
+    assert not {"the objective", "the list of constraints", "allowed"} & set(recorded(tmp_path / "lone", "identity"))
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,9 @@ def pool(monkeypatch):
 
     def make(engine, deadline):
         workers = InlinePool(engine, deadline)
-        monkeypatch.setattr("simselect_training.simulation.workers.remote_calls._unpacked", {workers._shipment: engine})
+        monkeypatch.setattr(
+            "simselect_training.simulation.workers.remote_calls._unpacked", {workers._packed_engine: engine}
+        )
         return workers
 
     monkeypatch.setattr(execution, "InProcess", make)

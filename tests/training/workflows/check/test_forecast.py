@@ -20,7 +20,9 @@ def audit_cost(problem, choose, target, runs=1):
     costs = []
     for seed in range(runs):
         with study_of(problem, seed) as study:
-            assert GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(target, asked=False)
+            assert GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(
+                target, has_user_cap=False
+            )
             costs.append(study.simulator.total)
     return np.median(costs)
 

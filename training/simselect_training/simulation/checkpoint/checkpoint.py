@@ -204,7 +204,7 @@ class Checkpoint:
     def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         before.pop("the constraints", None)  # in words, which format 2 at first kept beside "the list of constraints"
         changes = [
-            f"{name} was {shown(before.get(name))} and is now {shown(now.get(name))}"
+            f"{name} was {_worded(name, before)} and is now {_worded(name, now)}"
             for name in before | now
             if before.get(name) != now.get(name)
         ]
@@ -213,6 +213,14 @@ class Checkpoint:
                 f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
                 "Run as before to resume it, or name another folder."
             )
+
+
+def _worded(name: str, identity: dict[str, Any]) -> str:
+    """One fact of a run's identity, for a message."""
+    fact = identity.get(name)
+    if name != "the list of constraints" or fact is None:
+        return shown(fact)
+    return ", ".join(f"{output} {sense} {limit} (margin {margin})" for output, sense, limit, margin in fact)
 
 
 def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats]) -> bytes:

@@ -7,11 +7,16 @@ import pandas as pd
 from scipy import stats
 
 import simselect
-from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_core.tables.writer import csv_text
+from simselect_training.workflows.runs.plan import Plan, design_parts
 from simselect_training.workflows.runs.results import read_results
 
 PLAN = Plan.checked(0, None, 2, 0.2)
 AWKWARD_LABELS = ["0.30000000000000004", "3-4", "08:00", "5%", "$5", "1/2", "1e3", "TRUE", "007", "Zürich"]
+
+
+def design_lines(problem, plan):
+    return map(csv_text, design_parts(problem, plan))
 
 
 def problem_with(decisions, covariates=None, **more):

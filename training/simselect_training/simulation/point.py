@@ -64,6 +64,10 @@ class Point:
         """A point with no outputs yet for any of its `n_decisions`. The other parameters are its attributes."""
         return cls(stage, index, row, common, [_NO_OUTPUTS] * n_decisions, [0] * n_decisions)
 
+    def blank(self) -> "Point":
+        """A point with the same covariates and streams, and no outputs."""
+        return Point.fresh(self.stage, self.index, self.row, self.common, len(self.counts))
+
     def outputs(self, decision: int) -> Floats:
         """The outputs of one decision that this run has asked for.
 

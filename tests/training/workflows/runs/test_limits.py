@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import simselect
-from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_training.workflows.runs.plan import Plan
 from simselect_training.workflows.runs.train import train_from_results
-from tests.spreadsheets import filled, problem_with, read_back
+from tests.spreadsheets import design_lines, filled, problem_with, read_back
 
 
 @pytest.mark.parametrize(

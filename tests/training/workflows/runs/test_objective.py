@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 import simselect
-from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_training.workflows.runs.plan import Plan
 from simselect_training.workflows.runs.train import train_from_results
 from tests.named_outputs import desk
+from tests.spreadsheets import design_lines
 
 PLAN = Plan.checked(0, None, 2, 0.05)
 

@@ -7,10 +7,10 @@ from scipy import stats
 
 import simselect
 from simselect_core.tables.reader import Hints
-from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_training.workflows.runs.plan import Plan
 from simselect_training.workflows.runs.results import read_results
 from simselect_training.workflows.runs.retyping import could_become
-from tests.spreadsheets import AWKWARD_LABELS, PLAN, filled, noise, problem_with, read_back, untagged
+from tests.spreadsheets import AWKWARD_LABELS, PLAN, design_lines, filled, noise, problem_with, read_back, untagged
 from tests.support import FIXTURES, needs
 
 RETYPINGS = {

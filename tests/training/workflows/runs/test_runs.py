@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import simselect
-from simselect_training.workflows.runs.plan import Plan, design_lines
+from simselect_training.workflows.runs.plan import Plan
 from simselect_training.workflows.runs.train import train_from_results
+from tests.spreadsheets import design_lines
 from tests.support import crossing, shop, toy
 
 

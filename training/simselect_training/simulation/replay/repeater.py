@@ -1,15 +1,13 @@
 """Making a call of the simulator again, and comparing its outputs with those on record."""
 
 import math
-import pickle
-import random
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats
-from simselect_training.simulation.point import Point
+from simselect_training.simulation.replay.global_generators import global_states
 from simselect_training.simulation.replay.replay_choice import Call
 from simselect_training.simulation.sampler import Job, Sampler
 from simselect_training.simulation.workers.workers import Workers
@@ -49,7 +47,7 @@ class Repeater:
         jobs = []
         for position, calls in enumerate(groups):
             spans = [(call.decision, call.start, call.stop) for call in calls]
-            jobs.append(Job(position, blank(calls[0].point), (spans,), math.inf))
+            jobs.append(Job(position, calls[0].point.blank(), (spans,), math.inf))
         with closing(self._workers.perform(_repeat, jobs)) as replies:
             done = sorted(replies, key=lambda job: job.position)
         for job in done:
@@ -102,11 +100,6 @@ class Repeater:
         return np.abs(outputs - others) > self._tolerances(call)[:, None]
 
 
-def blank(point: Point) -> Point:
-    """A point with the same covariates and streams, and no outputs."""
-    return Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
-
-
 def _repeat(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[Outcome]:
     """Make one call for each (decision, start, stop), as if the replications before `start` were already there."""
     point = sampler.point
@@ -118,10 +111,5 @@ def _repeat(sampler: Sampler, spans: list[tuple[int, int, int]]) -> list[Outcome
         point.batch_ends = [stop]
         sampler.extend([(decision, stop)])
         outputs = sampler.engine.outputs.known_at(point, decision)[:, start:stop]
-        outcomes.append(Outcome(outputs, _global_state()))
+        outcomes.append(Outcome(outputs, hash(tuple(global_states().values()))))
     return outcomes
-
-
-def _global_state() -> int:
-    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
-    return hash(pickle.dumps((numpy_state, random.getstate())))

@@ -16,7 +16,7 @@ from simselect_core.errors import CheckpointError, SimulatorError
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.point import Point
-from simselect_training.simulation.replay.repeater import REPEATS, Outcome, Repeater, blank
+from simselect_training.simulation.replay.repeater import REPEATS, Outcome, Repeater
 from simselect_training.simulation.replay.replay_choice import Call, Stored, telling_calls
 from simselect_training.simulation.sampler import LARGEST_BATCH, Job
 from simselect_training.simulation.workers.workers import Workers
@@ -118,7 +118,7 @@ class Replayer:
         if not self._engine.is_batch:
             return None
         rehearsal = _Rehearsal(self._engine.schema, job.point.known, [[] for _ in job.point.known])
-        rehearsed = Job(0, blank(job.point), job.arguments, math.inf).perform(cast(Engine, rehearsal), task)
+        rehearsed = Job(0, job.point.blank(), job.arguments, math.inf).perform(cast(Engine, rehearsal), task)
         if rehearsed.finished:
             return rehearsal.ends
         # The run that stored them stopped early, or had another plan. Then only the start of the first batch is sure.

@@ -1,7 +1,6 @@
 """The probes that `train` runs, and a replay of the trial's first calls, as far as the time allows."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -60,10 +59,8 @@ class Probing:
 
     def replay(self, point: Point, orders: list[Order], stop: float = np.inf) -> None:
         """Carry out again some orders that `point` has had."""
-        blank = Point.fresh(point.stage, point.index, point.row, point.common, len(point.counts))
-        copy = replace(
-            blank, batch_ends=list(point.batch_ends)
-        )  # or a batch simulator would be called with other sizes
+        copy = point.blank()
+        copy.batch_ends = list(point.batch_ends)  # or a batch simulator would be called with other sizes
         self._timer.fill(copy, orders, stop)
         outputs = required_outputs(self._study.problem)
         for decision in np.flatnonzero(copy.counts).tolist():

@@ -9,13 +9,13 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.errors import SimulatorError
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.replay.global_generators import globally_seeded
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes import dependence, findings
 from simselect_training.workflows.probes.cases import LABEL, Allowance, Case, spread_cases
 from simselect_training.workflows.probes.dependence import Pattern
-from simselect_training.workflows.probes.global_generators import globally_seeded
 
 _FALSE_ALARM = 5e-7  # for each of a run's two confirmations at most, shared among the required outputs
 

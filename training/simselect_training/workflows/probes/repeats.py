@@ -1,11 +1,11 @@
 """Finding fixed seeds, and state that is kept between calls, by making a few calls again."""
 
+from simselect_training.simulation.replay.global_generators import globally_seeded
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.study import Study
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.cases import LABEL, Allowance, Case, spread_cases
-from simselect_training.workflows.probes.global_generators import globally_seeded
 from simselect_training.workflows.probes.watched_calls import Observation, WatchedCall, watch
 
 _STAGE = "probe of repeats"

@@ -12,10 +12,10 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_training.inputs.user_code import is_user_file
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.replay.global_generators import Twister, global_states, globally_seeded
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.workflows.probes.cases import LABEL, Case
-from simselect_training.workflows.probes.global_generators import Twister, global_states, globally_seeded
 
 _GENERATOR_MAKERS = frozenset({"default_rng", "RandomState", "Generator", "Random"})
 
@@ -61,9 +61,8 @@ def _watch_all(sampler: Sampler, calls: Sequence[WatchedCall], read_code: bool) 
 def _watch_one(sampler: Sampler, call: WatchedCall, read_code: bool) -> Observation:
     sampler.require_time(1)
     engine = sampler.engine  # a sampler's own methods never make a replication twice
-    original = call.case.point
     decision = call.case.decision
-    point = Point.fresh(original.stage, original.index, original.row, original.common, sampler.n_decisions)
+    point = call.case.point.blank()
     point.known[decision] = np.zeros(call.replication)  # stands in for the replications before this one
     x = engine.schema.decode(point.row)
     code_run: set[CodeType] = set()

@@ -11,7 +11,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import OptionError, ProblemError
-from simselect_core.tables.writer import csv_text, unused_name
+from simselect_core.tables.writer import unused_name
 from simselect_training.certification import leave_one_out
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
@@ -98,11 +98,6 @@ class Plan:
     def population(self, problem: Problem) -> Population:
         """The covariates, whose first fit rows are the design."""
         return population_with_copies(problem.distribution, self.seed, self.points, audit_rows=0)
-
-
-def design_lines(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[str]:
-    """`design_parts` as CSV."""
-    return map(csv_text, design_parts(problem, plan, crn))
 
 
 def design_parts(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[list[list[Any]]]:

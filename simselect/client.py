@@ -27,7 +27,7 @@ class Answer(Choice):
         As in `Choice`.
     certificate : Certificate
         Only what its `promise` needs, and its warnings; so it has `gain` only if that is its kind, and `limits_kept`
-        only if it has no bound on the gap. `Client.describe` gives the whole.
+        only if it has no `bound`. `Client.describe` gives the whole.
     version : str
         The version of the model that answered.
     alternatives : list of Alternative

@@ -64,7 +64,7 @@ def test_a_stored_model_of_each_kind_answers_as_it_did(number, kind):
     expected = dict(EXPECTED[number][kind])
     rows = expected.pop("rows", EXPECTED[number]["rows"])  # the network's rule refuses some of the usual ones
     policy = kind.removesuffix("-limits")
-    if policy == "network":
+    if policy.endswith("network"):
         choices = [model.select(row) for row in rows]
         assert [choice.feasible for choice in choices] == expected.pop("feasible")
         assert [choice.estimates["unmet"] for choice in choices] == pytest.approx(expected.pop("unmet"), abs=0.01)

@@ -48,11 +48,11 @@ class Answers:
         if top is None:
             reply = served.reply(choice)
         else:
-            slices = TimeSlices(in_thread=min(top, len(served.model.decisions)) > _FEW_ALTERNATIVES)
+            slices = TimeSlices(in_thread=min(top, served.model.n_decisions) > _FEW_ALTERNATIVES)
             alternatives = await slices.call(served.model.chooser.rank, row, top)
             reply = await slices.call(served.reply, choice, alternatives)
         served.window.add(row)
-        self._metrics.decisions(served.name, choice.decision).inc()
+        self._metrics.count_choice(served, choice.decision)
         if not choice.in_distribution:
             self._metrics.outside(served.name).inc()
         if self._log is not None:
@@ -89,11 +89,8 @@ class Answers:
         """Count and log a batch, once all of it is known to be good."""
         if not len(batch.rows):
             return
-        labels = served.model.labels
         served.window.add_many(batch.rows)
-        indices, counts = np.unique(batch.chosen, return_counts=True)
-        for index, count in zip(indices, counts):
-            self._metrics.decisions(served.name, labels[index]).inc(int(count))
+        self._metrics.count_choices(served, batch.chosen)
         self._metrics.outside(served.name).inc(int((~batch.inside).sum()))
         if self._log is not None:
             feasible: Iterable[bool | None] = itertools.repeat(None)

@@ -164,6 +164,8 @@ def _table_headers(served: Served, notes: list[str]) -> dict[str, str]:
     """A CSV reply has no place for the version, the certificate and the reader's `notes`, so they go in headers."""
     certificate = served.model.certificate
     headers = {"X-Model-Version": served.model.version, "X-Gap-Bound": str(certificate.gap_bound)}
+    if certificate.nearby_bound is not None:
+        headers["X-Nearby-Bound"] = str(certificate.nearby_bound)
     if certificate.kind == "gain" and certificate.gain is not None:
         headers["X-Gain-Bound"] = str(certificate.gain.lower_bound)
     if served.model.terms.constraints:

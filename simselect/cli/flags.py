@@ -11,8 +11,9 @@ from simselect_core.errors import OptionError, shown
 
 PROBLEM_HELP = "file.py, file.py:name, package.module:name or example:inventory."
 KINDS_HELP = (
-    "audit bounds the gap; limits bounds only how often feasible answers meet the limits, more cheaply; gain bounds "
-    "only the gain over the problem's baseline, most cheaply"
+    "audit bounds the gap; nearby bounds only the gap to settings near the choice; limits bounds only how often "
+    "feasible answers meet the limits; gain bounds only the gain over the problem's baseline. Each is cheaper than "
+    "the one before"
 )
 _UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}  # in the order in which a length of time gives them
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
@@ -28,8 +29,8 @@ Require = Annotated[
     str | None,
     Option(
         metavar="KIND",
-        help="gain, limits or audit: save the model, then exit with 3 unless it has that certificate, or a dearer "
-        "one, and it holds. This only checks; --certificate chooses what is made.",
+        help="gain, limits, nearby or audit: save the model, then exit with 3 unless it has that certificate, or a "
+        "dearer one, and it holds. This only checks; --certificate chooses what is made.",
     ),
 ]
 Crn = Annotated[bool, Option(help="Common random numbers across decisions.")]

@@ -49,13 +49,15 @@ def _facts(model: "Model") -> dict[str, str]:
         "Model": f"{one_line(model.name)}, version {model.version}",
         "Method": f"{model.provenance.method}, seed {model.provenance.seed}",
         "Covariates": one_line(listed(model.schema.names)),
-        "Decisions": f"{one_line(listed(model.labels))} (goal {model.goal}, delta {model.delta:g})",
+        "Decisions": f"{one_line(_decisions(model))} (goal {model.goal}, delta {model.delta:g})",
     }
     facts |= _terms(model)
     facts["Replications"] = f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)"
     facts["Certificate"] = certificate.kind
     if certificate.gap_bound is not None:
         facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
+    elif certificate.nearby_bound is not None:
+        facts["Certificate"] += f", nearby bound {rounded_up(certificate.nearby_bound)}, with no bound on the whole gap"
     elif certificate.kind != "none":
         facts["Certificate"] += ", with no bound on the gap"
     if model.terms.constraints:
@@ -64,6 +66,12 @@ def _facts(model: "Model") -> dict[str, str]:
         outcome = "met" if certificate.target_met else "not met"
         facts["Target"] = f"{certificate.target_gap:g}, {outcome}"
     return facts
+
+
+def _decisions(model: "Model") -> str:
+    if model.axes is None:
+        return listed(model.labels)
+    return f"{model.n_decisions:,} settings of {listed(axis.name for axis in model.axes)}"
 
 
 def _terms(model: "Model") -> dict[str, str]:

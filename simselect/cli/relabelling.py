@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,13 @@ if TYPE_CHECKING:
 
 def warn_of_new_labels(path: Path, problem: "Problem") -> None:
     """If a model is stored at `path`, and has another label than `problem` for some decision."""
-    if not path.is_file():
+    if not path.is_file() or problem.axes is not None:  # a large grid's labels have only ever had one spelling
         return
     try:
-        stored = simselect.load(path).decisions
+        stored = simselect.load(path)
     except ModelFileError:
         return
-    changes = _changes(stored, problem)
+    changes = _changes(stored.decisions, problem) if stored.axes is None else []
     if changes:
         old, new = changes[0]
         logging.getLogger("simselect").warning(
@@ -33,7 +34,7 @@ def warn_of_new_labels(path: Path, problem: "Problem") -> None:
         )
 
 
-def _changes(stored: dict[str, Any], problem: "Problem") -> list[tuple[str, str]]:
+def _changes(stored: Mapping[str, Any], problem: "Problem") -> list[tuple[str, str]]:
     """Each label that has gone, with the one that its decision has now."""
     decisions = problem.stored_decisions()
     by_value = {_key(value): label for label, value in decisions.items() if value is not None}

@@ -34,11 +34,11 @@ def check_kind(required: str | None) -> None:
     from simselect_core.certificates.certificate import CHEAPEST_FIRST
 
     if required is not None and required not in CHEAPEST_FIRST:
-        raise OptionError(f"--require must be gain, limits or audit, not {shown(required)}.")
+        raise OptionError(f"--require must be gain, limits, nearby or audit, not {shown(required)}.")
 
 
 def is_cheaper(kind: str, than: str) -> bool:
-    """Whether `kind` claims less than the other, which is gain, limits or audit. A method's own bound does."""
+    """Whether `kind` claims less than the other, which rests on fresh runs. A method's own bound does."""
     from simselect_core.certificates.certificate import CHEAPEST_FIRST
 
     return kind not in CHEAPEST_FIRST[CHEAPEST_FIRST.index(than) :]
@@ -70,6 +70,8 @@ def _shortfall(model: "Model", required: str, request: Request) -> str:
         return "It misses its limits too often. Train again with a larger --budget, or with wider margins."
     if required == "gain" and certificate.gain is not None:
         return "It is not shown to beat its baseline. Train again with a larger --budget, or keep to the baseline."
+    if required == "audit" and model.axes is not None:
+        return "Its grid is too large to audit every setting. Require nearby, or take coarser steps."
     if is_cheaper(certificate.kind, than=required):
         remedy = f"Ask for --certificate {required}, in `simselect train` or `simselect certify`."
         if request.caps and request.certificate is None:  # the default may have been dear enough
@@ -77,7 +79,7 @@ def _shortfall(model: "Model", required: str, request: Request) -> str:
         elif request.caps and not is_cheaper(str(request.certificate), than=required):
             remedy = allow_more
         return f'Its certificate is "{certificate.kind}". {remedy}'
-    if certificate.gap_bound is not None:
+    if certificate.bound is not None:
         return "Its bound on the gap misses the target. Train again with more replications, or a larger --target-gap."
     if certificate.certifies_limits:
         return f"Its limits are certified, but the audit found no bound on the gap; its warnings say why. {allow_more}"

@@ -26,7 +26,8 @@ def first(drawn: list[Generated], **levels: str) -> Generated:
 
 
 def certificate(**claims: object) -> SimpleNamespace:
-    return SimpleNamespace(**{"gap_bound": None, "rarest_event": None, "gain": None, "limits_kept": None} | claims)
+    unclaimed = dict.fromkeys(["nearby_bound", "rarest_event", "gain", "limits_kept"])
+    return SimpleNamespace(**unclaimed | claims, bound=claims.get("gap_bound"))
 
 
 def test_exact_means_agree_with_the_simulators(drawn):

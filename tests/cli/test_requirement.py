@@ -102,7 +102,7 @@ def test_a_requirement_does_not_change_the_run(run, command):
 @each_command
 @pytest.mark.parametrize("kind", ["none", "", "Audit", "leave-one-out"])
 def test_an_unknown_kind_is_refused_before_any_simulation(run, command, kind):
-    with pytest.raises(simselect.OptionError, match="--require must be gain, limits or audit"):
+    with pytest.raises(simselect.OptionError, match="--require must be gain, limits, nearby or audit"):
         run(command, "audit", "--require", kind)
     assert not run.asked
 

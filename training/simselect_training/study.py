@@ -32,6 +32,8 @@ class Study:
         The run's seed.
     alpha : float
         The share of covariates that the certificate may miss.
+    is_for_nearby : bool
+        Whether the certificate will compare a choice with nearby settings only, which a fit may plan for.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Study:
     simulator: Simulator
     seed: int
     alpha: float
+    is_for_nearby: bool = False
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A generator for a method's own randomness.

@@ -13,6 +13,7 @@ from simselect_core.allowed.syntax import RuleFault
 from simselect_core.arrays import Array
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import shown, suggestion
+from simselect_core.grids.axes import Axes, axes_of
 from simselect_core.parameters import WHOLE_VALUE, Address, field_name, fields, is_numeric
 
 LABEL = "decision"
@@ -20,13 +21,18 @@ COVARIATES = "x"  # as in a simulator: x["wait time"] names a covariate whatever
 
 
 class Names:
-    """The operand for each name. Equal categories get equal codes, whichever covariate or field they belong to."""
+    """The operand for each name. Equal categories get equal codes, whichever covariate or field they belong to.
+
+    A listed decision's fields are known beforehand. Those of a grid that is not listed are read from each setting's
+    levels, which follow the covariates as further columns.
+    """
 
     def __init__(self, schema: Schema, decisions: Mapping[str, Any], is_exact: bool) -> None:
         self._is_exact = is_exact
         self._schema = schema
-        self._labels = list(decisions)
-        self._fields = fields(decisions.values())
+        self._decisions = decisions
+        self._axes = axes_of(decisions)
+        self._fields = fields(decisions.values()) if self._axes is None else _fields_by_level(self._axes)
         self._by_parsed_name = {tuple(map(_as_parsed, field)): field for field in self._fields}
         self._operands: dict[Address, Operand] = {}
         self._codes: dict[Any, int] = {}
@@ -49,7 +55,9 @@ class Names:
             if column is not None or field is not None:
                 owner = COVARIATES if column is not None else WHOLE_VALUE
                 raise RuleFault(f'{LABEL} means the label, but is also a name of yours. Write {owner}["{LABEL}"].')
-            return self._by_decision(self._labels)
+            if self._axes is not None:
+                raise RuleFault(f"{LABEL} means the label, and this grid has too many to compare. Name a parameter.")
+            return self._by_decision(list(self._decisions))
         if column is not None and field is not None:
             parameter = f'{WHOLE_VALUE}["{name}"] for the parameter' if field else "give the decisions as a Grid"
             raise RuleFault(
@@ -60,9 +68,13 @@ class Names:
             return self._covariate(column)
         if field is None:
             raise RuleFault(f"{shown(name)} is not a covariate or a parameter. {suggestion(name, self._known())}")
-        if len(self._fields[field]) < len(self._labels):
-            raise RuleFault(f"only some decisions have {shown(name)}. Give it to all of them.")
-        return self._by_decision(self._fields[field])
+        values = self._fields[field]
+        if self._axes is None:
+            _require_in_all(name, values, len(self._decisions))
+            return self._by_decision(values)
+        position = [axis.name for axis in self._axes].index(str(field[0]))
+        _require_in_all(name, values, self._axes.lengths[position])
+        return self._by_level(len(self._schema) + position, values)
 
     def _column(self, address: Address) -> int | None:
         for column, name in enumerate(self._schema.names):
@@ -92,6 +104,11 @@ class Names:
         choices = tuple(dict.fromkeys(values)) if kind == "category" else ()
         return fixed(kind, data, choices)
 
+    def _by_level(self, column: int, values: Sequence[Any]) -> Operand:
+        kind, table = self._encoded(values)
+        choices = tuple(dict.fromkeys(values)) if kind == "category" else ()
+        return Operand(kind, lambda columns: table[columns[column]], True, choices)
+
     def _encoded(self, values: Sequence[Any]) -> tuple[Kind, Array]:
         if all(isinstance(value, bool) for value in values):
             return "truth", np.array(values, dtype=bool)
@@ -99,6 +116,15 @@ class Names:
             numbers = np.array(values, dtype=float)
             return "number", numbers if self._is_exact else as_typed(numbers)
         return "category", np.array([self.code(value) for value in values])
+
+
+def _fields_by_level(axes: Axes) -> dict[Address, list[Any]]:
+    return fields({axis.name: value} for axis in axes for value in axis.values)
+
+
+def _require_in_all(name: str, values: Sequence[Any], n_wanted: int) -> None:
+    if len(values) < n_wanted:
+        raise RuleFault(f"only some decisions have {shown(name)}. Give it to all of them.")
 
 
 def _as_parsed(step: str | int) -> str | int:

@@ -37,7 +37,7 @@ class AllowedRules:
         self._all = fixed("truth", np.True_)
         if self.expressions:
             names = Names(schema, decisions, are_exact)
-            self._rules = [_translated(text, names, are_exact) for text in self.expressions]
+            self._rules = [translated(text, names, are_exact) for text in self.expressions]
             self._all = combined("truth", operator.and_, self._rules)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -103,7 +103,8 @@ def checked_expressions(given: Any) -> tuple[str, ...]:
     return tuple(map(str, texts))
 
 
-def _translated(text: str, names: Names, is_exact: bool) -> Operand:
+def translated(text: str, names: Names, is_exact: bool) -> Operand:
+    """One rule, which is true or false; or else `ProblemError`."""
     try:
         return translate(parse(text), names, is_exact)
     except RuleFault as fault:

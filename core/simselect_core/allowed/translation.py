@@ -21,6 +21,7 @@ from simselect_core.errors import shown, suggestion
 from simselect_core.parameters import WHOLE_VALUE, Address, is_numeric
 
 LARGEST_EXPONENT = 100  # a rule of thumb: a larger one overflows for most bases, and is surely a slip
+_FARTHEST = 1e100  # from being true, for a comparison with nan or infinity; any number of these can be added up
 
 _Functions = dict[type[ast.AST], Callable[[Any, Any], Any]]
 _ARITHMETIC: _Functions = {
@@ -64,6 +65,12 @@ def translate(tree: ast.expr, names: Names, is_exact: bool) -> Operand:
         return _Translator(names, _EXACT if is_exact else _ALLOWING_FOR_ROUNDING).truth(tree)
 
 
+def translate_breach(tree: ast.expr, names: Names) -> Operand:
+    """A number that is 0 where the rule is true. Elsewhere it is at least 1, and less the nearer it is to true."""
+    with np.errstate(all="ignore"):
+        return _Translator(names, _ALLOWING_FOR_ROUNDING).breach(tree)
+
+
 class _Translator:
     def __init__(self, names: Names, functions: _Functions) -> None:
         self._names = names
@@ -74,6 +81,28 @@ class _Translator:
         if operand.kind != "truth":
             raise RuleFault(f"{_quoted(node)} is not true or false. Compare it with something.")
         return operand
+
+    def breach(self, node: ast.expr) -> Operand:
+        """Of a rule that `truth` takes. Only comparisons of numbers can be nearly true."""
+        if isinstance(node, ast.BoolOp):
+            combine = operator.add if isinstance(node.op, ast.And) else np.minimum
+            return combined("number", combine, [self.breach(part) for part in node.values])
+        if isinstance(node, ast.Compare):
+            sides = [node.left, *node.comparators]
+            return combined("number", operator.add, list(map(self._breach_of_link, sides, node.ops, sides[1:])))
+        return unary("number", _one_if_false, self.truth(node))
+
+    def _breach_of_link(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Operand:
+        compare = self._functions.get(type(op))
+        sides = [self._operand(side) for side in (left, right)] if compare else []
+        if compare is None or any(side.kind != "number" for side in sides):
+            return unary("number", _one_if_false, self._comparison(left, op, right))
+
+        def breach(one: Any, other: Any) -> Any:
+            distance = np.fmin(abs(one - other), _FARTHEST)
+            return np.where(compare(one, other), 0.0, 1 + distance)
+
+        return binary("number", breach, *sides)
 
     def _number(self, node: ast.expr) -> Operand:
         return _as_number(self._operand(node), node)
@@ -160,6 +189,10 @@ class _Translator:
         if operand.kind == "category":
             return operand
         return fixed("category", np.int64(self._names.code(operand.choices[0])))
+
+
+def _one_if_false(truths: Any) -> Any:
+    return np.where(truths, 0.0, 1.0)
 
 
 def _unquoted(node: ast.expr, other: Operand) -> ast.expr:

@@ -10,11 +10,12 @@ from simselect_core.text.figures import percent, proviso, rounded_up
 
 __all__ = ["Certificate", "Gain", "Kind", "LimitsKept", "MeanGap"]
 
-Kind = Literal["leave-one-out", "lipschitz", "linear-model", "audit", "limits", "gain", "none"]
-CHEAPEST_FIRST = ("gain", "limits", "audit")  # the kinds that rest on fresh runs; each carries those before it
+Kind = Literal["leave-one-out", "lipschitz", "linear-model", "audit", "nearby", "limits", "gain", "none"]
+CHEAPEST_FIRST = ("gain", "limits", "nearby", "audit")  # those that rest on fresh runs; each carries those before it
 GAIN_IGNORES_LIMITS = "The gain is in the objective alone, and may come from missing the limits."
 
 _AUDITED = "of covariates from the audited distribution"
+_NEARBY_RUNS = "replications of the choice and a nearby setting"
 
 
 class Certificate(BaseModel):
@@ -24,12 +25,13 @@ class Certificate(BaseModel):
 
     Attributes
     ----------
-    kind : {"audit", "leave-one-out", "linear-model", "lipschitz", "limits", "gain", "none"}
-        The argument that the promise rests on. With "limits" it is about `limits_kept`, and with "gain" about `gain`.
+    kind : {"audit", "nearby", "leave-one-out", "linear-model", "lipschitz", "limits", "gain", "none"}
+        The argument that the promise rests on. With "nearby" it is about `nearby_bound`, with "limits" about
+        `limits_kept`, and with "gain" about `gain`.
     gap_bound : float or None
         The bound on the gap; None when nothing is promised of it.
     coverage : float or None
-        The chance that the gap is at most `gap_bound`.
+        The chance that the gap is at most `gap_bound`, or the gap to nearby settings at most `nearby_bound`.
     confidence : float or None
         With one, the coverage holds for this very model, with that confidence. Without one, it holds only on average
         over training runs.
@@ -38,7 +40,7 @@ class Certificate(BaseModel):
     target_gap : float or None
         The bound that was asked for, if any.
     target_met : bool or None
-        Whether `gap_bound` is at most `target_gap`; None without a target.
+        Whether `gap_bound`, or `nearby_bound`, is at most `target_gap`; None without a target.
     obstacle : {"policy", "audit"} or None
         Why training missed the target: "policy" if audited gaps clearly exceed it, and "audit" if they may not.
     rarest_event : float or None
@@ -56,6 +58,11 @@ class Certificate(BaseModel):
     pilot_size : int or None
         The covariates in the pilot that fixed the ceilings of the bounds; 0 if `output_range` gave them. None if no
         bound has ceilings, or an earlier release made it.
+    nearby_bound : float or None
+        The bound on how much better than the choice a nearby setting is. It says nothing of settings further off, so
+        `gap_bound` is then None.
+    nearby_rivals : str or None
+        Which settings count as nearby, in words.
     assumptions : list of str
         What must be true for the promise to hold.
     warnings : list of str
@@ -80,12 +87,21 @@ class Certificate(BaseModel):
     limits: list[str] = []
     limits_kept: LimitsKept | None = None
     pilot_size: int | None = None
+    nearby_bound: float | None = None
+    nearby_rivals: str | None = None
+
+    @property
+    def bound(self) -> float | None:
+        """`gap_bound` or `nearby_bound`, whichever there is. `kind` tells which rivals it is about."""
+        return self.nearby_bound if self.gap_bound is None else self.gap_bound
 
     @property
     def promise(self) -> str:
         """The promise, in a few short sentences."""
         if self.kind == "gain" and self.gain is not None:
             return self.gain.statement
+        if self.nearby_bound is not None:
+            return self._nearby_promise(self.nearby_bound)
         if self.limits:
             return self._promise_under_limits()
         if self.gap_bound is None or self.coverage is None:
@@ -106,6 +122,24 @@ class Certificate(BaseModel):
                 "Up to one model in six covers less."
             )
         return claim + proviso(self.rarest_event)
+
+    def _nearby_promise(self, bound: float) -> str:
+        assert self.confidence is not None and self.coverage is not None, "an audit states both"
+        sure = f"With {percent(self.confidence)} confidence"
+        where = f"for at least {percent(self.coverage)} {_AUDITED}"
+        if self.limits:
+            claim = (
+                f"{sure}, the answer is right {where}. A feasible answer is right if it meets the limits "
+                f"({' and '.join(self.limits)}) and no safe nearby setting's mean is better by over "
+                f'{rounded_up(bound)}. "Not feasible" is right if neither the answer nor a nearby setting is safe. '
+                "A safe setting meets every limit with its margin to spare."
+            )
+        else:
+            claim = (
+                f"{sure}, no nearby setting's mean is better than the choice's by over {rounded_up(bound)}, {where}."
+            )
+        rivals = f"A nearby setting {self.nearby_rivals}. A better setting may lie further off."
+        return f"{claim} {rivals}{proviso(self.rarest_event, _NEARBY_RUNS)}"
 
     def _promise_under_limits(self) -> str:
         limits = " and ".join(self.limits)
@@ -132,7 +166,7 @@ class Certificate(BaseModel):
     def findings(self) -> list[str]:
         """What else is known beside the promise: how often the limits are kept, the gain, and the mean gap."""
         findings = []
-        if self.limits_kept is not None and self.gap_bound is not None:  # or else it is the promise
+        if self.limits_kept is not None and self.bound is not None:  # or else it is the promise
             findings.append(self.limits_kept.statement)
         if self.gain is not None and self.kind != "gain":
             is_in_doubt = bool(self.limits) and not self.certifies_limits
@@ -147,15 +181,15 @@ class Certificate(BaseModel):
         kept = self.limits_kept
         if kept is not None and (kept.is_certified or kept.is_refuted):
             return kept.is_certified
-        return bool(self.limits) and self.gap_bound is not None
+        return bool(self.limits) and self.bound is not None
 
     def gives(self, kind: str) -> bool:
         """Tell whether this certificate is of a given kind, or of a dearer one, and holds.
 
         Parameters
         ----------
-        kind : {"gain", "limits", "audit"}
-            From the cheapest to the dearest. An audit holds if it has a `gap_bound` that meets any target, the limits
+        kind : {"gain", "limits", "nearby", "audit"}
+            From the cheapest to the dearest. The last two hold if they have a bound that meets any target, the limits
             if they are certified, and the gain if its lower bound is positive. None holds if the limits are refuted.
 
         Returns
@@ -166,15 +200,18 @@ class Certificate(BaseModel):
         Raises
         ------
         OptionError
-            If `kind` is not one of the three.
+            If `kind` is not one of the four.
         """
         if kind not in CHEAPEST_FIRST:
-            raise OptionError(f'The kind of certificate must be "gain", "limits" or "audit", not {shown(kind)}.')
+            raise OptionError(
+                f'The kind of certificate must be "gain", "limits", "nearby" or "audit", not {shown(kind)}.'
+            )
         if self.limits_kept is not None and self.limits_kept.is_refuted:
             return False
         holds = {
             "gain": self.gain is not None and self.gain.lower_bound > 0,
             "limits": self.certifies_limits,
+            "nearby": self.nearby_bound is not None and self.target_met is not False,
             "audit": self.kind == "audit" and self.gap_bound is not None and self.target_met is not False,
         }
         return any(holds[dearer] for dearer in CHEAPEST_FIRST[CHEAPEST_FIRST.index(kind) :])

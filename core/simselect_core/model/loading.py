@@ -6,6 +6,7 @@ from simselect_core.arrays import Array, require
 from simselect_core.covariates.features import Features
 from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Schema
+from simselect_core.grids.axes import Axes, GridDecisions
 from simselect_core.model.model import Model
 from simselect_core.named_arrays import from_named_arrays
 from simselect_core.policies import RULES, Policy
@@ -53,7 +54,7 @@ def _assemble(manifest: model_file.Manifest, arrays: dict[str, Array]) -> Model:
     return Model(
         name=manifest.name,
         schema=Schema(manifest.covariates),
-        decisions=dict(manifest.decisions),
+        decisions=GridDecisions(Axes(manifest.axes)) if manifest.axes else dict(manifest.decisions),
         goal=manifest.goal,
         delta=manifest.delta,
         policy=Policy(features, rule),
@@ -71,5 +72,5 @@ def _validate(model: Model, saved_version: str) -> None:
     require(model.version == saved_version, "the contents do not match the version")
     require(len(model.evidence.reference) > 0, "there are no reference rows")
     model.region.validate(model.schema)
-    model.policy.validate(model.schema, len(model.decisions))
+    model.policy.validate(model.schema, model.n_decisions)
     model.chooser.validate(model.typical_row.tolist())  # a fault shows now, and not at the first request

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from simselect_core.certificates.certificate import Certificate
 from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import CovariateError, OptionError, listed, shown
+from simselect_core.grids.axes import Axes, as_stored, axes_of, count_of, labels_of
 from simselect_core.model import summaries
 from simselect_core.model.versions import version_of
 from simselect_core.named_arrays import named_arrays
@@ -38,7 +40,8 @@ class Model:
     schema : Schema
         The covariates that the model takes; `schema.names` has them in declared order.
     decisions : dict
-        Each label's value, or None when the value is not JSON data.
+        Each label's value, or None when the value is not JSON data. For a large grid it is a mapping that makes each
+        item when it is asked for.
     goal : {"max", "min"}
         Whether larger or smaller outputs are better.
     delta : float
@@ -70,7 +73,7 @@ class Model:
 
     name: str
     schema: Schema
-    decisions: dict[str, Any]
+    decisions: Mapping[str, Any]
     goal: str
     delta: float
     policy: Policy
@@ -88,9 +91,19 @@ class Model:
             object.__setattr__(self, "schema", self.schema.with_binaries_of(reference))
 
     @cached_property
-    def labels(self) -> list[str]:
-        """The decisions' labels, in declared order."""
-        return list(self.decisions)
+    def labels(self) -> Sequence[str]:
+        """The decisions' labels, in declared order: a list, or a large grid's sequence that makes each on demand."""
+        return labels_of(self.decisions)
+
+    @property
+    def n_decisions(self) -> int:
+        """How many decisions there are. A large grid may have too many for `len`."""
+        return count_of(self.decisions)
+
+    @property
+    def axes(self) -> Axes | None:
+        """A large grid's axes, each with its `name` and `values`; None for decisions that are listed."""
+        return axes_of(self.decisions)
 
     @cached_property
     def version(self) -> str:
@@ -183,7 +196,8 @@ class Model:
         -------
         list of Alternative
             The chosen decision, then other allowed ones: the feasible from best to worst, then the rest by how little
-            they miss the limits. The certificate speaks only for the first.
+            they miss the limits. The certificate speaks only for the first. On a large grid, the others are the best
+            of the settings within two moves of it.
 
         Raises
         ------
@@ -282,9 +296,11 @@ class Model:
         dict
             With the keys name, version, goal, delta, objective, constraints, allowed, estimated, covariates (each with
             a typical value), decisions, policy (its kind), certificate (with its promise and findings, and a statement
-            in its gain, its mean gap and its limits_kept), caveats, limits_certified, replications and provenance.
+            in its gain, its mean gap and its limits_kept), caveats, limits_certified, replications and provenance. For
+            a large grid, decisions is empty, and axes has each parameter's name and values.
         """
         typical = self.schema.decode(self.typical_row)
+        stored = as_stored(self.decisions)
         return {
             "name": self.name,
             "version": self.version,
@@ -293,7 +309,8 @@ class Model:
             **self.terms.as_json(),
             "estimated": list(self.estimated),
             "covariates": [c.model_dump(mode="json") | {"typical": typical[c.name]} for c in self.schema.covariates],
-            "decisions": [{"label": label, "value": value} for label, value in self.decisions.items()],
+            "decisions": [{"label": label, "value": value} for label, value in stored["decisions"]],
+            **({"axes": [{"name": axis.name, "values": axis.values} for axis in self.axes]} if self.axes else {}),
             "policy": self.policy.rule.kind,
             "certificate": summaries.with_sentences(self.certificate),
             "caveats": self.caveats,
@@ -322,7 +339,7 @@ class Model:
             "goal": self.goal,
             "delta": self.delta,
             "covariates": self.schema.covariates,
-            "decisions": list(self.decisions.items()),
+            **as_stored(self.decisions),
             "policy": self.policy.rule.kind,
             "certificate": self.certificate,
             "replications": self.replications,
@@ -339,7 +356,7 @@ class Model:
         """A short summary in a notebook."""
         facts = [
             f"{self.provenance.method}, version {self.version}",
-            f"{len(self.labels):,} decisions",
+            f"{self.n_decisions:,} decisions",
             f"covariates {listed(self.schema.names, _NAMES_IN_SUMMARY)}",
             f"{self.replications.total:,} replications",
         ]

@@ -1,7 +1,7 @@
 """Parts of a model, put for a reader: a typical row, the certificate with its sentences, and a notebook's summary."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ def caveats(certificate: Certificate) -> list[str]:
     return [_UNPROVED_CEILINGS] if has_ceilings and certificate.pilot_size is None else []
 
 
-def rounding_caveats(terms: Terms, schema: Schema, decisions: dict[str, Any], reference: Floats) -> list[str]:
+def rounding_caveats(terms: Terms, schema: Schema, decisions: Mapping[str, Any], reference: Floats) -> list[str]:
     """That a stored model's exact rules allow other decisions than they would on paper, if its rows show that."""
     if not terms.has_exact_rules:
         return []

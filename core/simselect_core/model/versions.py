@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.covariates.schema import Schema
+from simselect_core.grids.axes import as_stored
 from simselect_core.named_arrays import named_arrays
 from simselect_core.policies import Policy
 from simselect_core.terms import Terms
@@ -14,12 +16,12 @@ _VERSION_DIGITS = 16  # 64 bits of the hash: short enough to read, and two model
 
 
 def version_of(
-    schema: Schema, decisions: dict[str, Any], certificate: Certificate, policy: Policy, terms: Terms
+    schema: Schema, decisions: Mapping[str, Any], certificate: Certificate, policy: Policy, terms: Terms
 ) -> str:
     """The version of a model with these parts."""
     description = [
         [covariate.model_dump(exclude_defaults=True) for covariate in schema.covariates],
-        list(decisions.items()),
+        *as_stored(decisions).values(),
         certificate.model_dump(exclude_defaults=True),
         policy.rule.kind,
     ]

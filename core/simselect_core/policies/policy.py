@@ -50,10 +50,8 @@ class Policy:
         """
         if len(rows) == 1:
             return self.rule.choose(self.features(rows))
-        chosen = np.empty(len(rows), dtype=np.int64)
-        for part in self._parts(len(rows)):
-            chosen[part] = self.rule.choose(self.features(rows[part]))
-        return chosen
+        chosen = [self.rule.choose(self.features(rows[part])) for part in self.parts(len(rows))]
+        return np.concatenate([np.empty(0, np.int64), *chosen])
 
     @property
     def has_several_outputs(self) -> bool:
@@ -74,7 +72,7 @@ class Policy:
             A part of the rows, and the means there: rows by decisions by outputs.
         """
         assert isinstance(self.rule, MultiOutputRule), "other rules estimate only the objective"
-        for part in self._parts(len(rows)):
+        for part in self.parts(len(rows)):
             yield part, self.rule.means(self.features(rows[part]))
 
     def validate(self, schema: Schema, n_decisions: int) -> None:
@@ -95,7 +93,18 @@ class Policy:
         self.features.validate(schema)
         self.rule.validate(len(self.features), n_decisions)
 
-    def _parts(self, n_rows: int) -> list[slice]:
+    def parts(self, n_rows: int) -> list[slice]:
+        """Split rows into parts that the rule can work on in bounded memory.
+
+        Parameters
+        ----------
+        n_rows : int
+            How many there are.
+
+        Returns
+        -------
+        list of slice
+        """
         numbers_per_row = max(self.rule.width, len(self.features))
         rows_at_once = max(1, _NUMBERS_AT_ONCE // numbers_per_row)
         return [slice(start, start + rows_at_once) for start in range(0, n_rows, rows_at_once)]

@@ -1,35 +1,29 @@
 """A model's answers for encoded rows: its policy's choices under its terms, with estimates and rankings."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from simselect_core.allowed.rules import AllowedRules
-from simselect_core.arrays import Flags, Floats, require
+from simselect_core.allowed.grid_rules import GridRules
+from simselect_core.arrays import Floats, require
 from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import CovariateError
+from simselect_core.grids.axes import GridDecisions, labels_of
 from simselect_core.policies import Policy
-from simselect_core.policies.neighbours import Neighbours
-from simselect_core.policies.rule import Metamodel, MultiOutputRule
+from simselect_core.policies.grid_network import GridNetwork
+from simselect_core.policies.rule import MultiOutputRule
 from simselect_core.records import Evidence
+from simselect_core.selection.assessment import Assessment
 from simselect_core.selection.choice import Alternative, Choice
-from simselect_core.selection.under_limits import NONE_ALLOWED, Decided, decide, decide_rows, misses
+from simselect_core.selection.enumeration import Enumeration
+from simselect_core.selection.grid_search import GridSearch
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import Terms
 
 _NOT_CERTIFIED = "The certificate does not speak for covariates outside the training distribution."
-
-
-@dataclass(slots=True)
-class _Assessment:
-    """Every decision at one row. `chosen` may be NONE_ALLOWED, and `missed` is as from `misses`."""
-
-    chosen: int
-    means: Floats
-    missed: Floats
-    allowed: Flags
 
 
 class Chooser:
@@ -39,7 +33,7 @@ class Chooser:
         self,
         *,
         schema: Schema,
-        decisions: dict[str, Any],
+        decisions: Mapping[str, Any],
         goal: str,
         policy: Policy,
         region: Region,
@@ -50,28 +44,32 @@ class Chooser:
     ) -> None:
         self._schema = schema
         self._decisions = decisions
-        self._labels = list(decisions)
+        self._labels = labels_of(decisions)
         self._sign = 1.0 if goal == "max" else -1.0
         self._policy = policy
         self._region = region
         self._terms = terms
-        self._is_restricted = terms.is_restricted
         self._estimated = estimated
         self._feasible_warnings = feasible_warnings
-        self._rules = AllowedRules(terms.allowed, schema, decisions, terms.has_exact_rules)
-        self._sample_means = _sample_means(policy, evidence, len(decisions))
-        self._unknown_means = np.full((len(decisions), 1), np.nan)
-        self._none_missed = np.zeros(len(decisions))
-        self._all_allowed = np.ones(len(decisions), bool)
+        self.search: Enumeration | GridSearch
+        if isinstance(decisions, GridDecisions):
+            rules = GridRules(terms.allowed, schema, decisions)
+            self.search = GridSearch(policy, decisions.axes, rules, estimated, terms.constraints)
+        else:
+            self.search = Enumeration(
+                schema=schema,
+                decisions=decisions,
+                sign=self._sign,
+                policy=policy,
+                region=region,
+                evidence=evidence,
+                terms=terms,
+                estimated=estimated,
+            )
 
     def decide(self, rows: Floats) -> Decided:
         """The choice at each row, which is NONE_ALLOWED where no decision is."""
-        if not self._is_restricted:
-            return Decided(self._policy.choose(self._region.clip_extremes(rows)), np.ones(len(rows), bool))
-        # Rules must see the rows as they are. A network holds even an infinite feature within its own limits.
-        with np.errstate(over="ignore"):
-            limits = self._terms.constraints
-            return decide_rows(self._policy, self._sign, self._estimated, limits, self._rules.mask, rows)
+        return self.search.decide(rows)
 
     def first_refusal(self, rows: Floats, decided: Decided) -> tuple[int, str] | None:
         """The position of the first row at which no decision is allowed, and why; None if there is no such row."""
@@ -79,7 +77,7 @@ class Chooser:
         if not len(positions):
             return None
         first = int(positions[0])
-        return first, self._rules.explain(rows[first])
+        return first, self.search.rules.explain(rows[first])
 
     def select(self, row: list[float]) -> Choice:
         """The answer for one row; a CovariateError if no decision is allowed there."""
@@ -87,31 +85,31 @@ class Chooser:
         inside = not warnings
         if not inside:
             warnings.append(_NOT_CERTIFIED)
-        found = self._assess_or_refuse(row, inside)
+        found = self._assess_or_refuse(row, inside, top=1)
         feasible = self._is_feasible(found, found.chosen)
         if feasible:
             warnings += self._feasible_warnings
         elif feasible is False:
             warnings.append(self._not_feasible())
-        label = self._labels[found.chosen]
+        label = self._labels[found.positions[found.chosen]]
         estimates = self._estimates(found, found.chosen)
         return Choice(label, self._decisions[label], inside, warnings, estimates=estimates, feasible=feasible)
 
     def rank(self, row: list[float], top: int) -> list[Alternative]:
         """The chosen decision, then other allowed ones: by how little they miss the limits, then by the objective."""
-        found = self._assess_or_refuse(row, inside=False)
+        found = self._assess_or_refuse(row, inside=False, top=top)
         scores = self._sign * found.means[:, 0]
         order = np.lexsort((-scores, found.missed))  # an unknown score, being NaN, comes last
         others = order[found.allowed[order] & (order != found.chosen)].tolist()
         ranking = []
-        for position in [found.chosen, *others][:top]:
-            label = self._labels[position]
-            behind = 0.0 if position == found.chosen else float(scores[found.chosen]) - float(scores[position])
+        for place in [found.chosen, *others][:top]:
+            label = self._labels[found.positions[place]]
+            behind = 0.0 if place == found.chosen else float(scores[found.chosen]) - float(scores[place])
             alternative = Alternative(
                 decision=label,
                 value=self._decisions[label],
-                estimates=self._estimates(found, position),
-                feasible=self._is_feasible(found, position),
+                estimates=self._estimates(found, place),
+                feasible=self._is_feasible(found, place),
                 shortfall=behind if math.isfinite(behind) else None,
             )
             ranking.append(alternative)
@@ -124,56 +122,30 @@ class Chooser:
         rule = self._policy.rule
         names = self._estimated
         require(isinstance(self._terms.objective, str), "the objective has no name")
-        if isinstance(rule, MultiOutputRule):
+        if isinstance(rule, MultiOutputRule | GridNetwork):
             require(len(set(names)) == len(names) == rule.n_outputs, "the policy's outputs are misnamed")
             require(names[0] == self._terms.objective, "the policy does not estimate the objective first")
             require(set(self._terms.required_outputs) <= set(names), "a limit is on an output that is not estimated")
             require(rule.sign == self._sign, "the policy pursues the opposite goal")
         else:
-            require(not self._is_restricted, "its kind of policy cannot honour constraints or allowed rules")
+            require(not self._terms.is_restricted, "its kind of policy cannot honour constraints or allowed rules")
             require(names in ((), (self._terms.objective,)), "its kind of policy can estimate only the objective")
         self._region.reasons_outside(row, self._schema)
-        found = self._assess(row, inside=False)
-        require(found.chosen < len(self._labels), "the policy chooses a decision that does not exist")
+        found = self.search.assess(row, inside=False, top=1)
+        require(found.chosen < len(found.positions), "the policy chooses a decision that does not exist")
 
-    def _assess(self, row: list[float], inside: bool) -> _Assessment:
-        """Evaluate the policy's rule once. A row that is known to be `inside` the region needs no clipping."""
-        rows = np.array([row])
-        moderate = rows if inside else self._region.clip_extremes(rows)
-        preferred, means = self._preference_and_means(self._policy.features(moderate))
-        if not self._is_restricted:
-            return _Assessment(preferred, means, self._none_missed, self._all_allowed)
-        missed = misses(means[None], self._estimated, self._terms.constraints)
-        allowed = self._rules.mask(rows)
-        decided = decide(self._sign * means[None, :, 0], missed, allowed)
-        return _Assessment(int(decided.chosen[0]), means, missed[0], allowed[0])
-
-    def _preference_and_means(self, features: Floats) -> tuple[int, Floats]:
-        """At one row: the rule's own choice, which ignores restrictions; and decisions by outputs, NaN if unknown."""
-        rule = self._policy.rule
-        if isinstance(rule, MultiOutputRule):
-            means = rule.means(features)[0]
-            return int((self._sign * means[:, 0]).argmax()), means
-        if isinstance(rule, Metamodel):
-            scores = rule.scores(features)
-            return int(scores.argmax()), self._sign * scores.T
-        if isinstance(rule, Neighbours) and self._sample_means is not None:
-            nearest = rule.nearest(features, rule.count)
-            return int(rule.vote(nearest)[0]), self._sample_means[nearest[0, 0]]
-        return int(rule.choose(features)[0]), self._unknown_means
-
-    def _assess_or_refuse(self, row: list[float], inside: bool) -> _Assessment:
-        found = self._assess(row, inside)
+    def _assess_or_refuse(self, row: list[float], inside: bool, top: int) -> Assessment:
+        found = self.search.assess(row, inside, top)
         if found.chosen == NONE_ALLOWED:
-            raise CovariateError(self._rules.explain(row))
+            raise CovariateError(self.search.rules.explain(row))
         return found
 
-    def _estimates(self, found: _Assessment, position: int) -> dict[str, float]:
-        means = found.means[position].tolist()
+    def _estimates(self, found: Assessment, place: int) -> dict[str, float]:
+        means = found.means[place].tolist()
         return {name: mean for name, mean in zip(self._estimated, means) if math.isfinite(mean)}
 
-    def _is_feasible(self, found: _Assessment, position: int) -> bool | None:
-        return bool(found.missed[position] == 0) if self._terms.constraints else None
+    def _is_feasible(self, found: Assessment, place: int) -> bool | None:
+        return bool(found.missed[place] == 0) if self._terms.constraints else None
 
     def _not_feasible(self) -> str:
         limits = " and ".join(map(str, self._terms.constraints))
@@ -181,11 +153,3 @@ class Chooser:
             f"Not feasible: no allowed decision is expected to meet the limits ({limits}) with half the margin to "
             "spare. This one comes closest."
         )
-
-
-def _sample_means(policy: Policy, evidence: Evidence, n_decisions: int) -> Floats | None:
-    """Of a database: points by decisions by the one output. A very large one, whose evidence is thinned, has none."""
-    rule = policy.rule
-    if not isinstance(rule, Neighbours) or evidence.means.shape != (len(rule.points), n_decisions):
-        return None
-    return np.where(evidence.counts > 0, evidence.means, np.nan)[:, :, None]

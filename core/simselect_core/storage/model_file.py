@@ -23,6 +23,7 @@ from simselect_core.arrays import Array, require
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.covariates.schema import Covariate
 from simselect_core.errors import ModelFileError
+from simselect_core.grids.axes import Axis
 from simselect_core.policies import RULES
 from simselect_core.records import Provenance, Replications
 from simselect_core.storage.atomic import replacing
@@ -51,6 +52,7 @@ class Manifest(BaseModel):
     delta: float
     covariates: list[Covariate]
     decisions: list[tuple[str, JsonValue]]
+    axes: list[Axis] = []  # of a large grid, in place of `decisions`
     policy: str
     certificate: Certificate
     replications: Replications
@@ -70,7 +72,7 @@ def write(path: str | os.PathLike[str], description: Mapping[str, Any], arrays: 
     checksums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
     manifest = Manifest(**description, arrays=checksums).model_dump(mode="json")
     manifest["checksum"] = _checksum(manifest)
-    text = json.dumps(manifest, indent=1)
+    text = json.dumps(manifest, indent=None if manifest["axes"] else 1)  # an axis may have 100,000 values
     if len(text) > _MAX_MANIFEST_BYTES:
         raise ModelFileError(
             f"The model's names, categories and decision values take {len(text):,} bytes, and a file with over "

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.arrays import Flags, Floats
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import CovariateError
+from simselect_core.grids.axes import Positions, as_positions
 from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import Decided
 from simselect_service.refusals import Refusal
@@ -20,14 +21,15 @@ class Batch:
     """For each encoded row: the chosen decision's position, and whether it is feasible and in distribution."""
 
     rows: Floats
-    chosen: Indices
+    chosen: Positions
     feasible: Flags
     inside: Flags
 
     @classmethod
-    def undecided(cls, rows: Floats) -> "Batch":
+    def undecided(cls, model: Model, rows: Floats) -> "Batch":
         """A batch for `fill` to complete."""
-        return cls(rows, np.zeros(len(rows), np.int64), np.ones(len(rows), bool), np.ones(len(rows), bool))
+        position_type = as_positions([model.n_decisions]).dtype
+        return cls(rows, np.zeros(len(rows), position_type), np.ones(len(rows), bool), np.ones(len(rows), bool))
 
     def fill(self, part: slice, decided: Decided, inside: Flags) -> None:
         """Put in the answers for some consecutive rows."""
@@ -76,7 +78,7 @@ async def encode_rows(schema: Schema, rows: Iterable[object], most: int, slices:
 
 async def decide(model: Model, rows: Floats, slices: TimeSlices) -> Batch:
     """The answers for encoded rows; a Refusal if no decision is allowed at one of them."""
-    batch = Batch.undecided(rows)
+    batch = Batch.undecided(model, rows)
 
     def answer(positions: list[int]) -> None:
         part = slice(positions[0], positions[-1] + 1)

@@ -43,7 +43,7 @@ async def answer_table(model: Model, body: bytes, hints: Hints, settings: Settin
         most_when_padded = settings.max_body_bytes // len(table.header)  # short rows are filled up with empty cells
         held = _HeldRows(min(settings.most_rows(len(model.schema)), most_when_padded))
         await slices.each_part(table.rows(), held.add, _weight)
-        batch = Batch.undecided(np.empty((held.count, len(model.schema))))
+        batch = Batch.undecided(model, np.empty((held.count, len(model.schema))))
         lines = CompressedText()
         lines.write(header_line(model, table))
         n_answered = 0

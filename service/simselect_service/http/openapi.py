@@ -55,8 +55,12 @@ class StatedLimitsKept(LimitsKept):
 class CertificateSummary(BaseModel):
     kind: Kind
     gap_bound: float | None = Field(
-        description='Null when nothing is promised of the gap: see "gain" and "limits_kept".'
+        description='Null when nothing is promised of the gap: see "nearby_bound", "gain" and "limits_kept".'
     )
+    nearby_bound: float | None = Field(
+        None, description="No nearby setting is better than the choice by more. A better one may lie further off."
+    )
+    nearby_rivals: str | None = Field(None, description='With "nearby_bound": how a nearby setting differs, in words.')
     coverage: float | None
     confidence: float | None
     rarest_event: float | None = Field(
@@ -64,7 +68,7 @@ class CertificateSummary(BaseModel):
     )
     gain: Gain | None = Field(None, description='Only with the kind "gain".')
     limits: list[str] = Field([], description="The limits on outputs' means that the promise is about, in words.")
-    limits_kept: LimitsKept | None = Field(None, description='Only without a gap bound, as with the kind "limits".')
+    limits_kept: LimitsKept | None = Field(None, description='Only without either bound, as with the kind "limits".')
     warnings: list[str] = []
 
 

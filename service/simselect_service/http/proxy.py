@@ -13,6 +13,7 @@ _EXPOSED_HEADERS = (
     "X-Request-ID",
     "X-Model-Version",
     "X-Gap-Bound",
+    "X-Nearby-Bound",
     "X-Gain-Bound",
     "X-Limits-Certified",
     "X-Limits-Kept-Low",

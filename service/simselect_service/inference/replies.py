@@ -74,6 +74,8 @@ def _certificate_parameters(served: Served) -> dict[str, Any]:
     parameters = {
         "kind": certificate.kind,
         "gap_bound": certificate.gap_bound,
+        "nearby_bound": certificate.nearby_bound,
+        "nearby_rivals": certificate.nearby_rivals,
         "coverage": certificate.coverage,
         "confidence": certificate.confidence,
         "rarest_event": certificate.rarest_event,

@@ -9,6 +9,7 @@ import orjson
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.model.model import Model
 from simselect_core.selection.choice import Alternative, Choice
+from simselect_service.models.bands import Bands
 from simselect_service.models.drift import DriftWindow
 
 
@@ -21,19 +22,21 @@ class Served:
         self.window = window
         self.identity = {"name": name, "version": model.version}
         self.certificate = _summary(model.certificate)
+        self.bands = None if model.axes is None else Bands(model.axes)
         self.longest_category = max(
             (len(str(category)) for covariate in model.schema.covariates for category in covariate.categories),
             default=0,
         )
         self._usual_warnings = model.feasible_warnings
+        listed = model.decisions if model.axes is None else {}
         self._usual_openings = {
             label: self._reply_prefix(Choice(label, value, True, self._usual_warnings))
-            for label, value in model.decisions.items()
+            for label, value in listed.items()
         }
 
     def reply(self, choice: Choice, alternatives: list[Alternative] | None = None) -> bytes:
         """The JSON body that answers a single selection. What varies from row to row is added to its opening."""
-        is_usual = choice.warnings == self._usual_warnings
+        is_usual = choice.warnings == self._usual_warnings and choice.decision in self._usual_openings
         reply = self._usual_openings[choice.decision] if is_usual else self._reply_prefix(choice)
         if choice.estimates:
             reply += b',"estimates":' + orjson.dumps(choice.estimates)
@@ -74,9 +77,10 @@ def _as_json(alternative: Alternative) -> dict[str, Any]:
 def _summary(certificate: Certificate) -> dict[str, Any]:
     """The certificate's promise with all that qualifies it, so that a reply never claims more than the model does."""
     summary = certificate.model_dump(include={"kind", "gap_bound", "coverage", "confidence"})
-    summary |= certificate.model_dump(include={"rarest_event", "limits", "warnings"}, exclude_defaults=True)
+    if_any = {"nearby_bound", "nearby_rivals", "rarest_event", "limits", "warnings"}
+    summary |= certificate.model_dump(include=if_any, exclude_defaults=True)
     if certificate.kind == "gain":
         summary |= certificate.model_dump(include={"gain"})
-    if certificate.limits_kept is not None and certificate.gap_bound is None:  # such a bound covers the limits too
+    if certificate.limits_kept is not None and certificate.bound is None:  # a bound covers the limits too
         summary |= certificate.model_dump(include={"limits_kept"})
     return summary

@@ -5,19 +5,23 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
 
+from simselect_core.grids.axes import Positions
 from simselect_core.model.summaries import plain_gain
+from simselect_service.models.served import Served
 from simselect_service.models.store import Store
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_ANY_SETTING = "any"  # the one decision that a large grid is counted under; its parameters are counted apart
 # Round steps from one selection to a large batch, closest together where single selections fall.
 _LATENCY_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
 
 
 class Metrics:
-    """The service's counters. `decisions(model, label)` and `outside(model)` give the counter for those labels."""
+    """The service's counters. `outside(model)` gives the one for that model."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -35,11 +39,15 @@ class Metrics:
         )
         requests = counter("requests", "Requests answered.", "route", "status")
         decisions = counter("decisions", "Rows given each decision.", "model", "decision")
+        bands = counter(
+            "parameters", "Rows given each value of a large grid's parameter.", "model", "parameter", "value"
+        )
         outside = counter("out_of_distribution", "Rows outside the distribution.", "model")
         # `labels` takes longer than the count itself, so each labelled series is looked up once.
         self._latency = functools.cache(latency.labels)
         self._requests = functools.cache(requests.labels)
-        self.decisions = functools.cache(decisions.labels)
+        self._decisions = functools.cache(decisions.labels)
+        self._bands = functools.cache(bands.labels)
         self.outside = functools.cache(outside.labels)
         self.load_failures = counter("model_load_failures", "Times that a worker could not load a model file.")
         self.log_failures = counter("decision_log_failures", "Writes to the decision log that failed.")
@@ -48,6 +56,25 @@ class Metrics:
         """Record one finished request, under its route's template."""
         self._requests(route, status).inc()
         self._latency(route).observe(seconds)
+
+    def count_choice(self, served: Served, label: str) -> None:
+        """Record one row's decision."""
+        if served.bands is None:
+            self._decisions(served.name, label).inc()
+            return
+        self._decisions(served.name, _ANY_SETTING).inc()
+        for parameter, band in served.bands.of_label(label):
+            self._bands(served.name, parameter, band).inc()
+
+    def count_choices(self, served: Served, chosen: Positions) -> None:
+        """Record many rows' decisions, given by their positions."""
+        if served.bands is None:
+            for position, count in zip(*np.unique(chosen, return_counts=True)):
+                self._decisions(served.name, served.model.labels[position]).inc(int(count))
+            return
+        self._decisions(served.name, _ANY_SETTING).inc(len(chosen))
+        for parameter, band, count in served.bands.counts(chosen):
+            self._bands(served.name, parameter, band).inc(count)
 
     def text(self) -> bytes:
         """Every metric, in Prometheus's text format."""
@@ -63,6 +90,7 @@ class Metrics:
 
         info = gauge("model_info", "The version being served.", "model", "version", "certificate")
         bound = gauge("gap_bound", "The certificate's bound.", "model")
+        nearby = gauge("nearby_bound", "The certificate's bound against nearby settings alone.", "model")
         gain = gauge("gain_bound", "The certificate's lower bound on the mean gain over its baseline.", "model")
         certified = gauge("limits_certified", "1 if the limits are certified; 0 if feasible is an estimate.", "model")
         low = gauge("limits_kept_low", "A lower bound on the share of feasible answers that meet the limits.", "model")
@@ -77,6 +105,8 @@ class Metrics:
             info.add_metric([name, served.model.version, certificate.kind], 1)
             if certificate.gap_bound is not None:
                 bound.add_metric([name], certificate.gap_bound)
+            if certificate.nearby_bound is not None:
+                nearby.add_metric([name], certificate.nearby_bound)
             if (stated_gain := plain_gain(certificate)) is not None:
                 gain.add_metric([name], stated_gain.lower_bound)
             if served.model.limits_certified is not None:
@@ -90,4 +120,4 @@ class Metrics:
             detected.add_metric([name], drift.detected)
         for path in self._store.faults:
             failed.add_metric([path.name], 1)
-        yield from (info, bound, gain, certified, low, high, rarest, score, detected, failed)
+        yield from (info, bound, nearby, gain, certified, low, high, rarest, score, detected, failed)

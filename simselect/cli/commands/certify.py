@@ -14,6 +14,8 @@ from simselect_core.errors import BudgetError
 if TYPE_CHECKING:
     from simselect_core.certificates.certificate import Certificate
 
+_CERTIFICATE_HELP = f"{flags.KINDS_HELP}.  [default: audit, or nearby for a policy that searches a large grid]"
+
 
 def certify(
     path: flags.ModelPath,
@@ -21,7 +23,7 @@ def certify(
     out: Annotated[Path, Option("--output", "-o", help="Where to save the certified model; it may be MODEL.")],
     seed: flags.Seed = 0,
     alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: the model's]")] = None,
-    certificate: Annotated[str, Option(metavar="KIND", help=f"{flags.KINDS_HELP}.")] = "audit",
+    certificate: Annotated[str | None, Option(metavar="KIND", help=_CERTIFICATE_HELP)] = None,
     require: flags.Require = None,
     confidence: flags.Confidence = 0.95,
     max_replications: flags.MaxReplications = None,
@@ -41,6 +43,8 @@ def certify(
     requirement.check_kind(require)
     max_seconds = flags.max_seconds(max_time)
     model = simselect.load(path)
+    if certificate is None:
+        certificate = "audit" if model.axes is None else "nearby"
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
     check_destination(out, flags.problem_file(spec))
@@ -77,4 +81,4 @@ def _loses_bound(stored: "Certificate", new: "Certificate") -> bool:
     has_same_limits = set(new.limits) == set(stored.limits)
     if has_same_limits and new.limits_kept is not None and new.limits_kept.is_refuted:
         return False
-    return stored.gap_bound is not None or (stored.certifies_limits and not new.certifies_limits)
+    return stored.bound is not None or (stored.certifies_limits and not new.certifies_limits)

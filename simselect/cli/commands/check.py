@@ -106,6 +106,8 @@ def _print_costs(checkup: "Checkup") -> None:
     else:
         _print_line("Training with auto", _target_cost(checkup.forecast))
         _print_line("At twice delta", _target_cost(checkup.forecast_at_twice_delta))
+        if checkup.nearby_forecast is not None and checkup.forecast.certificate == "audit":
+            _print_line("Nearby rivals only", _target_cost(checkup.nearby_forecast))
     if checkup.expected_seconds is not None:
         cost = f"roughly {checkup.expected_replications:,} replications, {_on_one_worker(checkup.expected_seconds)}"
         _print_line("Training with rcs", cost)
@@ -113,7 +115,8 @@ def _print_costs(checkup: "Checkup") -> None:
 
 def _target_cost(forecast: "Forecast") -> str:
     replications = f"roughly {forecast.replications:,} replications ({forecast.low:,} to {forecast.high:,})"
-    return f"{replications} for --target-gap {forecast.target_gap:g}, {_on_one_worker(forecast.seconds)}"
+    options = f"--target-gap {forecast.target_gap:g}" + " --certificate nearby" * (forecast.certificate == "nearby")
+    return f"{replications} for {options}, {_on_one_worker(forecast.seconds)}"
 
 
 def _on_one_worker(seconds: float) -> str:

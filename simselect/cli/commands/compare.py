@@ -55,6 +55,7 @@ def _json_content(comparison: "Comparison") -> dict[str, Any]:
         "baseline": None if fixed is None else dataclasses.asdict(fixed),
         "points": comparison.points,
         "judging_replications": comparison.judging_replications,
+        "is_nearby": comparison.is_nearby,
     }
 
 
@@ -70,6 +71,9 @@ def _print_comparison(comparison: "Comparison") -> None:
     leaning = "" if has_limits else " a little on the low side,"
     print(f"{fixed} Judging took {comparison.judging_replications:,} replications at")
     print(f"{comparison.points} fresh covariates. These are estimates,{leaning} and not certificates.")
+    if comparison.is_nearby:
+        print("The grid is large, so gaps are only to the best of these choices and the settings near auto's.")
+        print("A better setting may lie further off.")
     if has_limits:
         print("The last two columns are shares of the covariates. Gaps are over the rest, against the allowed")
         print("decisions that seem to meet every limit with its margin to spare.")

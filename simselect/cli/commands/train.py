@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from simselect_training.problem.problem import Problem
 
 _METHOD_HELP = (
-    "rcs, ts, ts-plus, lasso, regression, ikg or auto.  [default: auto with constraints or allowed rules, else rcs]"
+    "rcs, ts, ts-plus, lasso, regression, ikg or auto.  "
+    "[default: auto with constraints, allowed rules or a large grid, else rcs]"
 )
-_CERTIFICATE_HELP = f"{flags.KINDS_HELP}; none bounds nothing.  [default: the method's own, or audit]"
+_CERTIFICATE_HELP = (
+    f"{flags.KINDS_HELP}; none bounds nothing.  [default: the method's own, or audit; nearby on a large grid]"
+)
 
 
 def train(

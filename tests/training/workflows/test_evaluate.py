@@ -63,4 +63,4 @@ def test_true_means_may_be_named_as_outputs_are():
 )
 def test_an_unusable_true_mean_is_explained(returned, words):
     with pytest.raises(simselect.ProblemError, match=f"true_mean failed for decision .* at u=.*{words}"):
-        Truth(ladder(true_mean=lambda x, rung: returned), 20, 0)
+        Truth(ladder(true_mean=lambda x, rung: returned), 20, 0).gaps(np.zeros(20, int))

@@ -1,6 +1,7 @@
 """A model of the SimOpt library as a `Problem`."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from simselect_training.adapters.simopt_replicators import (
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.covariates import as_distribution
 from simselect_training.problem.decisions import Decisions
+from simselect_training.problem.grid import MOST_LISTED, Grid
 from simselect_training.problem.problem import Problem
 
 _NEED_NAMED_OUTPUTS = ("objective", "constraints", "allowed")  # of a Problem's arguments
@@ -100,7 +102,7 @@ def from_simopt(
     model = _model_class(model)
     fixed = dict(fixed or {})
     settings = _settings(decisions, where)
-    deciding = dict.fromkeys(factor for setting in settings.values() for factor in setting)
+    deciding = dict.fromkeys(settings.axes if isinstance(settings, Grid) else itertools.chain(*settings.values()))
     varying = [*as_distribution(covariates).schema.names, *deciding]
     check_factor_names(model, [*varying, *fixed] if factors is None else fixed)
     _check_one_role([*varying, *fixed])
@@ -156,12 +158,20 @@ def _formulas(outputs: Any, objective: str, response: Any) -> tuple[Formula, ...
     return tuple(formulas)
 
 
-def _settings(decisions: Any, where: Any) -> dict[str, dict[str, Any]]:
-    """Each setting that `where` keeps, by its label."""
-    if isinstance(decisions, Mapping) and all(isinstance(axis, Sequence | np.ndarray) for axis in decisions.values()):
-        settings = _combinations(decisions)
-    else:
-        settings = _stated_settings(decisions)
+def _settings(decisions: Any, where: Any) -> dict[str, dict[str, Any]] | Grid:
+    """Each setting that `where` keeps, by its label; or a large grid as it is."""
+    are_axes = isinstance(decisions, Mapping) and all(
+        isinstance(axis, Sequence | np.ndarray) for axis in decisions.values()
+    )
+    if are_axes and math.prod(map(len, decisions.values())) > MOST_LISTED:
+        decisions = Grid(**decisions)
+    if isinstance(decisions, Grid):
+        if decisions.is_large and where is None:
+            return decisions
+        if decisions.size > MOST_LISTED:
+            raise ProblemError(f"where is asked of every setting, and there are {decisions.size:,}. Put it in allowed.")
+        decisions = decisions.listed()
+    settings = _combinations(decisions) if are_axes else _stated_settings(decisions)
     if where is None:
         return settings
     if not callable(where):

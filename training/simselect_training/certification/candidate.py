@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats
+from simselect_core.arrays import Array, Floats, Indices
 from simselect_core.policies import Policy
-from simselect_core.selection.under_limits import Decided, decide_rows, misses
+from simselect_core.selection.grid_search import GridSearch
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided, decide_rows, misses
+from simselect_training.problem.nearby import Estimator
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
 _ROWS_FOR_FIXED = 300  # enough to see a share of alpha, and little memory with thousands of decisions
+_SETTINGS_AT_ONCE = 32  # bounds the memory of their estimates at all those rows
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,22 @@ class Candidate:
     points
         Where this very simulator has been run already. Their swings raise the certifier's ceilings. They do not
         count towards `rarest_event`, since a policy tends to pick just the decisions whose losses its fit never saw.
+    estimates
+        On a large grid, the policy's estimates of any settings. They pick among rivals that are too many.
     """
 
     decide: Callable[[Floats], Decided]
     best_fixed: int | None
     points: Sequence[Point] = ()
+    estimates: Estimator | None = None
 
     @classmethod
     def from_fit(cls, study: Study, fit: Fit) -> "Candidate":
         """The policy of `fit`, with its runs."""
         problem = study.problem
+        if problem.axes is not None:
+            search = GridSearch(fit.policy, problem.axes, problem.grid_rules, fit.estimated, problem.terms.constraints)
+            return cls.from_search(search, study.population.reference, study.alpha)
         if problem.terms.is_restricted:  # its rows are aimed, and have only a few decisions each
             limits = problem.terms.constraints
             decide = partial(decide_rows, fit.policy, problem.sign, fit.estimated, limits, problem.allowed_at)
@@ -55,6 +64,33 @@ class Candidate:
         if any(point.common != study.simulator.crn for point in fit.points):
             return cls(decide_freely, best_fixed)  # its differences have noise that the certifier's will not
         return cls(decide_freely, best_fixed, fit.points)
+
+    @classmethod
+    def from_search(cls, search: GridSearch, reference: Floats, alpha: float) -> "Candidate":
+        """The policy of a large grid, for covariates like `reference`. Its fit ran no move of a certifier's."""
+        return cls(search.decide, best_fixed_setting(search, reference, alpha), estimates=search.estimates)
+
+
+def best_fixed_setting(search: GridSearch, reference: Floats, alpha: float) -> int | None:
+    """As `_best_usable_fixed`, by the policy's own search with each setting judged at all of these draws."""
+    rows = reference[:_ROWS_FOR_FIXED]
+    decided = search.decide(rows)
+    rows = rows[decided.chosen != NONE_ALLOWED]
+    if not len(rows):
+        return None
+    may_miss = 1 - decided.feasible.sum() / len(rows) + alpha
+
+    def costs(_: Indices, levels: Indices) -> list[Floats]:
+        totals = []
+        for some in np.array_split(levels[0], 1 + levels.shape[1] // _SETTINGS_AT_ONCE):
+            found = search.estimates(rows, np.broadcast_to(some, (len(rows), *some.shape)))
+            missed = np.quantile(found.missed, max(0, 1 - may_miss), axis=0, method="inverted_cdf")
+            totals.append([found.breach.sum(axis=0), missed, -found.scores.mean(axis=0)])
+        return list(np.hstack(totals)[:, None])
+
+    levels = search.network.search(costs, 1)
+    breach, missed, _ = costs(np.zeros(1, np.int64), levels[:, None])
+    return None if breach.any() or missed.any() else int(search.axes.positions(levels)[0])
 
 
 def best_fixed_by_estimates(policy: Policy, sign: float, rows: Floats) -> int:

@@ -7,6 +7,7 @@ from simselect_core.certificates.certificate import GAIN_IGNORES_LIMITS, Certifi
 from simselect_core.errors import BudgetError, TableError
 from simselect_training.certification import limits, wording
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs.columns import columns_for_choices
 from simselect_training.certification.fresh_runs.points import stage_of
 from simselect_training.certification.gain import measure_gain
 from simselect_training.certification.limits import LimitsCheck
@@ -18,7 +19,7 @@ def limits_certificate(study: Study, candidate: Candidate, name: str, confidence
     study.population.audit_room(name, limits.LEAST_ROWS)
     streams = (stage_of(study, name), f"{name} pilot of limits")
     study.simulator.require(limits.LEAST_REPLICATIONS, "a check of the limits", *streams)
-    check = LimitsCheck(study, candidate, name, 1 - confidence)
+    check = LimitsCheck(study, columns_for_choices(study, candidate), name, 1 - confidence)
     check.settle()
     return from_limits_check(study, candidate, check, confidence)
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.arrays import Floats, Indices
 from simselect_core.certificates.findings import BaselineKind, Gain
+from simselect_core.grids.axes import Positions
+from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_training.certification.bounds.sequences import upper_bound
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
+from simselect_training.certification.fresh_runs.columns import Columns, EveryDecision, Slates
 from simselect_training.certification.fresh_runs.pilot import (
     NO_PILOT,
     PILOT_SHARE,
@@ -43,6 +47,7 @@ class GainSample:
     ) -> None:
         self._study = study
         self._candidate = candidate
+        self._columns = _columns(study, candidate)
         self._name = name
         self._fresh = 0
         self._losses: Floats = np.empty(0)
@@ -62,7 +67,7 @@ class GainSample:
     def add_points(self, points: Sequence[Point]) -> None:
         """Use independent points at which both decisions have been simulated."""
         rows = np.array([point.row for point in points])
-        self._record(points, *_choices(self._study, self._candidate, rows))
+        self._record(points, *_choices(self._study, self._columns, rows))
 
     def grow_to(self, size: int, share_of_table: float = 1.0) -> None:
         """Add fresh covariates until there are `size`, or until a limit or that share of a table's rows is used up.
@@ -76,10 +81,10 @@ class GainSample:
         if stop <= self._fresh:
             return
         rows = population.audit_rows(self._name, stop)[self._fresh :]
-        chosen, baseline = _choices(self._study, self._candidate, rows)
-        is_run = _both_where_they_differ(chosen, baseline, simulator.n_decisions)
+        chosen, baseline = _choices(self._study, self._columns, rows)
+        is_run = self._columns.one_hot(chosen) ^ self._columns.one_hot(baseline)
         count = int((is_run.sum(axis=1).cumsum() <= simulator.remaining_for(self._name)).sum())
-        points = simulator.points(self._name, rows[:count], self._fresh)
+        points = self._columns.points(self._name, rows[:count], self._fresh)
         with suppress(OutOfTime):
             simulator.fill(points, is_run[:count].astype(np.int8), "Measuring the gain")
         count = next((i for i, point in enumerate(points) if (point.counts < is_run[i]).any()), count)
@@ -107,7 +112,7 @@ class GainSample:
     def _ceiling_from(self, pilot: Pilot, ceilings: LeadCeilings) -> float:
         """The pilot's largest loss, with room on top for any event that the same two decisions have shown anywhere."""
         rows = np.array([point.row for point in pilot.points])
-        chosen, baseline = _choices(self._study, self._candidate, rows)
+        chosen, baseline = _choices(self._study, self._columns, rows)
         differing = np.flatnonzero(chosen != baseline).tolist()
         # A loss as large as any gain seen is allowed for too: that costs little, and losses may be much the rarer.
         differences = [_differences(pilot.points[i], baseline[i], chosen[i]) for i in differing]
@@ -132,10 +137,9 @@ def measure_gain(study: Study, candidate: Candidate, name: str, error: float) ->
     problem = study.problem
     study.population.audit_room(name, LEAST_ROWS)
     study.simulator.require(LEAST_REPLICATIONS, "a gain", name, f"{name} pilot")
-    pilot = NO_PILOT if problem.objective_range else _run_pilot(study, candidate, name, PILOT_SHARE * error)
-    ceilings = LeadCeilings(
-        problem, EarlierRuns(pilot.points, candidate.points, study.simulator.n_decisions), problem.delta
-    )
+    columns = _columns(study, candidate)
+    pilot = NO_PILOT if problem.objective_range else _run_pilot(study, columns, name, PILOT_SHARE * error)
+    ceilings = LeadCeilings(problem, EarlierRuns(pilot.points, columns.earlier_points, columns.width), problem.delta)
     sample = GainSample(study, candidate, name, pilot, ceilings, error)
     size = _FIRST_ROWS
     sample.grow_to(size)
@@ -152,13 +156,13 @@ def measure_gain(study: Study, candidate: Candidate, name: str, error: float) ->
     return sample
 
 
-def _run_pilot(study: Study, candidate: Candidate, name: str, miss: float) -> Pilot:
+def _run_pilot(study: Study, columns: Columns, name: str, miss: float) -> Pilot:
     stage = f"{name} pilot"
     rows = set_rows_aside(study, name, miss, LEAST_ROWS // 2)
-    chosen, baseline = _choices(study, candidate, rows)
-    is_run = _both_where_they_differ(chosen, baseline, study.simulator.n_decisions)
+    chosen, baseline = _choices(study, columns, rows)
+    is_run = columns.one_hot(chosen) ^ columns.one_hot(baseline)
     affordable = _SHARE_FOR_PILOT * max(LEAST_REPLICATIONS, study.simulator.remaining_for(name, stage))
-    return pilot_of_choices(study, stage, rows, chosen, is_run, miss, affordable)
+    return pilot_of_choices(study, columns, stage, rows, is_run, miss, affordable)
 
 
 def _practice(study: Study, candidate: Candidate) -> Baseline:
@@ -166,22 +170,30 @@ def _practice(study: Study, candidate: Candidate) -> Baseline:
     return problem.stated_baseline or Baseline(problem.labels, problem.values, candidate.best_fixed, None)
 
 
-def _choices(study: Study, candidate: Candidate, rows: Floats) -> tuple[Indices, Indices]:
-    """The policy's, and the baseline's. Where the baseline's is not allowed it follows the policy, for no gain."""
+def _pairs(study: Study, candidate: Candidate, rows: Floats, chosen: Positions) -> Positions:
+    """Each choice, and the baseline's. Where the baseline's is not allowed it follows the policy, for no gain."""
     problem = study.problem
-    chosen = candidate.decide(rows).chosen
     baseline = _practice(study, candidate).choose(rows, problem.schema)
-    is_allowed = problem.allowed_at(rows)[np.arange(len(rows)), baseline]
-    return chosen, np.where(is_allowed, baseline, chosen)
+    is_compared = problem.allows(rows, baseline[:, None])[:, 0] & (chosen != NONE_ALLOWED)
+    return np.column_stack([chosen, np.where(is_compared, baseline, chosen)])
+
+
+def _columns(study: Study, candidate: Candidate) -> Columns:
+    if study.problem.axes is None:
+        return EveryDecision(study, candidate)
+    return Slates(study, candidate, 2, partial(_pairs, study, candidate))
+
+
+def _choices(study: Study, columns: Columns, rows: Floats) -> tuple[Indices, Indices]:
+    """The columns of the policy's decisions and of the baseline's, which are the same where the two agree."""
+    slates = columns.slates(rows)
+    if slates is None:
+        chosen, baseline = _pairs(study, columns.candidate, rows, columns.decide(rows).chosen).T
+        return chosen, baseline
+    return np.zeros(len(rows), np.int64), (slates[:, 0] != slates[:, 1]).astype(np.int64)
 
 
 def _differences(point: Point, baseline: int, chosen: int) -> Floats:
     """The policy's loss in each replication that the two decisions share."""
     shared = min(point.counts[baseline], point.counts[chosen])
     return point.outputs(baseline)[:shared] - point.outputs(chosen)[:shared]
-
-
-def _both_where_they_differ(chosen: Indices, baseline: Indices, n_decisions: int) -> Flags:
-    """Rows by decisions."""
-    decisions = np.arange(n_decisions)
-    return (decisions == chosen[:, None]) ^ (decisions == baseline[:, None])

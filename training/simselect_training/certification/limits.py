@@ -15,10 +15,10 @@ from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.certificates.findings import LimitsKept
 from simselect_core.text.figures import estimated
 from simselect_training.certification.bounds.shares import points_needed, share_upper_bound
-from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs import pilot
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, claim_ceiling, widest
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
+from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
 from simselect_training.certification.fresh_runs.points import fresh_points, next_look, stage_of
 from simselect_training.simulation.point import Point
@@ -53,7 +53,7 @@ class _Stage:
 
 
 class LimitsCheck:
-    """The check of `candidate`'s limits, wrong with chance at most `error`. Making one runs its pilot.
+    """The check of the limits of the policy of `columns`, wrong with chance at most `error`. Making one runs its pilot.
 
     It has the rows and streams of the audit `name`, so the runs of either serve both. That audit's `pilot_rows` may be
     given, where a table has set them aside already. A pilot that time cuts short raises OutOfTime.
@@ -67,10 +67,10 @@ class LimitsCheck:
     """
 
     def __init__(
-        self, study: Study, candidate: Candidate, name: str, error: float, pilot_rows: Floats | None = None
+        self, study: Study, columns: Columns, name: str, error: float, pilot_rows: Floats | None = None
     ) -> None:
         self._study = study
-        self._candidate = candidate
+        self._columns = columns
         self.name = name
         self.error = error
         self.points: list[Point] = []
@@ -86,7 +86,7 @@ class LimitsCheck:
         self.pilot = self._run_pilot(pilot_rows) if n_ceilings else pilot.NO_PILOT
         self._stages = _plan_stages(study.alpha, _SHARE_FOR_LOW * self._error_of_bets)
 
-        earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
+        earlier = EarlierRuns(self.pilot.points, columns.earlier_points, columns.width)
         earlier.counts *= self._vouched_at(earlier.points)
 
         def bounds(claim: Claim, error: float) -> MeanBounds:
@@ -114,7 +114,7 @@ class LimitsCheck:
         """The bounds as things stand, with any replications that an audit has added at these points."""
         self._update()
         study = self._study
-        decided = self._candidate.decide(study.population.description)
+        decided = self._columns.decide(study.population.description)
         return LimitsKept(
             low=1 - self._most_lacking(self._is_met, _GAMMA, _SHARE_FOR_LOW),
             high=self._most_lacking(self._is_missed, _GAMMA_OF_MISS, 1 - _SHARE_FOR_LOW),
@@ -211,11 +211,12 @@ class LimitsCheck:
             rows, _ = self._feasible_rows(name, pilot.wanted_size(problem, study.alpha, self._miss).points)
         elif rows is None:
             rows = pilot.set_rows_aside(study, self.name, self._miss, LEAST_ROWS // 2)
-        rows = rows[self._candidate.decide(rows).feasible]
-        chosen = self._candidate.decide(rows).chosen
+        rows = rows[self._columns.decide(rows).feasible]
+        chosen = self._columns.decide(rows).chosen
         stage = f"{self.name} pilot of limits"
         affordable = _SHARE_FOR_PILOT * study.simulator.remaining_for(stage, stage_of(study, self.name))
-        return pilot.pilot_of_choices(study, stage, rows, chosen, self._one_hot(chosen), self._miss, affordable)
+        is_run = self._columns.one_hot(chosen)
+        return pilot.pilot_of_choices(study, self._columns, stage, rows, is_run, self._miss, affordable)
 
     def _feasible_rows(self, name: str, wanted: int) -> tuple[Floats, Indices]:
         """The first rows of `name`, and the positions of `wanted` feasible answers, or of all that there are."""
@@ -224,7 +225,7 @@ class LimitsCheck:
         size = int(min(wanted, room))
         while True:
             rows = population.audit_rows(name, size)
-            positions = np.flatnonzero(self._candidate.decide(rows).feasible)
+            positions = np.flatnonzero(self._columns.decide(rows).feasible)
             if len(positions) >= wanted or size >= room:
                 return rows, positions[:wanted]
             size = int(min(room, math.ceil(size * wanted / max(len(positions), wanted / 4))))
@@ -233,12 +234,12 @@ class LimitsCheck:
         rows, positions = self._feasible_rows(self.name, size)
         self._is_exhausted = len(positions) < size
         new = positions[len(self.points) :]
-        self.points += fresh_points(self._study, self.name, rows, new)
-        self._chosen = np.concatenate([self._chosen, self._candidate.decide(rows).chosen[new]])
+        self.points += fresh_points(self._study, self._columns, self.name, rows, new)
+        self._chosen = np.concatenate([self._chosen, self._columns.decide(rows).chosen[new]])
         self._update()
 
     def _update(self) -> None:
-        counts = self._counts[:, None] * self._one_hot(self._chosen)
+        counts = self._counts[:, None] * self._columns.one_hot(self._chosen)
         for bounds in self._meets + self._misses:
             bounds.update(self.points, self._chosen, counts)
 
@@ -254,20 +255,17 @@ class LimitsCheck:
         wanted = np.where(is_open, next_look(counts, np.minimum(to_meet, to_miss)), counts)
         is_affordable = np.cumsum(wanted - counts) <= simulator.remaining_for(stage_of(self._study, self.name))
         with suppress(OutOfTime):
-            simulator.fill(self.points, (wanted * is_affordable)[:, None] * self._one_hot(self._chosen), _LABEL)
+            simulator.fill(self.points, (wanted * is_affordable)[:, None] * self._columns.one_hot(self._chosen), _LABEL)
         self._update()
         has_moved = bool((self._counts > counts).any())
         self.ran_out = bool(is_open.any()) and not has_moved
         return has_moved
 
-    def _one_hot(self, chosen: Indices) -> Flags:
-        return np.arange(self._study.simulator.n_decisions) == chosen[:, None]
-
     def _vouched_at(self, points: list[Point]) -> Flags:
         """Points by decisions: the choice, wherever it is said to be feasible."""
         rows = np.array([point.row for point in points]).reshape(-1, len(self._study.problem.schema))
-        decided = self._candidate.decide(rows)
-        return self._one_hot(decided.chosen) & decided.feasible[:, None]
+        decided = self._columns.decide(rows)
+        return self._columns.one_hot(decided.chosen) & decided.feasible[:, None]
 
 
 def _plan_stages(alpha: float, error: float) -> list[_Stage]:

@@ -20,6 +20,8 @@ NAMES = (
     "two_products",
     "call_centre",
     "branin",
+    "roster",
+    "tail_cost",
 )
 
 

@@ -32,6 +32,8 @@ class Method(BaseModel, ABC):
         A class variable: whether the method finds a cap too low only by reaching it. Its work is then salvaged.
     honours_restrictions : bool
         A class variable: whether the method honours constraints and `allowed` rules. If not, it is refused for them.
+    searches_grids : bool
+        A class variable: whether the method can learn a large `Grid` without listing it. If not, it is given the list.
     goes_on : bool
         A class variable: whether a later round adds to the last one's fit, and learns from its audit. An audit that is
         dragging on then gives way to another round.
@@ -56,6 +58,7 @@ class Method(BaseModel, ABC):
     sizes_itself: ClassVar[bool] = False
     spends_before_refusing: ClassVar[bool] = False
     honours_restrictions: ClassVar[bool] = False
+    searches_grids: ClassVar[bool] = False
     goes_on: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None

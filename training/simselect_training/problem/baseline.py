@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Floats
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import ProblemError, shown, suggestion
-from simselect_training.inputs.json_data import as_json, decision_json
+from simselect_core.grids.axes import Positions, as_positions
+from simselect_training.inputs.json_data import as_json, decision_json, record_fields
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem.decisions import Decisions
+from simselect_training.problem.grid import Grid
 from simselect_training.problem.labels import label_of
 
 
@@ -36,7 +36,7 @@ class Baseline:
             return cls(labels, values, None, given, decisions.former_labels)
         raise ProblemError(
             "baseline must be a decision's label or value, or a function of x that gives one; "
-            f"no decision is {shown(given)}. {suggestion(given, labels)}"
+            f"no decision is {shown(given)}. {_hint(given, labels, values)}"
         )
 
     @property
@@ -47,11 +47,11 @@ class Baseline:
         name = getattr(self.rule, "__name__", "")
         return name if name.isidentifier() else "baseline"
 
-    def choose(self, rows: Floats, schema: Schema) -> Indices:
+    def choose(self, rows: Floats, schema: Schema) -> Positions:
         """The position of the baseline's decision at each encoded row."""
         if self.rule is None:
-            return np.full(len(rows), self.position)
-        return np.array([self._follow(self.rule, row, schema) for row in rows], dtype=np.int64)
+            return as_positions([self.position] * len(rows))
+        return as_positions([self._follow(self.rule, row, schema) for row in rows])
 
     def _follow(self, rule: Callable[..., Any], row: Floats, schema: Schema) -> int:
         try:
@@ -62,7 +62,7 @@ class Baseline:
         if position is None:
             raise ProblemError(
                 f"baseline(x) returned {shown(answer)} at {schema.describe(row)}, which is no decision's label or "
-                f"value. {suggestion(answer, self.labels)}"
+                f"value. {_hint(answer, self.labels, self.values)}"
             )
         return position
 
@@ -71,6 +71,8 @@ def _position(given: Any, labels: Sequence[str], values: Sequence[Any], former_l
     """Of the decision with this label, or else with this value. A tuple matches a list or an array."""
     if isinstance(given, str) and given in labels:
         return labels.index(given)
+    if isinstance(values, Grid):
+        return values.find(record_fields(given))
     for position, value in enumerate(values):
         if value is given or _equal(value, given):
             return position
@@ -85,6 +87,12 @@ def _position(given: Any, labels: Sequence[str], values: Sequence[Any], former_l
         if text in known:
             return known.index(text)
     return None
+
+
+def _hint(given: Any, labels: Sequence[str], values: Sequence[Any]) -> str:
+    if isinstance(values, Grid):
+        return f"Give every axis one of its values, as in {shown(values[0])}."
+    return suggestion(given, labels)
 
 
 def _equal(value: Any, given: Any) -> bool:

@@ -1,7 +1,7 @@
 """A problem's decisions, from each form in which they can be stated."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.errors import ProblemError, listed, shown
+from simselect_core.grids.axes import GridDecisions
 from simselect_core.parameters import Parameters
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.json_data import as_json, decision_json
@@ -25,15 +26,21 @@ class Decisions:
     """Labels and values, in order.
 
     Files of format 1 label a listed value `str(value)`, and hold it `as_json`. Those are its former label and value.
+    All are lists, unless `unlisted` has the decisions of a large grid. Then each item is made when it is asked for.
     """
 
-    labels: list[str]
-    values: list[Any]
-    former_labels: list[str]
+    labels: Sequence[str]
+    values: Sequence[Any]
+    former_labels: Sequence[str]
+    unlisted: GridDecisions | None = None
 
     @classmethod
     def from_given(cls, given: Any) -> "Decisions":
         """From a problem's `decisions`."""
+        if isinstance(given, Grid) and given.is_large:
+            grid = given.in_order()
+            unlisted = GridDecisions(grid.stored_axes())
+            return cls(unlisted.labels, grid, unlisted.labels, unlisted)
         if isinstance(given, Mapping):
             values = list(given.values())
             former_labels = [str(key) for key in given]
@@ -62,11 +69,15 @@ class Decisions:
     @cached_property
     def respellings(self) -> dict[str, str]:
         """Each former label that is no label now, with the one that took its place."""
+        if self.unlisted is not None:
+            return {}
         taken = set(self.labels)
         return {former: label for former, label in zip(self.former_labels, self.labels) if former not in taken}
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Mapping[str, Any]:
         """Each label with its value as JSON data."""
+        if self.unlisted is not None:
+            return self.unlisted
         return {label: stored_value(value) for label, value in zip(self.labels, self.values)}
 
     def former(self) -> dict[str, Any]:

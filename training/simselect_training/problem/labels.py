@@ -3,7 +3,7 @@
 import enum
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -22,6 +22,12 @@ def label_of(value: Any) -> str:
     """`s=100, S=300` for a mapping or dataclass, and otherwise `str(value)` without numpy's or rounding's noise."""
     with _bare_numbers():
         return _label(value)
+
+
+def labels_on_axis(name: str, values: Iterable[Any]) -> list[str]:
+    """The part of a setting's label that each value of one parameter makes, such as `s=100`."""
+    with _bare_numbers():
+        return [_assignments({name: value}) for value in values]
 
 
 def label_of_key(key: Any) -> str:

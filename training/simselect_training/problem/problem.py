@@ -1,18 +1,22 @@
 """What the modeller states: covariates, decisions, a simulator, and the gap worth caring about."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from simselect_core.allowed.grid_rules import GridRules
 from simselect_core.allowed.relabelling import relabelled
 from simselect_core.allowed.rules import AllowedRules, checked_expressions
 from simselect_core.arrays import Flags, Floats
 from simselect_core.constraints import Constraint
 from simselect_core.covariates.schema import Schema
-from simselect_core.errors import ProblemError, listed, shown
+from simselect_core.errors import OptionError, ProblemError, listed, shown
+from simselect_core.grids.axes import Positions
+from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import Terms
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure
@@ -20,7 +24,9 @@ from simselect_training.problem import outputs
 from simselect_training.problem.baseline import Baseline
 from simselect_training.problem.covariates import Distribution, as_distribution
 from simselect_training.problem.decisions import Decisions, grid_hint, listed_decisions
+from simselect_training.problem.grid import MOST_LISTED
 
+_TAIL_GOAL = r"\d|(?<![a-z])c?var(?![a-z])|quantile|percentile|median|tail|worst|risk"  # such as "p90" or "min cvar"
 _SIGNATURES = {
     "simulate": ("x", "decision", "rng"),
     "simulate_batch": ("x", "decision", "n", "rng"),
@@ -85,6 +91,9 @@ class Problem:
         The decisions' labels, in the order given.
     values : list
         The decisions' values, in the same order.
+    axes : Axes or None
+        Those of a `Grid` that `is_large`, with numbers in rising order. `labels` and `values` are then sequences that
+        make each item when it is asked for. None for decisions that are listed.
     terms : Terms
         The objective, constraints and rules, once checked.
     distribution : Distribution
@@ -156,7 +165,7 @@ class Problem:
         if not 1 / outputs.LARGEST_SCALE < self.delta < outputs.LARGEST_SCALE:
             raise ProblemError(f"delta={self.delta:g} is too extreme to compute with. Rescale the outputs.")
         if self.goal not in ("max", "min"):
-            raise ProblemError(f'goal must be "max" or "min", not {shown(self.goal)}.')
+            raise ProblemError(f'goal must be "max" or "min", not {shown(self.goal)}.{_hint_for_goal(self.goal)}')
         if self.rarest_event is not None and not (is_number(self.rarest_event) and 0 < self.rarest_event < 1):
             raise ProblemError(
                 f"rarest_event must be a probability above 0 and below 1, not {shown(self.rarest_event)}. "
@@ -168,6 +177,7 @@ class Problem:
             self.decisions = listed_decisions(self.decisions)  # an iterator can be read only once
         self._decisions = Decisions.from_given(self.decisions)
         self.labels, self.values = self._decisions.labels, self._decisions.values
+        self.axes = None if self._decisions.unlisted is None else self._decisions.unlisted.axes
         self.distribution: Distribution = as_distribution(self.covariates)
         self._validate_terms()
         self._validate_rules()
@@ -190,6 +200,9 @@ class Problem:
             outputs.check_reachable(constraint, self.range_of(constraint.output))
 
     def _validate_rules(self) -> None:
+        if self._decisions.unlisted is not None:
+            self.grid_rules = GridRules(self.terms.allowed, self.schema, self._decisions.unlisted)
+            return
         # Without rules the values are not needed, and large ones are slow to convert.
         decisions = self.stored_decisions() if self.terms.allowed else dict.fromkeys(self.labels)
         self.rules = AllowedRules(self.terms.allowed, self.schema, decisions)
@@ -239,8 +252,34 @@ class Problem:
         return grid_hint(self.decisions)
 
     def allowed_at(self, rows: Floats) -> Flags:
-        """Whether the rules allow each decision at each encoded row: rows by decisions."""
+        """Whether the rules allow each listed decision at each encoded row: rows by decisions."""
         return self.rules.mask(rows)
+
+    def allows(self, rows: Floats, positions: Positions) -> Flags:
+        """Whether the rules allow the decisions at `positions`, which are rows by any number. A -1 is never allowed."""
+        is_decision = positions != NONE_ALLOWED
+        if self.axes is None:
+            return is_decision & np.take_along_axis(self.allowed_at(rows), positions, axis=1)
+        return is_decision & (self.grid_rules.breach(rows, self.axes.levels(positions)) == 0)
+
+    def listed(self, purpose: str) -> "Problem":
+        """This problem with its decisions listed, for a `purpose` that simulates every one, such as "Method 'rcs'".
+
+        Raises
+        ------
+        OptionError
+            If they are a grid of over 100,000.
+        """
+        if self.axes is None:
+            return self
+        if self.axes.size > MOST_LISTED:
+            raise OptionError(
+                f"{purpose} simulates every decision, and the Grid has {self.axes.size:,}; the most is "
+                f'{MOST_LISTED:,}. The method "auto" learns a grid of any size, and certificate="nearby" certifies it.'
+            )
+        problem = replace(self, decisions=self.decisions.listed())
+        problem.source = self.source
+        return problem
 
     def former_decisions(self) -> dict[str, Any]:
         """As `stored_decisions`, but with the labels and values that files of format 1 have for them."""
@@ -250,7 +289,7 @@ class Problem:
         """As `stored_decisions`, but with the former labels and values where a model's, `stored`, are those."""
         return self._decisions.spelled_like(stored)
 
-    def stored_decisions(self) -> dict[str, Any]:
+    def stored_decisions(self) -> Mapping[str, Any]:
         """The decisions as a model file keeps them.
 
         Returns
@@ -315,6 +354,15 @@ def checked(problem: Any) -> Problem:
         raise ProblemError(f"Expected a simselect.Problem, not {shown(problem)}.")
     problem.validate()
     return problem
+
+
+def _hint_for_goal(goal: Any) -> str:
+    if not isinstance(goal, str) or not re.search(_TAIL_GOAL, goal.lower()):
+        return ""
+    return (
+        " Only a mean is optimised. To minimise the cost of the worst days (CVaR), add a threshold as one more axis, "
+        'as the example "tail_cost" does. To bound the chance of a bad day, limit the mean of a 0 or 1 output.'
+    )
 
 
 def _is_usable(name: str, value: float) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.grids.axes import Positions
 from simselect_core.model.model import Model
 from simselect_core.parameters import field_name, fields
 from simselect_core.selection.under_limits import NONE_ALLOWED
@@ -13,6 +14,7 @@ from simselect_core.selection.under_limits import NONE_ALLOWED
 # All of these are rules of thumb.
 _CELLS = 240  # along a continuous axis: half the width of the picture in pixels
 _LEAST_CELLS = 60  # for a network over many decisions, which is slow to ask; fewer would look blocky
+_SEARCHED_CELLS = 36  # for a large grid, whose maps are small, and where each cell takes a search
 _NETWORK_NUMBERS = 300_000_000  # that it may work through for one map: about a second
 _MOST_PARAMETERS = 6  # of a grid that get a map each; with more, the decisions are mapped whole
 _TAIL_SHARE = 0.005  # left off each end of a continuous axis, so that outliers do not squeeze the rest
@@ -68,18 +70,28 @@ class ParameterMap:
 
 
 def influence(model: Model) -> Floats:
-    """For each covariate, the share of decisions that change when it alone is drawn afresh."""
+    """For each covariate, the mean of `_changes` in the decision when it alone is drawn afresh."""
     reference = model.evidence.reference
-    size = int(np.clip(_INFLUENCE_CHOICES // len(model.schema), _LEAST_INFLUENCE_ROWS, _MOST_INFLUENCE_ROWS))
+    n_choices = _INFLUENCE_CHOICES if model.axes is None else _SEARCHED_CELLS**2
+    size = int(np.clip(n_choices // len(model.schema), _LEAST_INFLUENCE_ROWS, _MOST_INFLUENCE_ROWS))
     rows = reference[:size].copy()
     other_draws = np.roll(reference, len(reference) // 2, axis=0)[: len(rows)]
     chosen = model.choose(rows)
     shares = []
     for j in range(len(model.schema)):
         rows[:, j] = other_draws[:, j]
-        shares.append((model.choose(rows) != chosen).mean())
+        shares.append(_changes(model, chosen, model.choose(rows)).mean())
         rows[:, j] = reference[: len(rows), j]
     return np.array(shares)
+
+
+def _changes(model: Model, before: Positions, after: Positions) -> Floats:
+    """1 for another decision. On a large grid nearly all differ, so it is the share of each axis that is crossed."""
+    axes = model.axes
+    if axes is None:
+        return 1.0 * (after != before)
+    steps = np.abs(axes.levels(after) - axes.levels(before))
+    return np.where(axes.are_ordered, steps / axes.lengths, steps > 0)
 
 
 def plane(model: Model, covariates: list[int]) -> Plane:
@@ -121,6 +133,8 @@ def by_parameter(model: Model, whole: Plane) -> list[ParameterMap]:
 
 
 def _cells(model: Model) -> int:
+    if model.axes is not None:
+        return _SEARCHED_CELLS
     if not model.terms.is_restricted:
         return _CELLS
     affordable = math.isqrt(_NETWORK_NUMBERS // model.policy.rule.width)

@@ -1,6 +1,7 @@
 """The report's plots, as inline SVG whose text is text: never markup, never mathematics."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simselect_core.arrays import Flags, Floats
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.constraints import Constraint
+from simselect_core.grids.axes import Axis
 from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.text.figures import rounded_up
@@ -38,6 +40,10 @@ _FIGURE_INCHES_WIDE = 8
 _MAP_INCHES_HIGH = 5.4
 _STRIP_INCHES_HIGH = 1.9
 _HISTOGRAM_INCHES_HIGH = 3
+_SMALL_MAP_INCHES_HIGH = 2.2
+_SMALL_MAPS_ACROSS = 3
+_TICKS_IN_A_KEY = 5
+_PALE = 0.3  # the opacity of a small map where the answer is "not feasible"
 _MAP_PIXELS_WIDE = 480
 _MAP_PIXELS_HIGH = 300
 _STRIP_PIXELS_HIGH = 60
@@ -76,14 +82,31 @@ def decision_map(model: Model, plane: Plane, names: list[str]) -> str:
     return svg.getvalue()
 
 
-def gap_evidence(gaps: Floats, bound: float | None, delta: float) -> str:
+def parameter_maps(model: Model, plane: Plane) -> str:
+    """For each parameter of a large grid that can vary, its chosen value over the plane, in shades."""
+    assert model.axes is not None
+    by_axis = zip(model.axes, np.moveaxis(model.axes.levels(plane.chosen), -1, 0))
+    varying = [(axis, levels) for axis, levels in by_axis if len(axis.values) > 1]
+    n_rows = math.ceil(len(varying) / _SMALL_MAPS_ACROSS)
+    with _figure(n_rows * _SMALL_MAP_INCHES_HIGH) as (figure, svg):
+        for number, (axis, levels) in enumerate(varying, 1):
+            axes = figure.add_subplot(n_rows, min(len(varying), _SMALL_MAPS_ACROSS), number)
+            _draw_shades(axes, axis, levels, plane)
+            _name_axes(axes, model, plane)
+    return svg.getvalue()
+
+
+def gap_evidence(gaps: Floats, bound: float | None, bound_name: str, delta: float) -> str:
     """A histogram of the gaps, with lines at delta and at the bound if there is one."""
     top = _HISTOGRAM_HEADROOM * max(gaps.max(), bound or 0, delta)
-    edges = np.linspace(0, top, _HISTOGRAM_BINS + 1).tolist()
+    width = top / _HISTOGRAM_BINS
+    # One bar ends just past the bound, so that no gap within it is drawn beyond it.
+    edges = (np.nextafter(bound, np.inf) if bound else 0) + width * np.arange(-_HISTOGRAM_BINS, _HISTOGRAM_BINS + 1)
+    edges = edges[(edges > -2 * width) & (edges < top + width)]
     with _drawing(_HISTOGRAM_INCHES_HIGH) as (axes, svg):
-        axes.hist(gaps, edges, color=_LIGHT_BLUE, edgecolor=_BLUE, linewidth=0.5)
+        axes.hist(gaps, edges.tolist(), color=_LIGHT_BLUE, edgecolor=_BLUE, linewidth=0.5)
         if bound is not None:
-            axes.axvline(bound, color=_INK, linewidth=2, label=f"bound {rounded_up(bound)}")
+            axes.axvline(bound, color=_INK, linewidth=2, label=f"{bound_name} {rounded_up(bound)}")
         axes.axvline(delta, color=_ORANGE, linewidth=2, linestyle="--", label=f"delta {delta:g}")
         axes.set(xlabel="gap, in output units", ylabel="covariate values", xlim=(0, top))
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -138,6 +161,28 @@ def _draw_regions(
         )
 
 
+def _draw_shades(axes: Axes, axis: Axis, levels: Indices, plane: Plane) -> None:
+    """Shade the plane by one parameter's `levels`, with a key to those from the least that is chosen to the most."""
+    shown = np.ma.masked_array(levels, plane.chosen == NONE_ALLOWED)
+    low, high = (int(shown.min()), int(shown.max())) if shown.count() else (0, 0)
+    shades = matplotlib.colormaps["viridis"].resampled(high - low + 1)
+    left, right = plane.axes[0].ends
+    bottom, top = plane.axes[1].ends if len(plane.axes) == 2 else (0, 1)
+    extent = (left, right, bottom, top)
+    alpha = np.where(plane.infeasible, _PALE, 1.0)
+    image = axes.imshow(
+        shown, shades, alpha=alpha, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
+    )
+    image.set_clim(low - 0.5, high + 0.5)
+    axes.set_title(_shortened(axis.name, _LONGEST_TICK_LABEL))
+    if len(plane.axes) == 1:
+        axes.set_yticks([])
+    n_ticks = _TICKS_IN_A_KEY if axis.is_numeric else high - low + 1
+    ticks = np.unique(np.linspace(low, high, n_ticks).round()).astype(int).tolist()
+    texts = axis.texts
+    axes.figure.colorbar(image).set_ticks(ticks, labels=[_shortened(texts[tick], _LONGEST_NAME) for tick in ticks])
+
+
 def _draw_design_points(axes: Axes, model: Model, plane: Plane) -> None:
     if not len(model.evidence.design):
         return
@@ -167,13 +212,20 @@ def _name_axes(axes: Axes, model: Model, plane: Plane) -> None:
 
 @contextmanager
 def _drawing(height: float) -> Iterator[tuple[Axes, io.StringIO]]:
-    """Axes to draw on, and the buffer that holds the SVG element once the block ends."""
+    """As `_figure`, with one pair of axes to draw on."""
+    with _figure(height) as (figure, svg):
+        yield figure.subplots(), svg
+
+
+@contextmanager
+def _figure(height: float) -> Iterator[tuple[Figure, io.StringIO]]:
+    """A figure to draw on, and the buffer that holds the SVG element once the block ends."""
     svg = io.StringIO()
     document = io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser has the fonts
         figure = Figure((_FIGURE_INCHES_WIDE, height), layout="constrained")
-        yield figure.subplots(), svg
+        yield figure, svg
         figure.savefig(document, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     text = document.getvalue()
     svg.write(text[text.index("<svg") :])  # without the XML prologue

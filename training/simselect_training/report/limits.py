@@ -5,6 +5,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.constraints import Constraint
 from simselect_core.model.model import Model
+from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_training.report import figures
 from simselect_training.report.markup import bullets, figure, paragraph
@@ -33,6 +34,9 @@ def section(model: Model) -> str:
 
 def chosen_means(model: Model, rows: Floats, chosen: Indices) -> Floats:
     """The estimates for each row's chosen decision: rows by the outputs in `model.estimated`."""
+    search = model.chooser.search
+    if isinstance(search, GridSearch):
+        return search.estimates(rows, search.axes.levels(chosen)[:, None]).means[:, 0]
     parts = model.policy.means_in_parts(rows)
     return np.concatenate([means[np.arange(len(means)), chosen[part]] for part, means in parts])
 

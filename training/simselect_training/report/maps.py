@@ -22,10 +22,11 @@ def section(model: Model) -> str:
     plane = decision_map.plane(model, most_influential)
     caption = _caption(model, plane, influence)
     parameters = decision_map.by_parameter(model, plane)
-    labels_fit = figures.short_names(model.labels) == model.labels
+    labels = list(model.labels)
+    labels_fit = figures.short_names(labels) == labels
     parts = ["<h2>Which decision, where</h2>"]
     if labels_fit or not parameters:
-        parts.append(_map(model, plane, model.labels, caption))
+        parts.append(_map(model, plane, labels, caption))
         caption = ""
     if len(parameters) > 1 or not labels_fit:
         for parameter in parameters:
@@ -48,15 +49,23 @@ def _caption(model: Model, plane: Plane, influence: Floats) -> str:
     names = model.schema.names
     changes = " and ".join(f"{names[j]} changes {influence[j]:.0%}" for j in plane.covariates)
     sentences = [f"Drawing one covariate afresh, {changes} of decisions."]
-    dots = "Dots are design points, where the fit simulated"
-    typical = model.schema.decode(model.typical_row)
-    held = [f"{name} = {typical[name]}" for j, name in enumerate(names) if j not in plane.covariates]
-    if held:
-        sentences.append(f"The others are held at typical values: {listed(held, _MOST_HELD_LISTED)}.")
-        dots += ", at any values of the others"
-    sentences.append(f"{dots}.")
+    held = held_sentence(model, plane)
+    sentences += [
+        *held,
+        f"Dots are design points, where the fit simulated{', at any values of the others' * bool(held)}.",
+    ]
     if plane.infeasible.any():
         sentences.append('Where it is striped, the answer is "not feasible".')
-    if (plane.chosen == NONE_ALLOWED).any():
-        sentences.append("Where it is white, no decision is allowed.")
-    return " ".join(sentences)
+    return " ".join(sentences + white_sentence(plane))
+
+
+def held_sentence(model: Model, plane: Plane) -> list[str]:
+    """On the covariates that are not mapped, if there are any."""
+    typical = model.schema.decode(model.typical_row)
+    held = [f"{name} = {typical[name]}" for j, name in enumerate(model.schema.names) if j not in plane.covariates]
+    return [f"The others are held at typical values: {listed(held, _MOST_HELD_LISTED)}."] if held else []
+
+
+def white_sentence(plane: Plane) -> list[str]:
+    """On the cells that have no answer, if there are any."""
+    return ["Where it is white, no decision is allowed."] if (plane.chosen == NONE_ALLOWED).any() else []

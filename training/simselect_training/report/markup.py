@@ -25,6 +25,13 @@ def bar_table(columns: list[str], bars: Sequence[Bar]) -> str:
     return f"{visible}<details><summary>{len(rest):,} more</summary>{_table(columns, rest, largest)}</details>"
 
 
+def text_table(columns: list[str], rows: Iterable[list[str]]) -> str:
+    """A table of plain texts."""
+    heads = "".join(f"<th>{escape(column)}</th>" for column in columns)
+    body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f'<table class="texts"><thead><tr>{heads}</tr></thead><tbody>{body}</tbody></table>'
+
+
 def figure(svg: str, caption: str) -> str:
     """A captioned plot, which scrolls sideways on a narrow screen."""
     return f'<figure><div class="plot" tabindex="0">{svg}</div><figcaption>{escape(caption)}</figcaption></figure>'

@@ -11,7 +11,7 @@ from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import LONE_OUTPUT
 from simselect_core.text.figures import rounded_up
-from simselect_training.report import figures, limits, maps, reproduction
+from simselect_training.report import figures, grid, limits, maps, reproduction
 from simselect_training.report.markup import Bar, bar_table, bullets, figure, paragraph
 
 # How many names a sentence lists before it only counts the rest, to stay readable.
@@ -25,6 +25,10 @@ _GAP_MEANINGS = {
     "audit": (
         "Each audited covariate's upper bound on its gap. Simulation at a covariate stops once it is under the goal, "
         "so the true gaps are mostly far smaller."
+    ),
+    "nearby": (
+        "Each audited covariate's upper bound on its gap to nearby settings; a better setting may lie further off. "
+        "Simulation at a covariate stops once it is under the goal, so the true figures are mostly far smaller."
     ),
     "leave-one-out": "Each design point's estimated gap when it is given its nearest neighbour's decision.",
 }
@@ -55,7 +59,8 @@ def report(model: Model) -> str:
     >>> _ = Path("inventory.html").write_text(simselect.report(model), encoding="utf-8")
     """
     style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
-    sections = [_certificate, maps.section, limits.section, _gaps, _decisions, _replications, _reproduction]
+    where, how_often = (maps.section, _decisions) if model.axes is None else (grid.maps, grid.usual_values)
+    sections = [_certificate, where, limits.section, _gaps, how_often, _replications, _reproduction]
     body = "".join(section(model) for section in sections)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -71,8 +76,9 @@ def _certificate(model: Model) -> str:
     goal = "largest" if model.goal == "max" else "smallest"
     objective = "" if model.terms.objective == LONE_OUTPUT else f" {model.terms.objective}"
     proviso = ", of those that it expects to keep to the limits and rules below" if model.terms.is_restricted else ""
+    action = "chooses the one" if model.axes is None else "searches for the one"
     facts = (
-        f"Version {model.version}. Method {model.provenance.method}. It chooses the one of {len(model.labels):,} "
+        f"Version {model.version}. Method {model.provenance.method}. It {action} of {model.n_decisions:,} "
         f"decisions with the {goal} mean{objective}{proviso}, "
         f"given {listed(model.schema.names, _MOST_COVARIATES_LISTED)}. "
         f"Gaps under delta = {model.delta:g} are taken not to matter."
@@ -82,7 +88,8 @@ def _certificate(model: Model) -> str:
         parts.append(paragraph("Nothing is promised about the gap to the best decision."))
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
-        parts.append(paragraph(f"The target gap of {certificate.target_gap:g} was {outcome}."))
+        rivals = ", against nearby settings" if certificate.kind == "nearby" else ""
+        parts.append(paragraph(f"The target gap of {certificate.target_gap:g} was {outcome}{rivals}."))
     warnings = [f"Warning: {warning}" for warning in [*model.warnings, *model.provenance.notes]]
     parts.append(bullets(warnings, "warnings"))
     if certificate.findings:
@@ -96,15 +103,16 @@ def _gaps(model: Model) -> str:
     certificate = model.certificate
     gaps = model.evidence.gaps
     heading = "<h2>The evidence on gaps</h2>"
-    if len(gaps) and certificate.gap_bound is not None:
-        above = int((gaps > certificate.gap_bound).sum())
+    bound_name = "nearby bound" if certificate.kind == "nearby" else "bound"
+    if len(gaps) and certificate.bound is not None:
+        above = int((gaps > certificate.bound).sum())
         caption = (
             f"{_GAP_MEANINGS[certificate.kind]} Of {len(gaps):,}, {above:,} "
-            f"{'is' if above == 1 else 'are'} above the bound of {rounded_up(certificate.gap_bound)}."
+            f"{'is' if above == 1 else 'are'} above the {bound_name} of {rounded_up(certificate.bound)}."
         )
         if certificate.limits:
             caption += " Covariates at which the limits could not be settled count as failures, and are not drawn."
-    elif certificate.kind == "audit" and certificate.gap_bound is None:
+    elif certificate.kind in ("audit", "nearby") and certificate.bound is None:
         return heading + paragraph("The audit ended without a bound. The warnings above say why.")
     elif certificate.kind == "limits":
         return heading + paragraph("The certificate is about the limits alone. `simselect certify` bounds the gap.")
@@ -116,7 +124,7 @@ def _gaps(model: Model) -> str:
         )
     else:
         return heading + paragraph("There is none. `simselect certify` gathers it.")
-    return heading + figure(figures.gap_evidence(gaps, certificate.gap_bound, model.delta), caption)
+    return heading + figure(figures.gap_evidence(gaps, certificate.bound, bound_name, model.delta), caption)
 
 
 def _design_shows_gaps(model: Model) -> bool:
@@ -154,9 +162,10 @@ def _replications(model: Model) -> str:
     total = fit + certify
     order = np.argsort(-total, kind="stable").tolist()
     bars = [Bar(model.labels[j], total[j], [f"{fit[j]:,}", f"{certify[j]:,}"]) for j in order]
+    table = bar_table(["fit", "certify"], bars) if bars else ""  # a large grid's are not kept by decision
     spent = model.replications
     summary = f"{spent.total:,} in all: {spent.fit:,} to fit the policy, and {spent.certify:,} to certify it."
-    return f"<h2>Where the replications went</h2>{paragraph(summary)}{bar_table(['fit', 'certify'], bars)}"
+    return f"<h2>Where the replications went</h2>{paragraph(summary)}{table}"
 
 
 def _reproduction(model: Model) -> str:

@@ -133,7 +133,7 @@ class Dispatcher:
     def _record(self, job: Job, point: Point, counts_before: list[int]) -> None:
         """Count and time the point's new replications, and keep them in the checkpoint."""
         added = np.subtract(point.counts, counts_before)
-        self._ledger.charge(self.account, added)
+        self._ledger.charge(self.account, point, added)
         supplied = max(0, int(added.sum()) - job.simulated)
         if self._interference is not None:
             self._interference.record(point, job.simulated, supplied)
@@ -158,14 +158,15 @@ class Dispatcher:
         """The checkpoint's outputs by stage, if a time limit needs them counted."""
         if self._checkpoint is None or not self._deadline.is_set:
             return {}
-        stored = self._checkpoint.stage_outputs(len(self._ledger.spent["fit"]))
+        stored = self._checkpoint.stage_outputs(self._ledger.n_decisions)
         return {stage: count for stage, count in stored.items() if not stage.startswith(PROBE_PREFIX)}
 
     def _replay(self, task: Callable[..., Any], jobs: list[Job]) -> None:
         """Check a few of the stored outputs that the jobs are about to reuse, and count that."""
         if self._replayer is not None:
             ledger = self._ledger
-            ledger.charge_replays(self._replayer.check(task, jobs, ledger.outermost_cap, ledger.room_for_replays))
+            for call in self._replayer.check(task, jobs, ledger.outermost_cap, ledger.room_for_replays):
+                ledger.charge_replay(call.point, call.decision, call.size)
 
     @contextmanager
     def _keeping_on_interrupt(self, jobs: list[Job]) -> Iterator[None]:

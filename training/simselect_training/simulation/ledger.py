@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from simselect_core.arrays import Indices
+from simselect_training.simulation.point import Point
 
 Account = Literal["fit", "certify"]
 
@@ -26,11 +27,12 @@ class Ledger:
 
     def __init__(self, n_decisions: int) -> None:
         self.total = 0
-        self.spent: dict[Account, Indices] = {name: np.zeros(n_decisions, np.int64) for name in ("fit", "certify")}
+        self.n_decisions = n_decisions
+        self.spent: dict[Account, Indices] = {name: self._nothing() for name in ("fit", "certify")}
         self.cap = Cap(math.inf, "")
         self.outermost_cap = math.inf
         self._open_caps = 0
-        self._replays = np.zeros(n_decisions, np.int64)  # those in `spent`
+        self._replays = self._nothing()  # those in `spent`
 
     @property
     def room_for_replays(self) -> float:
@@ -52,9 +54,9 @@ class Ledger:
             self._open_caps -= 1
             self.cap = outer
 
-    def charge(self, account: Account, added: Indices) -> None:
-        """Count new replications, by decision. Replays give way to them under the outermost cap."""
-        self.spent[account] += added
+    def charge(self, account: Account, point: Point, added: Indices) -> None:
+        """Count new replications of each of the point's decisions. Replays give way to them under the outermost cap."""
+        self.spent[account] += self._by_decision(point, added)
         self.total += int(added.sum())
         excess = -self.room_for_replays
         if excess <= 0:
@@ -63,7 +65,18 @@ class Ledger:
         self._replays -= released
         self.spent["certify"] -= released
 
-    def charge_replays(self, replays: Indices) -> None:
-        """Count repeats of a checkpoint's outputs, by decision."""
+    def charge_replay(self, point: Point, decision: int, replications: int) -> None:
+        """Count a repeat of a checkpoint's outputs."""
+        replays = self._by_decision(point, replications * (np.arange(len(point.counts)) == decision))
         self._replays += replays
         self.spent["certify"] += replays
+
+    def _nothing(self) -> Indices:
+        return np.zeros(max(self.n_decisions, 1), np.int64)
+
+    def _by_decision(self, point: Point, counts: Indices) -> Indices:
+        if point.slate is None:
+            return counts
+        by_decision = self._nothing()
+        np.add.at(by_decision, point.slate if self.n_decisions else np.zeros(len(counts), np.int64), counts)
+        return by_decision

@@ -1,12 +1,13 @@
 """One covariate value and everything simulated there."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.grids.axes import Positions
 
 MOST_NAMES = 200  # outputs kept at a point; a rule of thumb, so that ever-changing names cannot fill the memory
 _NO_OUTPUTS = np.empty(0)
@@ -42,6 +43,9 @@ class Point:
         Empty unless the problem states an objective or a limit. Then every numeric output by name and by decision, in
         the user's own units, and aligned with `known`. The objective comes first, and then the limited outputs. Any
         other is nan in a replication that gave no finite number for it.
+    slate : ndarray or None
+        For a point at which only a few decisions can be simulated, their positions in the problem's `labels`. Its
+        "decisions" are then places in the slate, here and in every method. None if it has every decision.
 
     Examples
     --------
@@ -58,15 +62,25 @@ class Point:
     batch_ends: list[int] = field(default_factory=list)
     used_rng: bool = False
     named: dict[str, list[Floats]] = field(default_factory=dict)
+    slate: Positions | None = None
 
     @classmethod
     def fresh(cls, stage: str, index: int, row: Floats, common: bool, n_decisions: int) -> "Point":
         """A point with no outputs yet for any of its `n_decisions`. The other parameters are its attributes."""
         return cls(stage, index, row, common, [_NO_OUTPUTS] * n_decisions, [0] * n_decisions)
 
+    @classmethod
+    def with_slate(cls, stage: str, index: int, row: Floats, common: bool, slate: Positions) -> "Point":
+        """As `fresh`, for the decisions of a `slate`."""
+        return replace(cls.fresh(stage, index, row, common, len(slate)), slate=slate)
+
     def blank(self) -> "Point":
-        """A point with the same covariates and streams, and no outputs."""
-        return Point.fresh(self.stage, self.index, self.row, self.common, len(self.counts))
+        """A point with the same covariates, streams and decisions, and no outputs."""
+        return replace(Point.fresh(self.stage, self.index, self.row, self.common, len(self.counts)), slate=self.slate)
+
+    def position(self, decision: int) -> int:
+        """Where one of this point's decisions is in the problem's `labels`."""
+        return decision if self.slate is None else int(self.slate[decision])
 
     def outputs(self, decision: int) -> Floats:
         """The outputs of one decision that this run has asked for.
@@ -183,3 +197,8 @@ class Point:
         vars(self).update(state)
         lengths, outputs = state["known"]
         self.unpack(lengths, outputs, state["named"])
+
+
+def site_of(row: Floats, slate: Positions | None) -> bytes:
+    """What tells two points of one stage and index apart. Checkpoints hold digests of it, so it cannot change."""
+    return row.tobytes() if slate is None else row.tobytes() + str(slate.tolist()).encode()

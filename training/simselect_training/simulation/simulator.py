@@ -8,10 +8,11 @@ import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import BudgetError
+from simselect_core.grids.axes import Positions
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.dispatch import Dispatcher
 from simselect_training.simulation.ledger import Account, Ledger
-from simselect_training.simulation.point import Point
+from simselect_training.simulation.point import Point, site_of
 from simselect_training.simulation.progress.progress import Progress
 from simselect_training.simulation.replay.interference import InterferenceCheck
 from simselect_training.simulation.replay.replay import Replayer
@@ -31,7 +32,7 @@ class Simulator:
     runner : Runner
         Where outputs come from, and until when.
     n_decisions : int
-        How many decisions the problem has.
+        How many decisions the problem has; 0 for a large grid, whose points all have slates.
     crn : bool
         Whether the decisions at a point share random numbers.
     progress : Progress
@@ -46,9 +47,10 @@ class Simulator:
     Attributes
     ----------
     spent : dict of str to ndarray
-        `total` by account, "fit" or "certify", and then by decision. "certify" also has the replays of a checkpoint's
-        outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one does. If the run goes on to
-        use all of its outermost cap, a replay counts once only, as the stored replication that it repeats.
+        `total` by account, "fit" or "certify", and then by decision, or in one sum for a large grid. "certify" also has
+        the replays of a checkpoint's outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one
+        does. If the run goes on to use all of its outermost cap, a replay counts once only, as the stored replication
+        that it repeats.
     warnings : list of str
         Doubts about the outputs, for the certificate.
     deadline : Deadline
@@ -225,7 +227,9 @@ class Simulator:
         """
         return self._ledger.capped(replications, refusal)
 
-    def points(self, stage: str, rows: Floats, start: int = 0, *, independent: bool = False) -> list[Point]:
+    def points(
+        self, stage: str, rows: Floats, start: int = 0, *, independent: bool = False, slates: Positions | None = None
+    ) -> list[Point]:
         """A point for each row, with its own random streams. Nothing is simulated yet.
 
         Parameters
@@ -238,20 +242,26 @@ class Simulator:
             The index of the first point, for adding to a stage.
         independent : bool, default False
             Whether to give each decision its own random numbers, even in a run with common ones.
+        slates : ndarray of shape (n, columns), optional
+            For each row, the positions of the only decisions that may be simulated there. See `Point.slate`.
 
         Returns
         -------
         list of Point
-            One asked for again, by the same stage, index and row, is the same point, with its outputs.
+            One asked for again, by the same stage, index, row and slate, is the same point, with its outputs.
         """
         if self.account == "fit":
             self._fit_stages.add(stage)
         common = self.crn and not independent
         points = []
         for index, row in enumerate(rows, start):
-            key = (stage, index, row.tobytes())
+            slate = None if slates is None else slates[index - start]
+            key = (stage, index, site_of(row, slate))
             if key not in self._points:
-                self._points[key] = Point.fresh(stage, index, row, common, self.n_decisions)
+                if slate is None:
+                    self._points[key] = Point.fresh(stage, index, row, common, self.n_decisions)
+                else:
+                    self._points[key] = Point.with_slate(stage, index, row, common, slate)
                 if self.checkpoint is not None:
                     self.checkpoint.restore(self._points[key])
             points.append(self._points[key])
@@ -289,7 +299,8 @@ class Simulator:
         SimulatorError
             If the user's simulator fails or returns an unusable output.
         """
-        wanted = np.broadcast_to(counts, (len(points), self.n_decisions))
+        width = len(points[0].counts) if points else np.atleast_1d(counts).shape[-1]
+        wanted = np.broadcast_to(counts, (len(points), width))
         made = np.array([point.counts for point in points]).reshape(wanted.shape)
         extra = np.maximum(0, wanted - made).sum(axis=1)
         if extra.sum() > self.remaining_under_cap:

@@ -86,21 +86,24 @@ def recorded(option: Any) -> Any:
 def _evidence(study: Study, fit: Fit, certified: Certified) -> Evidence:
     problem = study.problem
     spent = study.simulator.spent
-    widest_table = max(len(problem.schema), len(problem.labels))
+    widest_table = max(len(problem.schema), study.simulator.n_decisions)
     n_kept = _rows_kept(widest_table, most=_MOST_DESIGN_POINTS)
     stride = max(1, math.ceil(len(fit.points) / n_kept))
     points = fit.points[::stride]
+    tables: dict[str, Any] = {}  # a large grid's decisions are too many to have a column each
+    if problem.axes is None:
+        tables["means"] = problem.sign * np.array([point.paired_means() for point in points])
+        tables["counts"] = np.array([point.counts for point in points], dtype=np.int64)
+        tables["fit_by_decision"] = spent["fit"].copy()
+        tables["certify_by_decision"] = spent["certify"].copy()
     return Evidence(
         reference=reference_rows(study),
         design=np.array([point.row for point in points]),
-        means=problem.sign * np.array([point.paired_means() for point in points]),
-        counts=np.array([point.counts for point in points], dtype=np.int64),
         gap_points=certified.rows,
         gaps=certified.gaps,
-        fit_by_decision=spent["fit"].copy(),
-        certify_by_decision=spent["certify"].copy(),
         seen_rows=study.population.seen_rows(),
         seen_table=study.population.seen_table(),
+        **tables,
     )
 
 

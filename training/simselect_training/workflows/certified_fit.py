@@ -9,6 +9,7 @@ from typing import Literal
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError
 from simselect_training.certification import certifier
+from simselect_training.certification.audit.rival_set import AuditKind
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.certifier import FreshKind, least_replications
 from simselect_training.certification.cheap_certificates import with_gain
@@ -85,11 +86,12 @@ def with_fresh_evidence(
     study: Study, method: Method, kind: FreshKind, confidence: float, target_gap: float | None
 ) -> tuple[Fit, Certified]:
     """Fit, and certify by an audit, by rounds of them, or by a cheaper certificate."""
+    study = replace(study, is_for_nearby=kind == "nearby")
     progress = study.simulator.progress
     fits: list[Fit] = []
 
     def name(number: int) -> str:
-        return kind if target_gap is None else audit_name(number)
+        return kind if target_gap is None else audit_name(kind, number)
 
     def reserve(name: str, error: float) -> int:
         """The replications to keep for the certificate, by whichever limit is the tighter."""
@@ -102,9 +104,13 @@ def with_fresh_evidence(
         least = least_replications(study, kind, error)
         progress.expect_afterwards(least)
         plan = plan_time(study, kind, following, error)
-        with reserving_replications(study, least, f"the {kind}"), plan.fitting(study, method):
+        with reserving_replications(study, least, certifier.NAMES[kind]), plan.fitting(study, method):
             fitted = _later_fit(study, method, fits[-1]) if fits else fit_or_salvage(study, method)
-            fit = _with_spare_time(study, method, fitted.fit, following, error) if plan.has_spare_time else fitted.fit
+            fit = (
+                _with_spare_time(study, method, fitted.fit, kind, following, error)
+                if plan.has_spare_time
+                else fitted.fit
+            )
         fits.append(fit)
         warnings.extend(_logged(fitted.cut_short))
         warnings.extend(probe_after_fit(study, fit.points, warnings, reserve(following, error)))
@@ -116,17 +122,18 @@ def with_fresh_evidence(
         fit = fit_and_probe(method, 1 - confidence)
         certified = certifier.certify_in_time(study, Candidate.from_fit(study, fit), kind, kind, confidence)
     else:
+        assert certifier.is_audit(kind), "no other kind has a bound to aim with"
         try:
-            fit, certified = pursue_target(study, method, fit_and_probe, target_gap, confidence)
+            fit, certified = pursue_target(study, method, fit_and_probe, kind, target_gap, confidence)
         except OutOfTime:  # before any audit had a bound
             if not fits:
                 raise
             fit = fits[-1]
-            certified = _with_missed_target(study, fit, len(fits), target_gap, confidence)
-    if kind == "audit" and certified.certificate.kind != "audit":
+            certified = _with_missed_target(study, fit, kind, len(fits), target_gap, confidence)
+    if certifier.is_audit(kind) and certified.certificate.kind != kind:
         error = 1 - confidence if target_gap is None else round_error(len(fits), confidence)
         certified = certifier.precompute_audit_runs(
-            study, Candidate.from_fit(study, fit), name(len(fits)), error, certified
+            study, Candidate.from_fit(study, fit), kind, name(len(fits)), error, certified
         )
     return fit, certified.with_warnings(*warnings)
 
@@ -139,22 +146,25 @@ def _later_fit(study: Study, method: Method, before: Fit) -> FitOutcome:
     return FitOutcome(whole_fit(study, method))
 
 
-def _with_spare_time(study: Study, method: Method, fit: Fit, name: str, error: float) -> Fit:
+def _with_spare_time(study: Study, method: Method, fit: Fit, kind: FreshKind, name: str, error: float) -> Fit:
     """`fit`, taken on to the end of its time, unless it has finished soon enough for the audit `name` after all."""
     following = method.doubled(fit) if method.goes_on and method.budget is None else None
     spare = study.simulator.remaining_in_time_to_fit
-    if following is None or not spare or certifier.has_time_to_audit(study, name, error):
+    if following is None or not spare or certifier.has_time_to_audit(study, kind, name, error):
         return fit
     with suppress(BudgetError):
         return whole_fit(study, following.model_copy(update={"budget": spare}))
     return fit
 
 
-def _with_missed_target(study: Study, fit: Fit, number: int, target_gap: float, confidence: float) -> Certified:
+def _with_missed_target(
+    study: Study, fit: Fit, kind: AuditKind, number: int, target_gap: float, confidence: float
+) -> Certified:
     """The cheaper certificate of round `number`. After an earlier round's claims, it has only its own round's error."""
     if number > 1:
         confidence = 1 - round_error(number, confidence)
-    certified = certifier.without_time_to_audit(study, Candidate.from_fit(study, fit), audit_name(number), confidence)
+    candidate = Candidate.from_fit(study, fit)
+    certified = certifier.without_time_to_audit(study, candidate, kind, audit_name(kind, number), confidence)
     missed = {"target_gap": target_gap, "target_met": False, "obstacle": "audit"}
     return replace(certified, certificate=certified.certificate.model_copy(update=missed))
 

@@ -4,14 +4,26 @@ import os
 from dataclasses import replace
 from typing import Any, cast, get_args
 
+import numpy as np
+
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
+from simselect_core.grids.axes import as_positions
 from simselect_core.model.model import Model, Replications
-from simselect_training.certification.candidate import Candidate, best_fixed_by_estimates, best_fixed_decision
+from simselect_core.selection.grid_search import GridSearch
+from simselect_training.certification.candidate import (
+    Candidate,
+    best_fixed_by_estimates,
+    best_fixed_decision,
+    best_fixed_setting,
+)
 from simselect_training.certification.certifier import (
+    NAMES,
     FreshKind,
     certify_in_time,
     check_kind,
+    default_audit,
+    is_audit,
     least_replications,
     precompute_audit_runs,
 )
@@ -77,8 +89,8 @@ def certify(
     max_seconds : float, optional
         A time limit for the whole call. A short one gives a looser bound. One too short for any bound gives the limits
         or the gain alone, or no certificate, with a warning. With `checkpoint`, another call goes on from there.
-    certificate : {"audit", "limits", "gain"}, optional
-        The kind to make, as for `train`. By default, an audit.
+    certificate : {"audit", "nearby", "limits", "gain"}, optional
+        The kind to make, as for `train`. By default an audit, or "nearby" for a policy that searches a large grid.
 
     Returns
     -------
@@ -109,6 +121,7 @@ def certify(
     seconds = checked_seconds(max_seconds)
     deadline = Deadline(seconds)
     match = Match(model, checked(problem))
+    problem = match.problem
     seed = checked_seed(seed)
     confidence = checked_confidence(confidence)
     trained_alpha = model.provenance.options.get("alpha", DEFAULT_ALPHA)
@@ -122,18 +135,18 @@ def certify(
     checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
         open_study(problem, population, alpha, crn, execution, checkpoint_options, deadline) as study,
-        study.simulator.capped(cap, f"max_replications is too few for the {kind}."),
+        study.simulator.capped(cap, f"max_replications is too few for {NAMES[kind]}."),
     ):
         study.simulator.account = "certify"
         time_simulator(study)
         doubts = probe(study, least_replications(study, kind, 1 - confidence))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"{kind} of {model.version}"
-        candidate = Candidate(match.decide, _best_fixed(model, problem, match))
+        candidate = Candidate(match.decide, _best_fixed(model, match, alpha), estimates=match.estimates)
         certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
-        if kind == "audit":
-            certified = precompute_audit_runs(study, candidate, name, 1 - confidence, certified)
+        if is_audit(kind):
+            certified = precompute_audit_runs(study, candidate, kind, name, 1 - confidence, certified)
         certified = certified.with_warnings(*doubts, *_other_constraints(model, problem))
 
     arguments = {
@@ -152,9 +165,9 @@ def certify(
 
 def _checked_kind(certificate: str | None, problem: Problem) -> FreshKind:
     if certificate is not None and certificate not in get_args(FreshKind):
-        raise OptionError(f'certificate must be "audit", "limits" or "gain"; not {shown(certificate)}.')
+        raise OptionError(f'certificate must be "audit", "nearby", "limits" or "gain"; not {shown(certificate)}.')
     check_kind(problem, certificate)
-    return cast(FreshKind, certificate or "audit")
+    return cast(FreshKind, certificate or default_audit(problem))
 
 
 def _other_constraints(model: Model, problem: Problem) -> list[str]:
@@ -168,36 +181,40 @@ def _other_constraints(model: Model, problem: Problem) -> list[str]:
     ]
 
 
-def _best_fixed(model: Model, problem: Problem, match: Match) -> int | None:
+def _best_fixed(model: Model, match: Match, alpha: float) -> int | None:
     """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
+    problem = match.problem
     if set(model.terms.constraints) != set(problem.terms.constraints):
         return None
     gain = model.certificate.gain
+    search = model.chooser.search
+    position: int | None
     if gain is not None and gain.kind == "best fixed" and gain.baseline in model.labels:
         position = model.labels.index(gain.baseline)
+    elif isinstance(search, GridSearch):
+        position = best_fixed_setting(search, model.evidence.reference, alpha)
     elif model.terms.is_restricted:
         return None
     elif model.policy.has_several_outputs:  # its runs may be too scattered to average
         position = best_fixed_by_estimates(model.policy, problem.sign, model.evidence.reference)
     else:
         position = best_fixed_decision(problem.sign * model.evidence.means, model.evidence.counts)
-    return int(match.decisions[position])
+    return None if position is None else int(match.positions(as_positions([position]))[0])
 
 
 def _with_audit(model: Model, match: Match, study: Study, certified: Certified, arguments: dict[str, Any]) -> Model:
     """`model` with what the audit found, translated from the problem's encoding to the model's."""
-    spent_by_decision = study.simulator.spent["certify"][match.decisions]
-    replications = Replications(
-        fit=model.replications.fit,
-        certify=model.replications.certify + int(spent_by_decision.sum()),
-    )
+    spent = study.simulator.spent["certify"]
+    replications = Replications(fit=model.replications.fit, certify=model.replications.certify + int(spent.sum()))
     evidence = replace(
         model.evidence,
         reference=match.model_rows(reference_rows(study)),
         gap_points=match.model_rows(certified.rows.reshape(-1, len(study.problem.schema))),
         gaps=certified.gaps,
-        certify_by_decision=model.evidence.certify_by_decision + spent_by_decision,
     )
+    if model.axes is None:
+        by_decision = spent[match.positions(np.arange(model.n_decisions))]
+        evidence = replace(evidence, certify_by_decision=evidence.certify_by_decision + by_decision)
     history = {
         "audits": [*model.provenance.audits, arguments],
         "notes": [*model.provenance.notes, *checkpoint_notes(study)],
@@ -218,5 +235,5 @@ def _against_target(certificate: Certificate, target_gap: float | None) -> Certi
     """A model that was trained for a target keeps it, and says whether the new bound meets it."""
     if target_gap is None:
         return certificate
-    target_met = certificate.gap_bound is not None and certificate.gap_bound <= target_gap
+    target_met = certificate.bound is not None and certificate.bound <= target_gap
     return certificate.model_copy(update={"target_gap": target_gap, "target_met": target_met})

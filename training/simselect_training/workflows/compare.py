@@ -10,9 +10,14 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import BudgetError, OptionError, TableError
+from simselect_core.grids.axes import Positions, as_positions
 from simselect_core.model.model import Model
+from simselect_core.selection.grid_search import GridSearch
+from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
+from simselect_training.certification.candidate import best_fixed_setting
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.methods.registry import method_class
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_judge
 from simselect_training.simulation.progress.display import showing
@@ -85,6 +90,9 @@ class Comparison:
     fixed : Standing or None
         The best fixed decision. With constraints or `allowed`, it must be allowed wherever any decision is, and seem to
         meet the limits at 95% of the covariates where one is safe; None if there is no such decision.
+    is_nearby : bool
+        True if a policy searches a large grid. A gap is then only to the best of the methods' choices, the fixed
+        decision and the settings near that policy's choice, and a better setting may lie further off.
     """
 
     standings: list[Standing]
@@ -92,6 +100,7 @@ class Comparison:
     judging_replications: int
     models: dict[str, Model]
     fixed: Standing | None = None
+    is_nearby: bool = False
 
 
 @dataclass(frozen=True)
@@ -157,6 +166,9 @@ def compare(
     with showing(progress):  # one display for every method and for the judging
         training = _train_each(problem, _distinct_names(methods), seed, budget, crn, execution)
         models = training.models
+        is_nearby = any(model.axes is not None for model in models.values())
+        if not is_nearby:
+            problem = problem.listed("Judging")
 
         # With one seed, the table rows that each method saw are a prefix of those seen by the method that saw most.
         saw_most = max(models.values(), key=lambda model: len(model.evidence.seen_rows))
@@ -174,6 +186,7 @@ def compare(
         judging_replications=study.simulator.total,
         models=models,
         fixed=fixed[0] if fixed else None,
+        is_nearby=is_nearby,
     )
 
 
@@ -214,7 +227,11 @@ def _train_each(
 
 def _judge(study: Study, rows: Floats, training: _Training) -> list[Standing]:
     """The standing of each model, and then of the best fixed decision, if there is one."""
-    found = estimate_gaps(study, rows, [model.decide(rows) for model in training.models.values()])
+    models = list(training.models.values())
+    if study.problem.axes is None:
+        found = estimate_gaps(study, rows, [model.decide(rows) for model in models])
+    else:
+        found = _estimate_nearby_gaps(study, rows, models)
     leader_gaps = found.gaps[:, _leader(found)]
     standings = []
     for column, entrant in enumerate(_entrants(study.problem, training, found.best_fixed)):
@@ -227,6 +244,28 @@ def _judge(study: Study, rows: Floats, training: _Training) -> list[Standing]:
             )
         standings.append(standing)
     return standings
+
+
+def _estimate_nearby_gaps(study: Study, rows: Floats, models: list[Model]) -> GapEstimates:
+    """Among each model's choice, the fixed setting that the grid's own model prefers, and those near its choice."""
+    problem = study.problem
+    search = next(model.chooser.search for model in models if isinstance(model.chooser.search, GridSearch))
+    fixed = best_fixed_setting(search, study.population.reference, study.alpha)
+    answers = [model.decide(rows) for model in models]
+    choices = [_on_grid(problem, model, answer.chosen) for model, answer in zip(models, answers)]
+    fixed_choices = as_positions([NONE_ALLOWED if fixed is None else fixed] * len(rows))
+    nearby = Neighbourhood(problem).slates(rows, search.decide(rows).chosen, search.estimates)
+    slates = np.column_stack([*choices, fixed_choices, nearby[:, 1:]])
+    in_slates = [Decided(np.full(len(rows), column), answer.feasible) for column, answer in enumerate(answers)]
+    found = estimate_gaps(study, rows, in_slates, slates)
+    return found if found.best_fixed is None else replace(found, best_fixed=int(slates[0, found.best_fixed]))
+
+
+def _on_grid(problem: Problem, model: Model, chosen: Positions) -> Positions:
+    """A method that lists a large grid keeps it in the order given, where the problem has numbers rising."""
+    if model.axes is not None:
+        return chosen
+    return as_positions([problem.labels.index(model.labels[position]) for position in chosen.tolist()])
 
 
 def _leader(found: GapEstimates) -> int:

@@ -1,26 +1,24 @@
 """`evaluate`: judging a model against exact means."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.errors import ProblemError, listed, shown, suggestion
+from simselect_core.arrays import Floats, Indices
+from simselect_core.errors import ProblemError
+from simselect_core.grids.axes import Positions
 from simselect_core.model.model import Model
-from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
-from simselect_core.terms import LONE_OUTPUT
+from simselect_core.selection.under_limits import Decided
 from simselect_training.inputs.arguments import whole_number
-from simselect_training.inputs.user_code import describe_failure
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.simulation.engine.returned import names_of_one
 from simselect_training.simulation.engine.streams import generator
 from simselect_training.workflows.matching import Match
 from simselect_training.workflows.options import checked_seed
+from simselect_training.workflows.true_means import ROUNDING, TrueMeans, best_by_search
 
-_ROUNDING = 1e-9  # of delta or a margin: a figure this near to a threshold equals it but for floating-point error
 _USUAL_COVERAGE = 0.95  # that of the default alpha, for a model whose certificate states none
 
 
@@ -37,15 +35,22 @@ class Evaluation:
     mean_gap : float
         The mean of the finite gaps; nan if there are none.
     gap_quantile : float
-        The gaps' quantile at the certificate's coverage, or at 0.95 without one. This is what the certificate bounds.
+        The gaps' quantile at the certificate's coverage, or at 0.95 without one. This is what `gap_bound` bounds.
     epgs : float
         The expected probability of good selection: the share of covariates whose gap is under `delta`.
     coverage : float or None
-        The share of covariates whose gap is at most the certificate's bound. None if there is no bound.
+        The share of covariates whose gap is at most the certificate's `gap_bound`. None if there is none.
     missed_limits : float
         The share of covariates at which the model says "feasible", and its choice misses a limit.
     wrongly_infeasible : float
         The share at which it says "not feasible", and an allowed decision meets every limit with its margin to spare.
+    is_exact : bool
+        False on a large grid. The best is then what a search of the exact means finds, from the choice by the moves of
+        a nearby certificate and finer ones, so a true gap may be larger.
+    nearby_quantile : float or None
+        As `gap_quantile`, of the gap to nearby settings. This is what a nearby certificate bounds; None without one.
+    nearby_coverage : float or None
+        The share of covariates at which that gap is at most `nearby_bound`. None if there is no such bound.
     """
 
     mean_gap: float
@@ -54,13 +59,13 @@ class Evaluation:
     coverage: float | None
     missed_limits: float = 0.0
     wrongly_infeasible: float = 0.0
+    is_exact: bool = True
+    nearby_quantile: float | None = None
+    nearby_coverage: float | None = None
 
 
 class Truth:
-    """Exact means at `n` draws of the problem's covariates, worked out once to judge any number of models.
-
-    `means` is the objective's, signed so that larger is better: rows by decisions, with nan where one is not allowed.
-    """
+    """The truth at `n` draws of the problem's covariates, worked out once to judge any number of models."""
 
     def __init__(self, problem: Problem, n: int, seed: int) -> None:
         self.problem = checked(problem)
@@ -72,52 +77,71 @@ class Truth:
         n = whole_number("n", n, least=1)
         rng = generator(checked_seed(seed), "evaluate")
         self.rows = problem.distribution.draw(n, rng)
-        allowed = problem.allowed_at(self.rows)
-        means = true_means(problem, problem.true_mean, self.rows, allowed)
-        self.means = problem.sign * means[problem.terms.objective]
 
-        excess = np.full(allowed.shape, -np.inf)  # of the worst limit, in margins
-        for constraint in problem.terms.constraints:
-            excess = np.maximum(excess, constraint.excess(means[constraint.output]))
-        safe = allowed & (excess <= _ROUNDING - 1)
-        self._acceptable = allowed & (excess <= _ROUNDING)
-        self._any_allowed = allowed.any(axis=1)
-        self._any_safe = safe.any(axis=1)
-        self._best_safe = np.where(safe, self.means, -np.inf).max(axis=1)
+    @cached_property
+    def _of_all(self) -> TrueMeans:
+        n_decisions = len(self.problem.labels)
+        positions = np.broadcast_to(np.arange(n_decisions), (len(self.rows), n_decisions))
+        return TrueMeans.at(self.problem, self.rows, positions)
+
+    @property
+    def means(self) -> Floats:
+        """The objective's, signed so that larger is better: rows by listed decisions, nan where one is not allowed."""
+        return self._of_all.scores
 
     def gaps(self, chosen: Indices) -> Floats:
-        """The true gap of the decision chosen at each of `rows`: infinite if it misses a limit or is not allowed."""
-        places = np.arange(len(chosen)), chosen
-        gaps = np.maximum(0.0, self._best_safe - self.means[places])
-        gaps[~self._acceptable[places] | (chosen == NONE_ALLOWED)] = np.inf
-        gaps[~self._any_allowed] = 0.0
-        return gaps
+        """The true gap of the listed decision chosen at each of `rows`: infinite if it misses a limit or a rule."""
+        return self._of_all.gaps(chosen)
 
     def gaps_of(self, model: Model) -> Floats:
         """The model's true gap at each of `rows`: infinite for a missed limit, and for a wrong "not feasible"."""
         return self._gaps_of_answers(Match(model, self.problem).decide(self.rows))
 
-    def _gaps_of_answers(self, decided: Decided) -> Floats:
-        gaps_if_infeasible = np.where(self._any_safe, np.inf, 0.0)
-        return np.where(decided.feasible, self.gaps(decided.chosen), gaps_if_infeasible)
+    def nearby_gaps_of(self, model: Model) -> Floats:
+        """The same, to the settings that a nearby certificate speaks of."""
+        match = Match(model, self.problem)
+        decided = match.decide(self.rows)
+        return self._gaps_among(Neighbourhood(self.problem).slates(self.rows, decided.chosen, match.estimates), decided)
 
     def judge(self, model: Model) -> Evaluation:
         """A summary of the model's true gaps at `rows`."""
         decided = Match(model, self.problem).decide(self.rows)
         gaps = self._gaps_of_answers(decided)
         failed = np.isinf(gaps)
-        delta = self.problem.delta
-        slack = _ROUNDING * delta
-        bound = model.certificate.gap_bound
-        level = model.certificate.coverage or _USUAL_COVERAGE
-        return Evaluation(
+        certificate = model.certificate
+        level = certificate.coverage or _USUAL_COVERAGE
+        evaluation = Evaluation(
             mean_gap=math.nan if failed.all() else float(gaps[~failed].mean()),
-            gap_quantile=float(np.quantile(gaps, level, method="inverted_cdf")),
-            epgs=float((gaps < delta - slack).mean()),
-            coverage=None if bound is None else float((gaps <= bound + slack).mean()),
+            gap_quantile=_quantile(gaps, level),
+            epgs=float((gaps < (1 - ROUNDING) * self.problem.delta).mean()),
+            coverage=self._share_within(gaps, certificate.gap_bound),
             missed_limits=float((failed & decided.feasible).mean()),
             wrongly_infeasible=float((failed & ~decided.feasible).mean()),
+            is_exact=self.problem.axes is None,
         )
+        if certificate.kind != "nearby":
+            return evaluation
+        nearby_gaps = self.nearby_gaps_of(model)
+        coverage = self._share_within(nearby_gaps, certificate.nearby_bound)
+        return replace(evaluation, nearby_quantile=_quantile(nearby_gaps, level), nearby_coverage=coverage)
+
+    def _gaps_of_answers(self, decided: Decided) -> Floats:
+        if self.problem.axes is None:
+            return self._of_all.gaps_of_answers(decided)
+        best = best_by_search(self.problem, self.rows, decided.chosen)
+        return self._gaps_among(np.column_stack([decided.chosen, best]), decided)
+
+    def _gaps_among(self, slates: Positions, decided: Decided) -> Floats:
+        """Each slate has the choice first."""
+        first = Decided(np.zeros(len(slates), np.int64), decided.feasible)
+        return TrueMeans.at(self.problem, self.rows, slates).gaps_of_answers(first)
+
+    def _share_within(self, gaps: Floats, bound: float | None) -> float | None:
+        return None if bound is None else float((gaps <= bound + ROUNDING * self.problem.delta).mean())
+
+
+def _quantile(gaps: Floats, level: float) -> float:
+    return float(np.quantile(gaps, level, method="inverted_cdf"))
 
 
 def evaluate(model: Model, problem: Problem, n: int = 2000, seed: int = 0) -> Evaluation:
@@ -131,7 +155,7 @@ def evaluate(model: Model, problem: Problem, n: int = 2000, seed: int = 0) -> Ev
         One with a `true_mean`, and with the model's covariates, decisions, objective, goal and `allowed` rules.
         Its constraints are the ones judged by, and may differ from the model's.
     n : int, default 2000
-        How many covariates to draw.
+        How many covariates to draw. On a large grid, each takes some hundreds of calls of `true_mean`.
     seed : int, default 0
         The same seed gives the same covariates.
 
@@ -153,45 +177,4 @@ def evaluate(model: Model, problem: Problem, n: int = 2000, seed: int = 0) -> Ev
     >>> evaluation.mean_gap < problem.delta
     True
     """
-    Match(model, checked(problem))  # refuses a mismatch before the exact means, which may be slow, are worked out
-    return Truth(problem, n, seed).judge(model)
-
-
-def true_means(problem: Problem, true_mean: Callable[..., Any], rows: Floats, wanted: Flags) -> dict[str, Floats]:
-    """The exact means of the objective and of each limited output, by name: rows by decisions, in the user's units.
-
-    `true_mean` is called only where `wanted`, which is rows by decisions. Elsewhere the means are nan.
-    """
-    names = problem.terms.required_outputs
-    table = np.full((*wanted.shape, len(names)), np.nan)
-    for position, row in enumerate(rows):
-        x = problem.schema.decode(row)
-        for decision in np.flatnonzero(wanted[position]).tolist():
-            try:
-                table[position, decision] = _read(true_mean(dict(x), problem.values[decision]), names)
-            except Exception as error:
-                where = f" for decision {problem.labels[decision]!r} at {problem.schema.describe(row)}"
-                raise ProblemError(f"true_mean {describe_failure(error, where)}") from error
-    return {name: table[:, :, column] for column, name in enumerate(names)}
-
-
-def _read(returned: Any, names: tuple[str, ...]) -> list[float]:
-    named = None if isinstance(returned, float) else names_of_one(returned)
-    if named is None:
-        if len(names) > 1:
-            raise ProblemError(
-                f"It returned {shown(returned)}, with no names. Return the means of {listed(names)} by name."
-            )
-        return [_finite(returned, "")]
-    for name in names:
-        if name not in named:
-            remedy = "Give the problem an objective." if name == LONE_OUTPUT else suggestion(name, named)
-            raise ProblemError(f"It returned no mean named {name!r}. {remedy}")
-    return [_finite(named[name], f" as {name!r}") for name in names]
-
-
-def _finite(value: Any, label: str) -> float:
-    mean = float(value)
-    if not math.isfinite(mean):
-        raise ProblemError(f"It returned {mean}{label}, which is not a usable true_mean.")
-    return mean
+    return Truth(Match(model, checked(problem)).problem, n, seed).judge(model)

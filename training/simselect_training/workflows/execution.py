@@ -73,7 +73,8 @@ def open_study(
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
         replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.rarest_event)
         interference = InterferenceCheck(workers)
-        simulator = Simulator(workers, len(problem.labels), crn, progress, checkpoint, replayer, interference)
+        n_listed = len(problem.labels) if problem.axes is None else 0
+        simulator = Simulator(workers, n_listed, crn, progress, checkpoint, replayer, interference)
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:

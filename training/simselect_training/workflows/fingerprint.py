@@ -24,7 +24,7 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
         "the example": problem.source if is_example else None,
         "the covariates": list(problem.schema.names),
         "the covariate distribution": _distribution_digest(problem, population),
-        "the decisions": list(problem.former_decisions().items()),  # one spelling, for checkpoints of any age
+        "the decisions": _decisions(problem),
         "delta": float(problem.delta),
         "goal": problem.goal,
         "output_range": as_json(dict(ranges) if isinstance(ranges, Mapping) else ranges),
@@ -33,6 +33,12 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
     }
     binding_options = {name: value for name, value in options.items() if name not in _LIMITS}
     return facts | _terms(problem) | binding_options
+
+
+def _decisions(problem: Problem) -> Any:
+    if problem.axes is not None:
+        return {axis.name: axis.values for axis in problem.axes}
+    return list(problem.former_decisions().items())  # one spelling, for checkpoints of any age
 
 
 def _terms(problem: Problem) -> dict[str, Any]:

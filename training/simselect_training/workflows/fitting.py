@@ -57,7 +57,7 @@ def reserving_replications(study: Study, reserve: int, purpose: str) -> Iterator
         f"max_replications leaves {remaining:,.0f} replications, and {purpose} needs {reserve:,} of them at "
         "least. That is too few for the fit: raise max_replications, or lower budget."
     )
-    if study.problem.terms.constraints and purpose == "the audit":
+    if study.problem.terms.constraints and purpose in ("the audit", "the nearby audit"):
         refusal += ' certificate="limits" checks the limits alone, from far fewer.'
     if remaining <= reserve:
         raise BudgetError(refusal)
@@ -85,7 +85,7 @@ def _fitting(study: Study, method: Method) -> Iterator[None]:
 def _salvageable(study: Study, method: Method, shortage: BudgetError) -> list[Point]:
     """The fit's points at which every decision has an output. There are none where a refusal loses nothing."""
     simulator = study.simulator
-    if study.problem.terms.is_restricted:  # only a whole stage of its learning gives a policy that keeps to limits
+    if study.problem.terms.is_restricted or study.problem.axes is not None:  # only a whole stage gives such a policy
         return []
     if isinstance(shortage, OutOfTime):
         with suppress(OutOfTime):
@@ -140,14 +140,16 @@ def plan_time(study: Study, kind: FreshKind, name: str, error: float) -> TimePla
     affordable_replications = simulator.deadline.affordable
     if math.isinf(affordable_replications):
         return TimePlan(FIT_SHARE, certifier.least_replications(study, kind, error))
-    has_spare_time = kind == "audit" and simulator.checkpoint is None and simulator.is_short_of_time
+    is_audit = certifier.is_audit(kind)
+    has_spare_time = is_audit and simulator.checkpoint is None and simulator.is_short_of_time
+    saves_up = is_audit and simulator.is_resumed  # a run that was resumed may be again
     for each in certifier.fallback_order(study.problem, kind):
         reserve = certifier.still_needed(study, each, name, error)
         if reserve > _MOST_FOR_CERTIFICATE * affordable_replications:
             continue
-        # An audit can use any amount. A run that was resumed may be again, so it saves up for one that does not fit.
-        if each == "audit" or (kind == "audit" and simulator.is_resumed):
+        # An audit can use any amount, and one that does not fit can be saved up for.
+        if certifier.is_audit(each) or saves_up:
             return TimePlan(FIT_SHARE, reserve)
         spare = 1 - certifier.USUAL_REPLICATIONS[each] / max(affordable_replications, 1)
         return TimePlan(min(max(spare, FIT_SHARE), _MOST_FOR_FIT), reserve, has_spare_time)
-    return TimePlan(FIT_SHARE if kind == "audit" and simulator.is_resumed else 1.0, 0, has_spare_time)
+    return TimePlan(FIT_SHARE if saves_up else 1.0, 0, has_spare_time)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.constraints import Constraint
+from simselect_core.grids.axes import Positions
 from simselect_core.selection.under_limits import Decided
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import Sampler
@@ -98,16 +99,19 @@ class _Tester:
         return float(_leads(sampler, rival, choice, size).mean()) if size else 0.0
 
 
-def estimate_gaps(study: Study, rows: Floats, answers: Sequence[Decided]) -> GapEstimates:
+def estimate_gaps(
+    study: Study, rows: Floats, answers: Sequence[Decided], slates: Positions | None = None
+) -> GapEstimates:
     """How each of `answers`, and then the best usable fixed decision, fares at each row.
 
     One set of replications finds each row's best safe decision, and a second measures the choices against it and
     against the limits. A decision that is not allowed is never simulated. Like a model that says "not feasible", the
-    fixed decision does not fail where nothing is safe.
+    fixed decision does not fail where nothing is safe. With `slates`, only their decisions are looked at, and both the
+    answers and `best_fixed` are columns of them.
     """
     simulator = study.simulator
-    allowed = study.problem.allowed_at(rows)
-    searched = simulator.points("comparison search", rows)
+    allowed = study.problem.allowed_at(rows) if slates is None else study.problem.allows(rows, slates)
+    searched = simulator.points("comparison search", rows, slates=slates)
     simulator.fill(searched, _FIRST_STAGE * allowed, "Trying the allowed decisions")
     tester = _tester(study, searched, allowed)
     means = np.array([point.sample_means() for point in searched])
@@ -116,12 +120,14 @@ def estimate_gaps(study: Study, rows: Floats, answers: Sequence[Decided]) -> Gap
     any_safe = rivals != _NO_RIVAL
 
     always_allowed = np.asarray(allowed[allowed.any(axis=1)].all(axis=0))
+    if slates is not None:
+        always_allowed &= (slates == slates[0]).all(axis=0)
     solvable = [point for point, is_solvable in zip(searched, any_safe) if is_solvable]
     best_fixed = _best_fixed(study, tester, solvable, _best_first(means.sum(axis=0), always_allowed))
     if best_fixed is not None:
         answers = [*answers, Decided(np.full(len(rows), best_fixed), any_safe)]
 
-    measured = simulator.points("comparison", rows)
+    measured = simulator.points("comparison", rows, slates=slates)
     feasible = np.column_stack([answer.feasible for answer in answers])
     gaps = np.column_stack([_gaps(study, tester, searched, measured, rivals, answer) for answer in answers])
     missed = np.isnan(gaps)

@@ -10,9 +10,13 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Category, Covariate, Schema
 from simselect_core.errors import CovariateError, ProblemError, listed, shown, suggestion
+from simselect_core.grids.axes import Axes, Positions
 from simselect_core.model.model import Model
+from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import LONE_OUTPUT
+from simselect_training.problem.grid import MOST_LISTED
+from simselect_training.problem.nearby import Estimator
 from simselect_training.problem.problem import Problem
 
 
@@ -20,14 +24,23 @@ class Match:
     """The translation between a problem's encoding and a model's.
 
     Making one raises `ProblemError`, with the differences spelled out, if the two do not speak of the same things.
-    `schema` is the model's covariates, with the supports that the problem gives them. `decisions` is the problem's
-    index of each of the model's decisions.
+
+    Attributes
+    ----------
+    problem
+        The problem that was given; but listed, if it has a large grid that the model lists.
+    schema
+        The model's covariates, with the supports that the problem gives them.
     """
 
     def __init__(self, model: Model, problem: Problem) -> None:
+        if not isinstance(model, Model):
+            raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
+        if model.axes is None and problem.axes is not None and problem.axes.size <= MOST_LISTED:
+            problem = problem.listed("The model")
         _refuse_mismatch(model, problem)
         self._model = model
-        self._problem = problem
+        self.problem = problem
         # The problem's column for each of the model's.
         self._problem_columns = _positions(model.schema.names, problem.schema.names)
         # For each categorical column of the model, its code for each of the problem's categories.
@@ -41,8 +54,26 @@ class Match:
             else:
                 covariates.append(in_problem)
         self.schema = Schema(covariates)
-        stated_labels = list(problem.decisions_like(model.decisions))
-        self.decisions = np.array(_positions(model.labels, stated_labels))
+        if model.axes is not None and problem.axes is not None:
+            self._to_problem = _GridOrder(model.axes, problem.axes)
+            self._to_model = _GridOrder(problem.axes, model.axes)
+        else:
+            stated_labels = list(problem.decisions_like(model.decisions))
+            self._listed_positions = np.array(_positions(model.labels, stated_labels))
+
+    def positions(self, in_model: Positions) -> Positions:
+        """The problem's positions of some of the model's decisions. NONE_ALLOWED stays."""
+        if self._model.axes is None:
+            return np.where(in_model == NONE_ALLOWED, NONE_ALLOWED, self._listed_positions[in_model])
+        return np.where(in_model == NONE_ALLOWED, NONE_ALLOWED, self._to_problem.positions(in_model))
+
+    @property
+    def estimates(self) -> Estimator | None:
+        """The model's estimates on a large grid, for rows and levels in the problem's encoding."""
+        search = self._model.chooser.search
+        if not isinstance(search, GridSearch):
+            return None
+        return lambda rows, levels: search.estimates(self.model_rows(rows), self._to_model.levels(levels))
 
     def model_rows(self, rows: Floats) -> Floats:
         """Rows encoded for the problem, encoded for the model."""
@@ -81,21 +112,41 @@ class Match:
     def decide(self, rows: Floats) -> Decided:
         """As `choose`, with whether each choice is expected to meet the model's constraints."""
         decided = self._model.decide(self.model_rows(rows))
-        chosen = np.where(decided.chosen == NONE_ALLOWED, NONE_ALLOWED, self.decisions[decided.chosen])
+        chosen = self.positions(decided.chosen)
         if self._model.terms.has_exact_rules:
             self._refuse_broken_rules(rows, chosen)
         return Decided(chosen, decided.feasible)
 
     def _refuse_broken_rules(self, rows: Floats, chosen: Indices) -> None:
         """A choice that only rounding allowed has no gap to be judged by, and nor has a refusal that it caused."""
-        allowed = self._problem.allowed_at(rows)
+        allowed = self.problem.allowed_at(rows)
         is_broken = np.where(chosen == NONE_ALLOWED, allowed.any(axis=1), ~allowed[np.arange(len(rows)), chosen])
         if is_broken.any():
-            where = self._problem.schema.describe(rows[is_broken.argmax()])
+            where = self.problem.schema.describe(rows[is_broken.argmax()])
             raise ProblemError(
                 f"The model's `allowed` rules compare numbers exactly, and rounding makes its answer wrong at {where}. "
                 "Train it again."
             )
+
+
+class _GridOrder:
+    """From the settings of one grid to those of another, which has the same axes and values in any order."""
+
+    def __init__(self, source: Axes, target: Axes) -> None:
+        self._source = source
+        self._target = target
+        self._source_axes = _positions([axis.name for axis in target], [axis.name for axis in source])
+        self._target_levels = [
+            np.array(_positions(source[position].labels, axis.labels))
+            for position, axis in zip(self._source_axes, target)
+        ]
+
+    def levels(self, levels: Indices) -> Indices:
+        by_axis = [table[levels[..., axis]] for axis, table in zip(self._source_axes, self._target_levels)]
+        return np.stack(by_axis, axis=-1)
+
+    def positions(self, positions: Positions) -> Positions:
+        return self._target.positions(self.levels(self._source.levels(positions)))
 
 
 def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:
@@ -104,11 +155,8 @@ def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:
 
 
 def _refuse_mismatch(model: Model, problem: Problem) -> None:
-    if not isinstance(model, Model):
-        raise ProblemError(f"Expected a model from simselect.train or simselect.load, not {shown(model)}.")
-    stated = problem.decisions_like(model.decisions)
     faults = _unshared_names("covariate", model.schema.names, problem.schema.names)
-    faults += _unshared_names("decision", model.labels, list(stated))
+    faults += _unshared_decisions(model, problem)
     if model.terms.objective not in (LONE_OUTPUT, problem.terms.objective):
         faults.append(
             f"The model's objective is {model.terms.objective!r}, and the problem's {problem.terms.objective!r}."
@@ -119,7 +167,7 @@ def _refuse_mismatch(model: Model, problem: Problem) -> None:
         rules = [listed(map(repr, terms.allowed)) or "none" for terms in (model.terms, problem.terms)]
         faults.append(f"The model's `allowed` rules are {rules[0]}, and the problem's {rules[1]}. Train again.")
     if not faults:
-        faults = _changed_decisions(model, stated) + _changed_covariates(model, problem)
+        faults = _changed_decisions(model, problem) + _changed_covariates(model, problem)
     if faults:
         raise ProblemError(" ".join(["The model and the problem do not match.", *faults]))
 
@@ -140,12 +188,36 @@ def _unshared_names(noun: str, in_model: Sequence[Any], in_problem: Sequence[Any
     return faults
 
 
-def _changed_decisions(model: Model, stated: dict[str, Any]) -> list[str]:
-    return [
-        f"Decision {label!r} is {shown(model.decisions[label])} in the model and {shown(value)} in the problem."
-        for label, value in stated.items()
-        if value != model.decisions[label]
+def _unshared_decisions(model: Model, problem: Problem) -> list[str]:
+    if model.axes is None and problem.axes is None:
+        return _unshared_names("decision", model.labels, list(problem.decisions_like(model.decisions)))
+    if model.axes is None or problem.axes is None:
+        return [f"The model has {_size_in_words(model)}, and the problem {_size_in_words(problem)}."]
+    in_model, in_problem = ({axis.name: axis.labels for axis in axes} for axes in (model.axes, problem.axes))
+    faults = _unshared_names("parameter", list(in_model), list(in_problem))
+    return faults or [
+        fault for name in in_model for fault in _unshared_names("value", in_model[name], in_problem[name])
     ]
+
+
+def _size_in_words(owner: Model | Problem) -> str:
+    if owner.axes is None:
+        return f"{len(owner.labels):,} decisions"
+    return f"a large Grid of {owner.axes.size:,} settings"
+
+
+def _changed_decisions(model: Model, problem: Problem) -> list[str]:
+    in_model = _values_by_label(model.axes) if model.axes else model.decisions
+    stated = _values_by_label(problem.axes) if problem.axes else problem.decisions_like(model.decisions)
+    return [
+        f"Decision {label!r} is {shown(in_model[label])} in the model and {shown(value)} in the problem."
+        for label, value in stated.items()
+        if value != in_model[label]
+    ]
+
+
+def _values_by_label(axes: Axes) -> dict[str, Any]:
+    return {label: value for axis in axes for label, value in zip(axis.labels, axis.values)}
 
 
 def _changed_covariates(model: Model, problem: Problem) -> list[str]:

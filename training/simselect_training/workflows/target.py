@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import BudgetError, OptionError, TableError
 from simselect_training.certification.audit.audit import Audit, default_cap, reserving_for_estimates
+from simselect_training.certification.audit.rival_set import AuditKind, rival_set
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.certifier import has_time_to_audit
 from simselect_training.methods.method import Method
@@ -32,9 +33,9 @@ class _Round:
     audit: Audit
 
 
-def audit_name(number: int) -> str:
+def audit_name(kind: str, number: int) -> str:
     """What names the rows and streams of that round's audit."""
-    return f"audit {number}"
+    return f"{kind} {number}"
 
 
 def round_error(number: int, confidence: float) -> float:
@@ -45,7 +46,7 @@ def round_error(number: int, confidence: float) -> float:
 
 
 def pursue_target(
-    study: Study, method: Method, fit_and_probe: FitAndProbe, target: float, confidence: float
+    study: Study, method: Method, fit_and_probe: FitAndProbe, kind: AuditKind, target: float, confidence: float
 ) -> tuple[Fit, Certified]:
     """Double the fit's effort until a fresh audit certifies `target`; failing that, keep the best round.
 
@@ -54,7 +55,7 @@ def pursue_target(
     anything, and there is no time to audit the latest fit, OutOfTime is raised.
     """
     with default_cap(study) as has_user_cap:
-        rounds, stopped = _run_rounds(study, method, fit_and_probe, target, confidence)
+        rounds, stopped = _run_rounds(study, method, fit_and_probe, kind, target, confidence)
         last = rounds[-1].audit
         with reserving_for_estimates(study):
             last.settle(has_user_cap)
@@ -69,11 +70,12 @@ def pursue_target(
 
 
 def _run_rounds(
-    study: Study, method: Method, fit_and_probe: FitAndProbe, target: float, confidence: float
+    study: Study, method: Method, fit_and_probe: FitAndProbe, kind: AuditKind, target: float, confidence: float
 ) -> tuple[list[_Round], str]:
     """The rounds, of which there is at least one, and why there were no more if the last missed the target."""
     simulator = study.simulator
     rounds: list[_Round] = []
+    rivals = rival_set(study.problem, kind)
     method = method.aiming_at(target)
     for number in range(1, MOST_ROUNDS + 1):
         error = round_error(number, confidence)
@@ -85,7 +87,7 @@ def _run_rounds(
             if number == 1 and following is None:
                 error = 1 - confidence
             candidate = _candidate(study, fit, rounds)
-            audit = Audit(study, candidate, audit_name(number), target, error, confidence)
+            audit = Audit(study, candidate, rivals, audit_name(kind, number), target, error, confidence)
         except (BudgetError, OptionError, TableError) as obstacle:
             is_unaudited = fit is not None and isinstance(obstacle, OutOfTime)
             if not rounds or (is_unaudited and not _has_earned(rounds, confidence)):
@@ -109,7 +111,7 @@ def _run_rounds(
                 return rounds, f"{simulator.limit} allowed no more"
             with reserving_for_estimates(study):
                 audit.settle(has_user_cap=True)
-            if audit.bound <= target or not _has_time_for_round(study, rounds, confidence):
+            if audit.bound <= target or not _has_time_for_round(study, kind, rounds, confidence):
                 return rounds, "the time left was too short for another round"
         method = following
         if not isinstance(study.problem.distribution, Table):  # whose audited rows a later `certify` may have to reuse
@@ -124,13 +126,13 @@ def _has_earned(rounds: list[_Round], confidence: float) -> bool:
     return has_bound or any(check.kept(confidence).is_certified for check in checks)
 
 
-def _has_time_for_round(study: Study, rounds: list[_Round], confidence: float) -> bool:
+def _has_time_for_round(study: Study, kind: AuditKind, rounds: list[_Round], confidence: float) -> bool:
     """If nothing has been earned, a better fit is worth having even with a cheaper certificate."""
     deadline = study.simulator.deadline
     if deadline.seconds_left < _TIME_WORTH_A_ROUND * deadline.seconds:
         return False
     number = len(rounds) + 1
-    has_time = has_time_to_audit(study, audit_name(number), round_error(number, confidence))
+    has_time = has_time_to_audit(study, kind, audit_name(kind, number), round_error(number, confidence))
     return has_time or not _has_earned(rounds, confidence)
 
 

@@ -65,23 +65,24 @@ def train(
         The covariates, the decisions and the simulator.
     method : str, optional
         One of "rcs", "ts", "ts-plus", "lasso", "regression", "ikg" and "auto". By default "rcs", or "auto" if the
-        problem has constraints or `allowed` rules, which only that method honours.
+        problem has constraints or `allowed` rules, which only that method honours, or a `Grid` of over 5,000 settings.
     seed : int, default 0
         The same seed gives the same model.
     alpha : float, default 0.05
         The share of covariates that the bound may miss, between 0 and 0.5.
-    certificate : {None, "audit", "limits", "gain", "none"}, default None
+    certificate : {None, "audit", "nearby", "limits", "gain", "none"}, default None
         None gives the method's own certificate, or an audit if it has none or the problem states `rarest_event`.
-        "audit" bounds the gap by simulating at fresh covariates. "limits" bounds only the share of feasible answers
-        that meet the problem's constraints, and simulates no rival. "gain" bounds only the gain over the problem's
-        baseline, from two replications a covariate. "none" gives no bound, and spends nothing on one.
+        "audit" bounds the gap by simulating at fresh covariates. "nearby" bounds only the gap to settings near the
+        choice, and is the default for `auto` on a `Grid` of over 5,000. "limits" bounds only the share of feasible
+        answers that meet the problem's constraints, and simulates no rival. "gain" bounds only the gain over the
+        problem's baseline, from two replications a covariate. "none" gives no bound, and spends nothing on one.
     confidence : float, default 0.95
         The chance that an audit's bound holds, and likewise that on the limits or the gain; at least 0.5, and under 1.
     budget : float, optional
         Replications for fitting. For a method that sets its own sample sizes, it is only a cap.
     target_gap : float, optional
-        Fit and audit in rounds of growing effort until the bound is at most this. A missed target raises nothing:
-        the best round's model is returned, and its `certificate.target_met` is False.
+        Fit and audit in rounds of growing effort until the bound, or the nearby bound, is at most this. A missed target
+        raises nothing: the best round's model is returned, and its `certificate.target_met` is False.
     max_replications : int, optional
         A cap on all replications, for fitting and certifying together. If it stops "rcs" part of the way through, the
         policy so far is returned, without that method's own bound.
@@ -144,9 +145,11 @@ def train(
         target_gap = positive("target_gap", target_gap)
     _check_certificate(certificate, target_gap)
     if method is None:
-        method = "auto" if problem.terms.is_restricted else "rcs"
+        method = "auto" if problem.terms.is_restricted or problem.axes is not None else "rcs"
     configured = configure(method, method_options | {"budget": budget})
     _check_restrictions(problem, method, configured)
+    if not configured.searches_grids:
+        problem = problem.listed(f"Method {method!r}")
     certifier.check_kind(problem, certificate)
     kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
@@ -187,12 +190,12 @@ def train(
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:
-    if certificate not in (None, "audit", "limits", "gain", "none"):
+    if certificate not in (None, "audit", "nearby", "limits", "gain", "none"):
         raise OptionError(
-            'certificate must be "audit", "limits", "gain", "none", or left out for the method\'s own; '
+            'certificate must be "audit", "nearby", "limits", "gain", "none", or left out for the method\'s own; '
             f"not {shown(certificate)}."
         )
-    if target_gap is not None and certificate not in (None, "audit"):
+    if target_gap is not None and certificate not in (None, "audit", "nearby"):
         raise OptionError(f'target_gap is shown by an audit, so it cannot go with certificate="{certificate}".')
 
 
@@ -207,20 +210,24 @@ def _kind_of_certificate(problem: Problem, method: Method, certificate: str | No
         return cast(Kind, certificate)
     # The methods' own bounds rest on too few covariates to look for rare events.
     needs_audit = target_gap is not None or problem.rarest_event is not None
-    return "own" if method.certifies_itself and not needs_audit else "audit"
+    return "own" if method.certifies_itself and not needs_audit else certifier.default_audit(problem)
 
 
 def _advise_on_bound(model: Model, problem: Problem) -> None:
     """Say so if the bound is over delta although no target was set, and how to aim for delta."""
-    bound = model.certificate.gap_bound
+    bound = model.certificate.bound
     if bound is None or bound <= problem.delta or model.certificate.target_gap is not None:
         return
     delta = f"{problem.delta:.10g}"
+    is_nearby = model.certificate.kind == "nearby"
     if problem.source is None:
-        command = f'simselect.train(problem, "auto", target_gap={delta})'
+        kind = ', certificate="nearby"' * is_nearby
+        command = f'simselect.train(problem, "auto", target_gap={delta}{kind})'
     else:
-        command = command_line(["simselect", "train", problem.source, "--method", "auto", "--target-gap", delta])
-    log.warning("The bound, %s, is over delta = %s. To aim for delta: %s", rounded_up(bound), delta, command)
+        words = ["simselect", "train", problem.source, "--method", "auto", "--target-gap", delta]
+        command = command_line(words + ["--certificate", "nearby"] * is_nearby)
+    name = "nearby bound" if is_nearby else "bound"
+    log.warning("The %s, %s, is over delta = %s. To aim for delta: %s", name, rounded_up(bound), delta, command)
 
 
 def _recorded_options(method: Method, **arguments: Any) -> dict[str, Any]:

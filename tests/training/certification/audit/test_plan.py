@@ -3,6 +3,7 @@ import pytest
 
 import simselect
 from simselect_training.certification.audit.plan import plan_audit
+from simselect_training.certification.audit.rival_set import AllRivals
 from simselect_training.certification.bounds.stages import chance_too_low
 from tests.ladder import ladder
 from tests.support import counted, crossing, study_of, toy
@@ -13,7 +14,7 @@ from tests.support import counted, crossing, study_of, toy
 def test_the_stages_and_the_pilot_together_keep_within_the_error(cap, error):
     """However low ceilings fall: on a share of the failing covariates, as often as the pilot's miss allows."""
     with study_of(toy(crossing)) as study, study.simulator.capped(cap, ""):
-        plan = plan_audit(study, "audit", error)
+        plan = plan_audit(study, AllRivals(study.problem), "audit", error)
     rate = 0.05 * (1 - plan.gamma)
     worst = 0
     for hidden in np.linspace(0.01, 1, 100):
@@ -26,7 +27,7 @@ def test_the_stages_and_the_pilot_together_keep_within_the_error(cap, error):
 def test_each_output_without_a_range_takes_its_share_of_the_pilots_error():
     def miss(**changes):
         with study_of(ladder(**changes)) as study:
-            return plan_audit(study, "audit", 0.05).miss
+            return plan_audit(study, AllRivals(study.problem), "audit", 0.05).miss
 
     assert miss() == pytest.approx(miss(output_range={"late": (-9, 9)}) / 2)
 

@@ -10,7 +10,9 @@ import simselect
 from simselect_core.selection.under_limits import Decided
 from simselect_training.certification.audit.gap_audit import GapAudit
 from simselect_training.certification.audit.plan import plan_audit
+from simselect_training.certification.audit.rival_set import AllRivals
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs.columns import EveryDecision
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
 from simselect_training.simulation.point import Point
 from tests.support import crossing, study_of, toy
@@ -78,7 +80,9 @@ def test_decisions_that_are_seldom_allowed_together_are_taken_to_have_each_other
     problem = with_batch(simulate_batch, decisions=range(80), allowed="value // 2 == (40 * u) // 1", delta=1)
     candidate = Candidate(lambda rows: Decided(2 * (40 * rows[:, 0]).astype(int) + 1, np.ones(len(rows), bool)), None)
     with study_of(problem) as study:
-        audit = GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target=1)
+        audit = GapAudit(
+            study, EveryDecision(study, candidate), plan_audit(study, AllRivals(problem), "audit", 0.05), target=1
+        )
     assert (audit.rivals.upper.max(axis=1) >= 7).all()
 
 

@@ -10,7 +10,7 @@ from simselect_training.methods.auto.joint.encoding import Encoding, parts_of
 from simselect_training.methods.auto.joint.noise import Noise, estimate_noise
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.own_effects import Basis, fit_own_effects
-from simselect_training.methods.auto.joint.perceptron import MultilayerPerceptron, Runs
+from simselect_training.methods.auto.joint.perceptron import MultilayerPerceptron, Runs, UpperLayer
 from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 
 
@@ -19,7 +19,7 @@ def test_the_perceptron_learns_a_ridge_and_the_noise_and_ignores_an_idle_input()
     inputs = rng.normal(size=(1500, 3))
     truth = np.tanh(3 * (inputs[:, 0] - inputs[:, 1] ** 2 / 2))
     runs = Runs(inputs, np.arange(3), truth + rng.normal(0, 0.3, 1500), sparse.eye_array(1500, format="csr"), 1e-6)
-    perceptron = MultilayerPerceptron.drawn(3, rng)
+    perceptron = MultilayerPerceptron.drawn(3, UpperLayer(), rng)
     perceptron.fit(runs, 40)
     assert np.sqrt(np.mean((perceptron.predict(inputs) - truth) ** 2)) < 0.08
     assert perceptron.noise == pytest.approx(0.09, rel=0.12)
@@ -37,7 +37,7 @@ def test_whitening_undoes_noise_that_wanders_along_a_parameter(shared):
     residuals = np.take_along_axis(walks, decisions, axis=1).ravel()
     groups = np.repeat(np.arange(n_groups), 4)
     observed = Observed(np.zeros((n_groups, 1)), groups[:, None], groups, decisions.ravel(), groups * 0 + 1, {})
-    noise = estimate_noise(observed, np.arange(12.0)[:, None], residuals, np.ones(len(groups)), 1e-9)
+    noise = estimate_noise(observed, 1.0 * decisions.reshape(-1, 1), residuals, np.ones(len(groups)), 1e-9)
     white = (noise.whitening @ residuals).reshape(n_groups, 4)
     assert np.cov(white.T) == pytest.approx(np.eye(4), abs=0.15)
     assert noise.difference == pytest.approx(13 / 3 + 2 * 0.7**2, rel=0.08)  # two of 12 steps are 13/3 apart

@@ -13,6 +13,7 @@ from benchmarks import grids
 from simselect_training.methods.auto.feature_pilot import try_decision_features
 from simselect_training.methods.auto.joint.encoding import parts_of, settings_of
 from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.joint.listed import ListedDecisions
 from simselect_training.methods.auto.schedule import Schedule
 from simselect_training.methods.auto.stopping import reference_cost
 from simselect_training.sampling.population import Population
@@ -150,7 +151,7 @@ def test_certify_finds_the_best_fixed_decision_of_a_fit_with_scattered_runs():
 def test_lack_of_fit_is_not_taken_for_noise_that_an_audit_would_pay_for():
     problem = toy(lambda x, d: hill(x, d) - 1e6 * (d < 12 * x["u"]), 0.5, range(13))
     with open_study(problem, Population(problem.distribution, 0), 0.05, True, Execution()) as study:
-        learner = JointLearner(study, settings_of(study))
+        learner = JointLearner(study, ListedDecisions(study, settings_of(study)))
         for size in (160, 400):
             learner.add_stage(size, size)
     assert learner.difference_variance < 10 * (2 * 0.5**2)

@@ -7,7 +7,9 @@ import simselect
 from simselect_core.selection.under_limits import Decided
 from simselect_training.certification.audit.gap_audit import GapAudit
 from simselect_training.certification.audit.plan import plan_audit
+from simselect_training.certification.audit.rival_set import AllRivals
 from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs.columns import EveryDecision
 from simselect_training.workflows.check.forecast import TOTAL_OVER_AUDIT
 from tests.named_outputs import desk, simulate_batch
 from tests.support import crossing, study_of, toy
@@ -20,9 +22,9 @@ def audit_cost(problem, choose, target, runs=1):
     costs = []
     for seed in range(runs):
         with study_of(problem, seed) as study:
-            assert GapAudit(study, candidate, plan_audit(study, "audit", 0.05), target).reach(
-                target, has_user_cap=False
-            )
+            assert GapAudit(
+                study, EveryDecision(study, candidate), plan_audit(study, AllRivals(problem), "audit", 0.05), target
+            ).reach(target, has_user_cap=False)
             costs.append(study.simulator.total)
     return np.median(costs)
 

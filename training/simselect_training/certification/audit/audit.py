@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 import numpy as np
 
 from simselect_core.certificates.findings import Gain
-from simselect_core.errors import BudgetError
+from simselect_core.errors import BudgetError, TableError
 from simselect_training.certification.audit.certificate import audit_certificate
 from simselect_training.certification.audit.gap_audit import GapAudit, Stop
 from simselect_training.certification.audit.mean_gap import estimate_mean_gap
 from simselect_training.certification.audit.plan import plan_audit
+from simselect_training.certification.audit.rival_set import RivalSet
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import from_limits_check
 from simselect_training.certification.fresh_runs.points import stage_of
-from simselect_training.certification.gain import MOST_ROWS, GainSample, has_baseline
+from simselect_training.certification.gain import MOST_ROWS, GainSample, has_baseline, measure_gain
 from simselect_training.certification.limits import LimitsCheck
 from simselect_training.simulation.point import Point
 from simselect_training.study import Certified, Study
@@ -43,38 +44,46 @@ def reserving_for_estimates(study: Study) -> AbstractContextManager[None]:
 
 
 class Audit:
-    """Of `candidate`, on rows and streams that `name` names. Each claim is wrong with chance at most `error`.
+    """Of `candidate` against `rivals`, on rows and streams that `name` names.
 
-    Making one checks any limits, and begins the audit of the rivals, which aims at a bound of `target`. If neither
-    can be afforded, it raises BudgetError or TableError.
+    Each claim is wrong with chance at most `error`. Making one checks any limits, and begins the audit of the rivals,
+    which aims at a bound of `target`. If neither can be afforded, it raises BudgetError or TableError.
 
     Attributes
     ----------
     limits : LimitsCheck or None
         None without constraints.
-    audit : Audit or None
+    gaps : GapAudit or None
         None if the limits are clearly missed, or if checking them left too little.
     """
 
     def __init__(
-        self, study: Study, candidate: Candidate, name: str, target: float, error: float, confidence: float
+        self,
+        study: Study,
+        candidate: Candidate,
+        rivals: RivalSet,
+        name: str,
+        target: float,
+        error: float,
+        confidence: float,
     ) -> None:
         self._study = study
         self._candidate = candidate
         self._confidence = confidence
-        self._plan = plan_audit(study, name, error)  # before any run, so that none can bear on it
+        self._plan = plan_audit(study, rivals, name, error)  # before any run, so that none can bear on it
+        columns = rivals.columns(study, candidate)
         self.limits: LimitsCheck | None = None
         self.gaps: GapAudit | None = None
         self._obstacle: BudgetError | None = None
         if not study.problem.terms.constraints:
-            self.gaps = GapAudit(study, candidate, self._plan, target)
+            self.gaps = GapAudit(study, columns, self._plan, target)
             return
-        self.limits = LimitsCheck(study, candidate, name, error, self._plan.fresh_rows)
+        self.limits = LimitsCheck(study, columns, name, error, self._plan.fresh_rows)
         self.limits.settle()
         if not self.misses_limits:
             try:  # a pilot is of no use without a first look
                 study.simulator.require(self._plan.cost, "an audit", stage_of(study, name), f"{name} pilot")
-                self.gaps = GapAudit(study, candidate, self._plan, target)
+                self.gaps = GapAudit(study, columns, self._plan, target)
             except BudgetError as obstacle:
                 self._obstacle = obstacle
 
@@ -115,7 +124,8 @@ class Audit:
         gaps = self.gaps
         if gaps is None:
             return self._without_gap_audit()
-        mean_gap = estimate_mean_gap(gaps) if math.isfinite(gaps.bound) else None
+        knows_the_best = math.isfinite(gaps.bound) and not self._plan.rivals.follows_choice
+        mean_gap = estimate_mean_gap(gaps) if knows_the_best else None
         gain = self._gain(gaps)
         if gaps.stop is Stop.LIMIT:
             self.settle(has_user_cap)
@@ -131,7 +141,9 @@ class Audit:
         assert self.limits is not None
         certificate = from_limits_check(self._study, self._candidate, self.limits, self._confidence).certificate
         if self._obstacle is None:  # the audit's first question was answered, and the answer was no
-            certificate = certificate.model_copy(update={"kind": "audit", "coverage": 1 - self._study.alpha})
+            certificate = certificate.model_copy(
+                update={"kind": self._plan.rivals.kind, "coverage": 1 - self._study.alpha}
+            )
             reason = "The audit went no further, since a policy that misses its limits earns no bound on the gap."
         else:
             reason = (
@@ -141,12 +153,16 @@ class Audit:
         return Certified(certificate.with_warnings(reason), points=self.points)
 
     def _gain(self, gaps: GapAudit) -> Gain | None:
-        """The audit's first look has compared every decision already. A costly audit can afford more covariates."""
+        """A full audit's first look has compared every decision already. A costly one can afford more covariates."""
         study = self._study
         is_refuted = self.limits is not None and self.limits.kept(self._confidence).is_refuted
         if is_refuted or not has_baseline(study, self._candidate):
             return None
         name = f"{self._plan.name} gain"
+        if self._plan.rivals.follows_choice:
+            with suppress(BudgetError, TableError):
+                return measure_gain(study, self._candidate, name, self._plan.error).gain(self._confidence)
+            return None
         sample = GainSample(study, self._candidate, name, gaps.pilot, gaps.ceilings, self._plan.error)
         sample.add_points(self.points[: gaps.first_stage.size])
         sample.grow_to(min(MOST_ROWS, len(sample) + int(_GAIN_SHARE * gaps.spent / 2)), _GAIN_SHARE_OF_TABLE)

@@ -2,16 +2,25 @@
 
 import math
 
+import numpy as np
+
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.certificates.findings import Gain, MeanGap
+from simselect_core.errors import listed
 from simselect_training.certification import wording
 from simselect_training.certification.audit.gap_audit import GapAudit, Stop
+from simselect_training.certification.audit.rival_set import NearbyRivals
 from simselect_training.certification.audit.under_limits import RivalsUnderLimits
 from simselect_training.certification.limits import LimitsCheck
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.study import Study
 
 # What an audit goes on to take, over its forecast, is in this range nine times in ten. See `benchmarks.audit forecast`.
 FORECAST_RANGE = (1 / 3, 3)
+_EVENTS_OF_A_MOVE = (
+    "The rarest event counts replications of the choice and one move from it. So for an event of settings that are "
+    "chosen, or near the choice, at a tenth of the covariates, it is ten times as common in their own replications."
+)
 
 
 def audit_certificate(
@@ -32,9 +41,10 @@ def audit_certificate(
         warnings.append(" ".join(["There is no bound.", *audit.rivals.faults()]))
     if audit.bound > audit.target:
         warnings.append(_why_it_stopped(audit))
-    return Certificate(
+    bound = audit.bound if math.isfinite(audit.bound) else None
+    certificate = Certificate(
         kind="audit",
-        gap_bound=audit.bound if math.isfinite(audit.bound) else None,
+        gap_bound=bound,
         limits=[str(constraint) for constraint in study.problem.terms.constraints],
         limits_kept=kept,
         coverage=1 - study.alpha,
@@ -46,6 +56,33 @@ def audit_certificate(
         assumptions=[*wording.assumptions(study, limit, "The audit was not repeated"), *_terms(study, limit)],
         warnings=warnings,
     )
+    rivals = audit.plan.rivals
+    return _as_nearby(certificate, audit, rivals.neighbourhood) if isinstance(rivals, NearbyRivals) else certificate
+
+
+def _as_nearby(certificate: Certificate, audit: GapAudit, neighbourhood: Neighbourhood) -> Certificate:
+    """The same bound, as one over the nearby rivals only, with a warning wherever there were none to compare."""
+    assumptions = list(certificate.assumptions)
+    if certificate.rarest_event is not None:
+        assumptions.append(_EVENTS_OF_A_MOVE)
+    nearby = {
+        "kind": "nearby",
+        "gap_bound": None,
+        "nearby_bound": certificate.gap_bound,
+        "nearby_rivals": neighbourhood.description,
+        "assumptions": assumptions,
+    }
+    slates = np.array([point.slate for point in audit.points.points])
+    n_compared = audit.points.is_compared.sum(axis=1)
+    audited = f"of {len(slates):,} audited covariates"
+    warnings = []
+    if n_refused := (n_compared == 0).sum():
+        warnings.append(f"The model has no allowed answer at {n_refused:,} {audited}. The bound counts no gap there.")
+    if n_alone := (n_compared == 1).sum():
+        warnings.append(f"No nearby setting is allowed at {n_alone:,} {audited}. The bound says nothing there.")
+    if unmoved := neighbourhood.unmoved(slates):
+        warnings.append(f"No allowed nearby setting changes {listed(unmoved)}, so the bound says nothing of that.")
+    return certificate.model_copy(update=nearby).with_warnings(*warnings)
 
 
 def _terms(study: Study, rarest_event: float | None) -> list[str]:

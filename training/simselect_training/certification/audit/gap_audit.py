@@ -17,10 +17,16 @@ from simselect_training.certification.audit.points import AuditPoints
 from simselect_training.certification.audit.under_limits import rivals_at
 from simselect_training.certification.bounds.rare_events import PilotSize
 from simselect_training.certification.bounds.stages import Stage
-from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, LeadCeilings
+from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.certification.fresh_runs.mean_bounds import FAR
-from simselect_training.certification.fresh_runs.pilot import NO_PILOT, Pilot, run_pilot, until_varied
+from simselect_training.certification.fresh_runs.pilot import (
+    NO_PILOT,
+    Pilot,
+    run_pilot,
+    spread_over_choices,
+    until_varied,
+)
 from simselect_training.certification.fresh_runs.points import LOOKS, next_look
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
@@ -67,7 +73,7 @@ class _CostToGoal:
 
 
 class GapAudit:
-    """The audit of the gaps of `candidate`. Making one runs its pilot and its first look.
+    """The audit of a policy's gaps to the rivals in `columns`. Making one runs its pilot and its first look.
 
     `target` is the bound that would do. If those first runs cannot be afforded, BudgetError is raised. After them no
     limit raises anything: the bound stays as it was earned.
@@ -80,17 +86,17 @@ class GapAudit:
         Why the last attempt to lower it failed, if it did.
     """
 
-    def __init__(self, study: Study, candidate: Candidate, plan: Plan, target: float) -> None:
+    def __init__(self, study: Study, columns: Columns, plan: Plan, target: float) -> None:
         self.study = study
         self.plan = plan
         self.target = target
         self.spent = 0
         self.stop: Stop | None = None
-        self.pilot, self.warnings = _pilot(study, plan)
+        self.pilot, self.warnings = _pilot(study, columns, plan)
 
-        earlier = EarlierRuns(self.pilot.points, candidate.points, study.simulator.n_decisions)
+        earlier = EarlierRuns(self.pilot.points, columns.earlier_points, columns.width, plan.rivals.opposites)
         self.ceilings = LeadCeilings(study.problem, earlier, target)
-        self.points = AuditPoints(study, candidate, plan)
+        self.points = AuditPoints(study, columns, plan)
         self.rivals = rivals_at(study.problem, self.points, self.ceilings, earlier, target, plan.gamma)
 
         self._opened = 1
@@ -299,12 +305,16 @@ class GapAudit:
         return bool(affordable.any()) and self.points.extend(positions[affordable], wanted[affordable])
 
 
-def _pilot(study: Study, plan: Plan) -> tuple[Pilot, list[str]]:
+def _pilot(study: Study, columns: Columns, plan: Plan) -> tuple[Pilot, list[str]]:
     """The pilot that `plan` asks for, and its warnings."""
     if not plan.pilot.replications:
         return NO_PILOT, []
     fresh = plan.fresh_rows[: plan.pilot.points]
     rows = np.concatenate([fresh, study.population.pooled_rows(plan.pilot.points - len(fresh))])
     counted = PilotSize(len(fresh), plan.pilot.replications)
-    pilot = run_pilot(study, f"{plan.name} pilot", rows, plan.rivals.piloted(rows), counted)
-    return until_varied(study, pilot)
+    counts = np.full(len(rows), plan.pilot.replications)
+    if plan.pilot_top_up:  # so that the events of a decision that is seldom chosen have a fair chance to be seen too
+        lacking = np.maximum(spread_over_choices(columns.candidate.decide(rows).chosen, plan.pilot.total) - counts, 0)
+        counts += lacking * plan.pilot_top_up // max(lacking.sum(), plan.pilot_top_up)
+    points = columns.points(f"{plan.name} pilot", rows)
+    return until_varied(study, run_pilot(study, points, counts[:, None] * columns.is_allowed(rows), counted))

@@ -39,6 +39,8 @@ class Plan:
         The chance that the pilot may have of leaving an event at its limit out of one output's ceiling.
     pilot_shortfall
         The replications that a limit on the run took off the pilot.
+    pilot_top_up
+        The most that the pilot may add, for each rival, where the choice is one that is seldom made.
     """
 
     name: str
@@ -50,19 +52,19 @@ class Plan:
     pilot: PilotSize
     miss: float
     pilot_shortfall: int = 0
+    pilot_top_up: int = 0
 
     @property
     def cost(self) -> int:
         """The most that is spent before there is any bound."""
-        return (self.pilot.total + self.stages[0].size) * self.rivals.size
+        return (self.pilot.total + self.pilot_top_up + self.stages[0].size) * self.rivals.size
 
 
-def plan_audit(study: Study, name: str, error: float) -> Plan:
+def plan_audit(study: Study, rivals: RivalSet, name: str, error: float) -> Plan:
     """The best plan that a table's rows and the run's limits allow; or else TableError or BudgetError."""
     problem, alpha = study.problem, study.alpha
-    rivals = RivalSet(problem)
     n_rows = study.population.audit_room(name, least_rows(alpha, error))
-    least = least_replications(study, error)
+    least = least_replications(study, rivals, error)
     streams = (stage_of(study, name), f"{name} pilot")
     share = _SHARE_OF_TIME if study.simulator.is_short_of_time else 1
     remaining = share * study.simulator.remaining_for(*streams)
@@ -87,7 +89,9 @@ def plan_audit(study: Study, name: str, error: float) -> Plan:
     wanted = pilot.wanted_size(problem, alpha, miss, max(len(rows), _USEFUL_PILOT_POINTS))
     affordable = max(_LEAST_PILOT.total, min(_PILOT_SHARE_OF_BUDGET * budget, budget - stages[0].size))
     exposure = pilot.within(wanted, affordable)
-    return Plan(name, error, rivals, gamma, stages, rows, exposure, miss, (wanted.total - exposure.total) * rivals.size)
+    shortfall = (wanted.total - exposure.total) * rivals.size
+    top_up = int(min(exposure.total, affordable - exposure.total)) if rivals.follows_choice else 0
+    return Plan(name, error, rivals, gamma, stages, rows, exposure, miss, shortfall, top_up)
 
 
 def least_rows(alpha: float, error: float) -> int:
@@ -95,10 +99,10 @@ def least_rows(alpha: float, error: float) -> int:
     return least_size(alpha * (1 - _GAMMA_FOR_FEW), error)
 
 
-def least_replications(study: Study, error: float) -> int:
+def least_replications(study: Study, rivals: RivalSet, error: float) -> int:
     """The fewest replications for an audit: the usual first look of one with no pilot. A small pilot fits in it."""
     usual = plan_stages(study.alpha * (1 - GAMMA), error)[0].size
-    return max(usual, _fewest_beside_a_pilot(study.alpha, error) + _LEAST_PILOT.total) * RivalSet(study.problem).size
+    return max(usual, _fewest_beside_a_pilot(study.alpha, error) + _LEAST_PILOT.total) * rivals.size
 
 
 def usual_stages(problem: Problem, alpha: float, error: float) -> tuple[Stage, ...]:

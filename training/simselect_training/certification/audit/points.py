@@ -7,7 +7,7 @@ import numpy as np
 
 from simselect_core.arrays import Flags, Indices
 from simselect_training.certification.audit.plan import Plan
-from simselect_training.certification.candidate import Candidate
+from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.certification.fresh_runs.points import fresh_points
 from simselect_training.certification.fresh_runs.swings import counts_at
 from simselect_training.simulation.point import Point
@@ -58,11 +58,11 @@ class Comparisons:
 class AuditPoints(Comparisons):
     """Those of an audit, which grow in number and in replications."""
 
-    def __init__(self, study: Study, candidate: Candidate, plan: Plan) -> None:
-        nowhere = np.empty((0, study.simulator.n_decisions), bool)
+    def __init__(self, study: Study, columns: Columns, plan: Plan) -> None:
+        nowhere = np.empty((0, columns.width), bool)
         super().__init__([], np.empty(0, np.int64), np.empty(0, bool), nowhere, nowhere.astype(np.int64))
         self._study = study
-        self._candidate = candidate
+        self._columns = columns
         self._plan = plan
 
     def cost_to_open(self, size: int) -> int:
@@ -74,15 +74,15 @@ class AuditPoints(Comparisons):
         study = self._study
         start = len(self)
         rows = study.population.audit_rows(self._plan.name, size)
-        points = fresh_points(study, self._plan.name, rows, np.arange(start, size))
-        decided = self._candidate.decide(rows[start:])
-        is_compared = self._plan.rivals.compared(rows[start:], decided.chosen)
+        points = fresh_points(study, self._columns, self._plan.name, rows, np.arange(start, size))
+        decided = self._columns.decide(rows[start:])
+        is_compared = self._columns.is_allowed(rows[start:])
         study.simulator.fill(points, is_compared.astype(np.int64), _LABEL)
         self.points += points
         self.chosen = np.concatenate([self.chosen, decided.chosen])
         self.feasible = np.concatenate([self.feasible, decided.feasible])
         self.is_compared = np.concatenate([self.is_compared, is_compared])
-        self.counts = np.concatenate([self.counts, counts_at(points, study.simulator.n_decisions)])
+        self.counts = np.concatenate([self.counts, counts_at(points, self._columns.width)])
 
     def with_chosen(self, positions: Indices, counts: np.ndarray, paired: Flags) -> np.ndarray:
         """`counts` at these points, with the chosen decision's raised to the largest of the `paired` rivals'."""
@@ -103,5 +103,5 @@ class AuditPoints(Comparisons):
         before = self.counts[positions].sum()
         with suppress(OutOfTime):
             simulator.fill(points, counts, _LABEL)
-        self.counts[positions] = counts_at(points, simulator.n_decisions)
+        self.counts[positions] = counts_at(points, self._columns.width)
         return bool(self.counts[positions].sum() > before)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_training.certification.bounds.sequences import Ceiling
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
@@ -31,9 +31,15 @@ class EarlierRuns:
         Both together.
     counts : ndarray, points by decisions
         The replications to go by.
+    opposites : ndarray
+        Where columns are moves from the choice, each one's opposite: the two compare the same pairs of decisions, from
+        either end. Otherwise each column is its own.
     """
 
-    def __init__(self, pilot: Sequence[Point], others: Sequence[Point], n_decisions: int) -> None:
+    def __init__(
+        self, pilot: Sequence[Point], others: Sequence[Point], n_decisions: int, opposites: Indices | None = None
+    ) -> None:
+        self.opposites = np.arange(n_decisions) if opposites is None else opposites
         self.points = [*pilot, *others]
         self.counts = counts_at(self.points, n_decisions)
         was_run = self.counts[: len(pilot)] > 0
@@ -42,9 +48,11 @@ class EarlierRuns:
     def is_seldom_piloted(self, beside: int | None = None) -> Flags:
         """Whether the pilot ran each decision, or ran it `beside` that one, too seldom to have seen its own events.
 
-        That comes of `allowed` rules. Such a decision is taken to have the events of any other.
+        That comes of `allowed` rules, or of a grid's edge. Such a decision is taken to have the events of any other.
         """
-        was_run = self._was_run if beside is None else self._was_run & self._was_run[:, [beside]]
+        was_run = self._was_run
+        if beside is not None:
+            was_run = (was_run | was_run[:, self.opposites]) & was_run[:, [beside]]
         return was_run.sum(axis=0) < _ENOUGH_OF_PILOT * len(was_run)
 
 
@@ -56,7 +64,7 @@ class LeadCeilings:
     """
 
     def __init__(self, problem: Problem, earlier: EarlierRuns, goal: float) -> None:
-        self._n_decisions = len(problem.labels)
+        self._n_decisions = earlier.counts.shape[1]
         self._range = problem.objective_range
         self._earlier = earlier
         self._least = LEAST_HEADROOM * goal
@@ -78,6 +86,7 @@ class LeadCeilings:
             width = self._range[1] - self._range[0]
             return _ceiling(self._n_decisions, width, 2 * width, self._least, (width / _RANGE_IN_DEVIATIONS) ** 2)
         own, variances = self._seen.swings(less=chosen)
+        own = np.maximum(own, own[self._earlier.opposites])
         swings = np.where(self._earlier.is_seldom_piloted(beside=chosen), self._seen.widest_swing_of_a_pair, own)
         return _ceiling(self._n_decisions, np.inf, swings, self._least, variances)
 
@@ -85,7 +94,7 @@ class LeadCeilings:
 def claim_ceiling(problem: Problem, claim: Claim, earlier: EarlierRuns) -> Ceiling:
     """For the values of `claim`, with an entry for each decision."""
     constraint = claim.constraint
-    n_decisions = len(problem.labels)
+    n_decisions = earlier.counts.shape[1]
     ends = problem.range_of(constraint.output)
     seen = Observations(earlier.points, earlier.counts, constraint.output)
     if ends is None and seen.is_binary:  # a chance, whose limit may be far too small for the event to have shown

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.grids.axes import Positions
 from simselect_training.certification.bounds.rare_events import PilotSize, pilot_limit, pilot_to_detect
+from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS, constant_warning
@@ -62,20 +64,19 @@ def within(exposure: PilotSize, affordable: float) -> PilotSize:
     return PilotSize(min(exposure.points, int(affordable / replications)), replications)
 
 
-def run_pilot(study: Study, stage: str, rows: Floats, is_run: Flags, exposure: PilotSize) -> Pilot:
-    """Run the decisions that `is_run` marks at `rows`. Any rows past `exposure.points` only raise the ceilings.
+def run_pilot(study: Study, points: list[Point], counts: Indices, exposure: PilotSize) -> Pilot:
+    """Make these `counts` of runs, points by decisions. Any beyond the `exposure` only raise the ceilings.
 
     A time limit raises OutOfTime, since the points that were quick to simulate are no random sample.
     """
-    points = study.simulator.points(stage, rows)
-    study.simulator.fill(points, exposure.replications * is_run, _LABEL)
+    study.simulator.fill(points, counts, _LABEL)
     return Pilot(points, exposure)
 
 
 def pilot_of_choices(
-    study: Study, stage: str, rows: Floats, chosen: Indices, is_run: Flags, miss: float, affordable: float
+    study: Study, columns: Columns, stage: str, rows: Floats, is_run: Flags, miss: float, affordable: float
 ) -> Pilot:
-    """A pilot for a claim about the `chosen` decisions, of at most `affordable` replications however many there are.
+    """A pilot for a claim about the policy's choices, of at most `affordable` replications however many there are.
 
     Half of them are spread evenly over the covariates, and those count. The other half are spread evenly over the
     decisions that are chosen, so that the events of one that is seldom chosen have a fair chance to be seen too.
@@ -85,11 +86,15 @@ def pilot_of_choices(
     size = min(exposure.points, len(rows))
     counts = np.full(size, exposure.replications)
     active = np.flatnonzero(is_run[:size].any(axis=1))
-    _, choices, times_chosen = np.unique(chosen[active], return_inverse=True, return_counts=True)
-    counts[active] += size * exposure.replications // (len(times_chosen) * times_chosen[choices])
-    points = study.simulator.points(stage, rows[:size])
-    study.simulator.fill(points, counts[:, None] * is_run[:size], _LABEL)
-    return Pilot(points, PilotSize(size, exposure.replications))
+    counts[active] += spread_over_choices(columns.candidate.decide(rows).chosen[active], size * exposure.replications)
+    points = columns.points(stage, rows[:size])
+    return run_pilot(study, points, counts[:, None] * is_run[:size], PilotSize(size, exposure.replications))
+
+
+def spread_over_choices(chosen: Positions, replications: int) -> Indices:
+    """That many at most, shared among some points so that each decision that is `chosen` at any gets as many."""
+    _, choices, times_chosen = np.unique(chosen, return_inverse=True, return_counts=True)
+    return replications // (len(times_chosen) * times_chosen[choices])
 
 
 def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
@@ -104,7 +109,7 @@ def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
     # Under limits, what is left to spend depends on the check of the limits. No ceiling may depend on those runs.
     most = 0 if study.problem.terms.constraints else POOLED_FOR_CONSTANT_OUTPUTS
     while (pooled := len(pilot.points) * pilot.exposure.replications) < most:
-        counts = counts_at(pilot.points, simulator.n_decisions)
+        counts = _counts(pilot)
         if counts.sum() > _SHARE_FOR_ONE_STEP * simulator.remaining:
             break
         try:
@@ -117,7 +122,11 @@ def until_varied(study: Study, pilot: Pilot) -> tuple[Pilot, list[str]]:
     return pilot, [constant_warning(used_rng=True, replications=pooled)]
 
 
+def _counts(pilot: Pilot) -> Indices:
+    return counts_at(pilot.points, len(pilot.points[0].counts))
+
+
 def _has_varied(study: Study, pilot: Pilot) -> bool:
-    counts = counts_at(pilot.points, study.simulator.n_decisions)
+    counts = _counts(pilot)
     names = [None, *(constraint.output for constraint in study.problem.terms.constraints)]
     return any(Observations(pilot.points, counts, name).has_varied for name in names)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import LARGEST_BATCH
 from simselect_training.study import Study
@@ -37,10 +38,14 @@ def stage_of(study: Study, name: str) -> str:
     return f"{name} in fixed batches" if study.problem.simulate_batch else name
 
 
-def fresh_points(study: Study, name: str, rows: Floats, positions: Indices) -> list[Point]:
+def fresh_points(study: Study, columns: Columns, name: str, rows: Floats, positions: Indices) -> list[Point]:
     """The points at those `positions` in the `rows` of the certificate `name`. Asked for again, they are the same."""
     stage = stage_of(study, name)
-    points = [study.simulator.points(stage, rows[i : i + 1], i)[0] for i in positions.tolist()]
+    slates = columns.slates(rows[positions])
+    points = []
+    for turn, i in enumerate(positions.tolist()):
+        slate = None if slates is None else slates[turn : turn + 1]
+        points += study.simulator.points(stage, rows[i : i + 1], i, slates=slate)
     if study.problem.simulate_batch:
         for point in points:
             point.batch_ends = LOOKS.tolist()

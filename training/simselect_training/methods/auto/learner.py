@@ -1,11 +1,57 @@
 """What `auto` asks of either of its ways of learning."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
-from simselect_core.arrays import Floats
+import numpy as np
+
+from simselect_core.arrays import Flags, Floats
+from simselect_core.grids.axes import Positions
+from simselect_core.selection.under_limits import NONE_ALLOWED
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit
+
+
+@dataclass(frozen=True)
+class Deficits:
+    """How far decisions are behind the best of those that an audit would compare, by a fit's estimates.
+
+    Attributes
+    ----------
+    chosen
+        The best at each row, or NONE_ALLOWED.
+    of_rivals
+        The rows that have one, by the decisions that an audit would run there; infinite where one is not allowed.
+    of_earlier
+        For the same rows, of an earlier fit's choice; None if there was no such fit.
+    """
+
+    chosen: Positions
+    of_rivals: Floats
+    of_earlier: Floats | None
+
+    @classmethod
+    def of_listed(cls, scores: Floats, allowed: Flags, earlier: Positions | None) -> "Deficits":
+        """From tables of rows by every decision."""
+        scores = np.where(allowed, scores, -np.inf)
+        has_choice = allowed.any(axis=1)
+        chosen = np.where(has_choice, scores.argmax(axis=1), NONE_ALLOWED)
+        deficits = scores[has_choice].max(axis=1, keepdims=True) - scores[has_choice]
+        of_earlier = None if earlier is None else deficits[np.arange(len(deficits)), earlier[has_choice]]
+        return cls(chosen, deficits, of_earlier)
+
+    def nearby(self, neighbourhood: Neighbourhood, rows: Floats, earlier: Positions | None) -> "Deficits":
+        """From those of every listed decision, at the same `rows`: the same for an audit of nearby rivals."""
+        has_choice = self.chosen != NONE_ALLOWED
+
+        def around(choices: Positions) -> Floats:
+            slates = neighbourhood.slates(rows[has_choice], choices[has_choice], None)
+            return np.where(slates == NONE_ALLOWED, np.inf, np.take_along_axis(self.of_rivals, slates, axis=1))
+
+        of_earlier = None if earlier is None else self.of_earlier - around(earlier).min(axis=1)
+        return Deficits(self.chosen, around(self.chosen), of_earlier)
 
 
 class Learner(Protocol):
@@ -52,8 +98,8 @@ class Learner(Protocol):
     def learn_from(self, points: Sequence[Point]) -> None:
         """Fit again, with the runs at an audit's `points` too."""
 
-    def scores(self, rows: Floats) -> Floats:
-        """Rows by decisions: the estimated objective, signed, give or take a constant in each row."""
+    def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
+        """At these rows, where the stage before made the `earlier` choices."""
 
     def fit(self) -> Fit:
         """The policy as it stands."""

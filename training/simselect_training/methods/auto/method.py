@@ -10,11 +10,10 @@ from simselect_core.errors import BudgetError, OptionError
 from simselect_training.methods.auto.joint.learning import least_budget
 from simselect_training.methods.auto.schedule import Schedule
 from simselect_training.methods.method import FIT_SHARE, Method
+from simselect_training.problem.grid import MOST_AUDITED
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit, Study
 
-# An audit's first look alone is over a hundred runs of each, and its tables of points by decisions fill the memory.
-MOST_DECISIONS = 5000
 _UNLIMITED = 2**62  # replications; as a default budget it leaves the choice to the schedule, within any cap
 _SHARE_OF_FAILED_AUDIT = 0.5  # a round adds at least this much to the fit: a rule of thumb, as audits are the dearer
 
@@ -23,6 +22,7 @@ class Auto(Method):
     """It has no options but `budget`. Without one, it stops once the policy looks cheap to certify."""
 
     honours_restrictions: ClassVar[bool] = True
+    searches_grids: ClassVar[bool] = True
     goes_on: ClassVar[bool] = True
 
     _schedule: Schedule | None = PrivateAttr(None)  # from the last round
@@ -31,10 +31,10 @@ class Auto(Method):
 
     def check_options(self, study: Study) -> None:
         n_decisions = study.simulator.n_decisions
-        if n_decisions > MOST_DECISIONS:
+        if n_decisions > MOST_AUDITED:
             raise OptionError(
-                f"The problem has {n_decisions:,} decisions, and auto takes at most {MOST_DECISIONS:,}. Make the grid "
-                "coarser: settings whose means are closer than delta need not all be tried."
+                f"The problem has {n_decisions:,} decisions, and auto takes at most {MOST_AUDITED:,} from a list. Give "
+                f"them as a simselect.Grid, which may be of any size within its limits on axes, or make them coarser."
             )
 
     def aiming_at(self, target: float) -> Self:

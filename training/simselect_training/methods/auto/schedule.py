@@ -2,7 +2,7 @@
 
 With a few decisions, or very many covariates, every decision is simulated at every row (`dense`). Otherwise only
 contenders are (`joint`): from the start if a pilot shows that decisions follow their parameters, and else as soon as
-dense rows have shown which decisions resemble which.
+dense rows have shown which decisions resemble which. A large grid is always learned jointly.
 """
 
 import math
@@ -23,6 +23,8 @@ from simselect_training.methods.auto.joint.encoding import (
     tell_apart,
 )
 from simselect_training.methods.auto.joint.learning import JointLearner
+from simselect_training.methods.auto.joint.listed import ListedDecisions
+from simselect_training.methods.auto.joint.searched import SearchedGrid
 from simselect_training.methods.auto.learner import Learner
 from simselect_training.methods.auto.stopping import Stopping
 from simselect_training.methods.method import FIT_SHARE
@@ -99,9 +101,11 @@ class Schedule:
 
     def _choose_learner(self) -> Learner:
         study = self._study
+        if study.problem.axes is not None:
+            return JointLearner(study, SearchedGrid(study))
         settings = settings_of(study)
         if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
-            return JointLearner(study, settings)
+            return JointLearner(study, ListedDecisions(study, settings))
         may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
         parts = parts_of(list(study.problem.stored_decisions().values()))
         if not may_switch or not (tell_apart(settings) or can_be_settings(parts)):
@@ -110,7 +114,7 @@ class Schedule:
         if pilot.decision_features is None:
             return self._dense_learner(run_pilot(study, self._most, len(pilot.points)), not pilot.has_random_penalties)
         self._pilot_replications = sum(sum(point.counts) for point in pilot.points)
-        return JointLearner(study, pilot.decision_features, pilot.points)
+        return JointLearner(study, ListedDecisions(study, pilot.decision_features), pilot.points)
 
     def _dense_learner(self, pilot: list[Point], may_switch: bool) -> DenseLearner:
         dense = DenseLearner(self._study, pilot)
@@ -177,6 +181,7 @@ class Schedule:
         embedding = similarity.embed(scores, self._goal)
         if embedding is not None:
             self._replaceable = None
-            self._learner = JointLearner(self._study, standardised(embedding), dense.points)
+            decisions = ListedDecisions(self._study, standardised(embedding))
+            self._learner = JointLearner(self._study, decisions, dense.points)
             self._learner.learn_from(dense.points)
             self._learner.size = dense.size

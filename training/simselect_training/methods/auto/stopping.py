@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.grids.axes import Positions
 from simselect_training.certification.audit.cost import AUDIT_OVER_REFERENCE, reference_cost
-from simselect_training.methods.auto.learner import Learner
+from simselect_training.methods.auto.learner import Deficits, Learner
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.procedures.first_stage import POOLED_FOR_CONSTANT_OUTPUTS
 from simselect_training.study import Study
 
@@ -37,29 +38,27 @@ class Stopping:
     def __init__(self, study: Study, goal: float) -> None:
         self._study = study
         self._goal = goal
-        n_rows = int(np.clip(_CELLS // study.simulator.n_decisions, *_ROWS))
-        rows = study.population.reference[:n_rows]
-        allowed = study.problem.allowed_at(rows)
-        self._rows = rows[allowed.any(axis=1)]
-        self._allowed = allowed[allowed.any(axis=1)]
+        n_listed = study.simulator.n_decisions
+        n_rows = int(np.clip(_CELLS // n_listed, *_ROWS)) if n_listed else _ROWS[0]
+        self._rows = study.population.reference[:n_rows]
+        self._neighbourhood = Neighbourhood(study.problem) if n_listed and study.is_for_nearby else None
         self._stages = 0
-        self._last_choices: Indices | None = None
+        self._last_choices: Positions | None = None
         self._last_size = 0
         self.reference_cost = 0.0  # as the last stage saw it
 
     def next_stage(self, learner: Learner) -> int:
         """The replications that the next stage deserves, or 0. Progress is told what the whole run may yet take."""
         self._stages += 1
-        if self._study.problem.terms.constraints or not len(self._rows):
+        deficits = None if self._study.problem.terms.constraints else self._deficits(learner)
+        if deficits is None or not len(deficits.of_rivals):
             needed = learner.replications_for_accuracy(self._goal)
             is_settled = self._stages >= _STAGES_UNDER_LIMITS[0]
             if self._stages >= _STAGES_UNDER_LIMITS[1]:
                 return 0
             audit = needed  # a rule of thumb, for progress alone
         else:
-            scores = np.where(self._allowed, learner.scores(self._rows), -np.inf)
-            deficits = scores.max(axis=1, keepdims=True) - scores
-            self.reference_cost = reference_cost(deficits, learner.difference_variance, self._goal)
+            self.reference_cost = reference_cost(deficits.of_rivals, learner.difference_variance, self._goal)
             needed = self._least_size(learner)
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
             audit = AUDIT_OVER_REFERENCE * self.reference_cost
@@ -72,6 +71,13 @@ class Stopping:
         self._study.simulator.progress.expect(max(planned, needed - learner.size) + audit)
         return planned
 
+    def _deficits(self, learner: Learner) -> Deficits:
+        """A large grid's are of nearby rivals already."""
+        deficits = learner.deficits(self._rows, self._last_choices)
+        if self._neighbourhood is None:
+            return deficits
+        return deficits.nearby(self._neighbourhood, self._rows, self._last_choices)
+
     def _least_size(self, learner: Learner) -> float:
         """Before which the fit does not stop, however settled its choices seem."""
         usual = _LEAST_FIT * self.reference_cost
@@ -82,13 +88,12 @@ class Stopping:
         for_accuracy = learner.replications_for_accuracy(_SAFETY * self._goal)
         return float(np.clip(for_accuracy, _LEAST_ACCURATE_FIT * self.reference_cost, usual))
 
-    def _is_settled(self, deficits: Floats, size: int) -> bool:
+    def _is_settled(self, deficits: Deficits, size: int) -> bool:
         """Whether the choices of the stage before still look good."""
-        choices, before = self._last_choices, self._last_size
-        self._last_choices = deficits.argmin(axis=1)
+        before = self._last_size
+        self._last_choices = deficits.chosen
         self._last_size = size
-        if choices is None:
+        if deficits.of_earlier is None:
             return False
-        changes = deficits[np.arange(len(choices)), choices]
-        changes /= math.sqrt(size / before - 1)  # to the scale of the present fit's own error
+        changes = deficits.of_earlier / math.sqrt(size / before - 1)  # to the scale of the present fit's own error
         return bool((changes > _LARGE_CHANGE * self._goal).mean() <= _CHANGED_SHARE * self._study.alpha)

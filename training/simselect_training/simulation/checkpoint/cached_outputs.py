@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-_CERTIFICATES = ("audit", "limits", "gain")  # the name of each of their stages begins with one of these
+_CERTIFICATES = ("audit", "nearby", "limits", "gain")  # the name of each of their stages begins with one of these
 
 
 class CachedOutputs:

@@ -18,13 +18,15 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import CheckpointError, shown
 from simselect_training.simulation.checkpoint.checkpoint_file import CheckpointFile
-from simselect_training.simulation.point import Point
+from simselect_training.simulation.point import Point, site_of
 
-FORMAT_VERSION = 2  # adds named outputs to each point
-_LONE_FORMAT_VERSION = 1  # is still written for a lone output, so that every release can resume it
+# A checkpoint has the lowest of these that its points need, so that as many releases as possible can resume it.
+FORMAT_VERSION = 3  # adds points that have slates
+_NAMED_FORMAT_VERSION = 2  # adds named outputs to each point
+_LONE_FORMAT_VERSION = 1
 # Tiny, quick points share a commit, and a kill loses no more than this. Both are rules of thumb.
 _MOST_UNSAVED = 20  # outputs
 _MOST_SECONDS = 0.05  # since the last commit
@@ -51,7 +53,7 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, identity: dict[str, Any], source: Source, *, has_names: bool = False) -> None:
-        self._format_version = FORMAT_VERSION if has_names else _LONE_FORMAT_VERSION
+        self._format_version = _NAMED_FORMAT_VERSION if has_names else _LONE_FORMAT_VERSION
         self._source = source
         self._data_at_start = source.data()
         self._written: set[tuple[str, int, int]] = set()  # by this run, if it resumes another
@@ -97,11 +99,14 @@ class Checkpoint:
         n_new = len(outputs) - self._stored.get(key, 0)
         if n_new <= 0:
             return
-        data = _encoded(lengths, outputs, point.packed_named())
+        data = _encoded(lengths, outputs, point.packed_named(), has_slate=point.slate is not None)
         self._unsaved += n_new
         with self._explained():
             if not self._db.in_transaction:
                 self._db.execute("BEGIN")
+            if point.slate is not None and self._format_version < FORMAT_VERSION:
+                self._format_version = FORMAT_VERSION
+                self._db.execute("REPLACE INTO run VALUES ('format_version', ?)", (json.dumps(FORMAT_VERSION),))
             if not self._is_new and key not in self._written:
                 self._db.execute(f"INSERT INTO replaced SELECT * FROM points {_AT_KEY}", key)
                 self._written.add(key)
@@ -124,7 +129,7 @@ class Checkpoint:
         with self._explained():
             for stage, data, crc in self._db.execute(query):
                 if zlib.crc32(data) == crc:
-                    totals[stage] += int(np.frombuffer(data, "<i8", n_decisions).sum())
+                    totals[stage] += int(_lengths(data, n_decisions)[0].sum())
         return totals
 
     def record_plan(self, plan: str) -> bool:
@@ -223,29 +228,39 @@ def _worded(name: str, identity: dict[str, Any]) -> str:
     return ", ".join(f"{output} {sense} {limit} (margin {margin})" for output, sense, limit, margin in fact)
 
 
-def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats]) -> bytes:
+def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats], *, has_slate: bool) -> bytes:
     """The column `outputs`: each decision's count, then the signed objective.
 
-    With named outputs there follow their names, as one line of JSON, and then the values of each.
+    A point with a slate begins with minus the slate's length. With named outputs there follow their names, as one line
+    of JSON, and then the values of each.
     """
-    parts = [np.array(lengths, "<i8").tobytes(), outputs.astype("<f8").tobytes()]
+    head = [-len(lengths), *lengths] if has_slate else lengths
+    parts = [np.array(head, "<i8").tobytes(), outputs.astype("<f8").tobytes()]
     if named:
         parts.append(json.dumps(list(named)).encode() + b"\n")
         parts += [values.astype("<f8").tobytes() for values in named.values()]
     return b"".join(parts)
 
 
+def _lengths(data: bytes, n_decisions: int) -> tuple[Indices, int]:
+    """Each decision's count in `data`, and where the outputs begin. A point with no slate has `n_decisions`."""
+    first = np.frombuffer(data, "<i8", 1)
+    start, count = (first.nbytes, -int(first[0])) if first[0] < 0 else (0, n_decisions)
+    lengths = np.frombuffer(data, "<i8", count, offset=start)
+    return lengths, start + lengths.nbytes
+
+
 def _decode(data: bytes, point: Point) -> None:
     """Give `point` the outputs that `_encoded` made into `data`."""
-    lengths = np.frombuffer(data, "<i8", len(point.counts))
-    outputs = np.frombuffer(data, "<f8", int(lengths.sum()), offset=lengths.nbytes)
-    names_line, _, values = data[lengths.nbytes + outputs.nbytes :].partition(b"\n")
+    lengths, start = _lengths(data, len(point.counts))
+    outputs = np.frombuffer(data, "<f8", int(lengths.sum()), offset=start)
+    names_line, _, values = data[start + outputs.nbytes :].partition(b"\n")
     names = json.loads(names_line) if names_line else []
     table = np.frombuffer(values, "<f8").reshape(len(names), len(outputs))
     point.unpack(lengths.tolist(), outputs, dict(zip(names, table)))
 
 
 def _key(point: Point) -> tuple[str, int, int]:
-    """The columns `stage`, `point` and `site`, which is a digest of the covariates."""
-    digest = hashlib.sha256(point.row.tobytes()).digest()
+    """The columns `stage`, `point` and `site`, which is a digest of the covariates and any slate."""
+    digest = hashlib.sha256(site_of(point.row, point.slate)).digest()
     return point.stage, point.index, int.from_bytes(digest[:_ROW_DIGEST_BYTES])

@@ -1,7 +1,7 @@
 """The only place that calls the user's simulator: right stream in, checked outputs out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from simselect_core.arrays import Floats
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import SimulatorError
+from simselect_core.grids.axes import Unlisted
 from simselect_training.inputs.user_code import describe_failure, returning_line
 from simselect_training.simulation.engine.decision_values import DecisionValue
 from simselect_training.simulation.engine.outputs import Fault, Outputs, Shape, gathered
@@ -32,8 +33,8 @@ class Engine:
     function: Callable[..., Any]
     is_batch: bool
     schema: Schema
-    labels: list[str]
-    values: list[Any]
+    labels: Sequence[str]
+    values: Sequence[Any]
     outputs: Outputs
     seed: int
     hint: str = ""
@@ -50,8 +51,13 @@ class Engine:
         return Streams()
 
     @cached_property
-    def _decision_values(self) -> list[DecisionValue]:
+    def _listed_values(self) -> list[DecisionValue]:
         return [DecisionValue(value) for value in self.values]
+
+    def _value_at(self, position: int) -> DecisionValue:
+        if isinstance(self.values, Unlisted):
+            return DecisionValue(self.values[position])
+        return self._listed_values[position]
 
     def replicate(
         self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float = math.inf
@@ -64,7 +70,7 @@ class Engine:
         # The loop runs once for every replication, so what it needs is looked up beforehand.
         streams = self._streams
         rng = streams.rng
-        value = self._decision_values[decision]
+        value = self._value_at(point.position(decision))
         lend = value.lend
         function = self._restoring(value) if value.needs_restoring else self.function
         key = stream_key(self.seed, point.stage)
@@ -144,7 +150,8 @@ class Engine:
     def _where(self, point: Point, decision: int, start: int, shape: Shape) -> str:
         size = shape[0] if shape else 1
         which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
-        return f' for decision "{self.labels[decision]}" at {self.schema.describe(point.row)} ({which})'
+        label = self.labels[point.position(decision)]
+        return f' for decision "{label}" at {self.schema.describe(point.row)} ({which})'
 
 
 def _detached(output: Any) -> Any:

@@ -59,8 +59,8 @@ class InterferenceCheck:
         calls = telling_calls(list(map(self._made, points)), self._quotas.pop(0), 0, self._repeater.limited_outputs)
         affordable = []
         for call in calls:
-            if call.stop - call.start <= allowance:
-                allowance -= call.stop - call.start
+            if call.size <= allowance:
+                allowance -= call.size
                 affordable.append(call)
         with suppress(OutOfTime):
             self._check(affordable)

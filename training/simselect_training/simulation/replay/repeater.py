@@ -78,9 +78,10 @@ class Repeater:
         recorded = self._recorded(call)
         changed = int(self.differs_from_record(call, outputs).any(axis=1).argmax())
         worst = int(np.abs(outputs - recorded)[changed].argmax())
+        label = engine.labels[call.point.position(call.decision)]
         name = f"{self._required[changed].name} = " if engine.has_names else ""
         return (
-            f'replication {call.start + worst + 1} of decision "{engine.labels[call.decision]}" at '
+            f'replication {call.start + worst + 1} of decision "{label}" at '
             f"{engine.schema.describe(call.point.row)} gave {name}{recorded[changed, worst]:.13g} and now gives "
             f"{outputs[changed, worst]:.13g}"
         )

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-import numpy as np
-
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Floats
 from simselect_core.covariates.schema import Schema
 from simselect_core.errors import CheckpointError, SimulatorError
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
@@ -54,29 +52,29 @@ class Replayer:
         self._allowance = 0.0
         self._is_short_of_time = False  # whether time, and not the cap, sets the allowance
         self._has_replayed = False
-        self._spent = np.zeros(len(self._engine.labels), np.int64)
+        self._made: list[Call] = []  # in the present check
 
-    def check(self, task: Callable[..., Any], jobs: list[Job], cap: float, allowance: float) -> Indices:
-        """Replay some of what `jobs` are about to reuse, and return the replications that took, by decision.
+    def check(self, task: Callable[..., Any], jobs: list[Job], cap: float, allowance: float) -> list[Call]:
+        """Replay some of what `jobs` are about to reuse, and return the calls that were made for it.
 
         `cap` is the run's own, and `allowance` what is left of it. Raises a CheckpointError if the
         simulator now gives other outputs.
         """
         deadline = self._workers.deadline
-        self._spent = np.zeros_like(self._spent)
+        self._made = []
         # These may change between runs, and the sizes of batches with them. No two runs by the clock have one plan.
         plan = "timed" if deadline.is_set else f"{cap} {self._rarest_event}"
         has_one_plan = self._checkpoint.record_plan(plan) and not deadline.is_set
         calls = self._calls(task, jobs)
         if not calls:
-            return self._spent
+            return self._made
         in_time = _SHARE_OF_TIME * deadline.affordable / deadline.pace.workers  # replays are made one at a time
         self._allowance = min(allowance, in_time)
         self._is_short_of_time = in_time < allowance
         self._check_each(calls, has_one_plan)
         if self._is_short_of_time and not self._has_replayed:
             self._checkpoint.note(_NO_TIME)
-        return self._spent
+        return self._made
 
     def _check_each(self, calls: list[Call], has_one_plan: bool) -> None:
         """Replay those of `calls` that can be afforded, up to the first difference that is left unexplained."""
@@ -138,7 +136,7 @@ class Replayer:
         starts = range(differing, call.start, -1)[:_GUESSES]
         others = [replace(call, stop=stop) for stop in stops]
         others += [replace(call, start=start, stop=differing + 1) for start in starts]
-        guesses = likeliest + sorted(others, key=lambda guess: guess.stop - guess.start)
+        guesses = likeliest + sorted(others, key=lambda guess: guess.size)
         return [guess for guess in dict.fromkeys(guesses) if guess != call]
 
     def _was_one_of(self, guesses: list[Call]) -> bool:
@@ -168,11 +166,15 @@ class Replayer:
     def _is_repeatable(self, call: Call, outcome: Outcome) -> bool:
         if self._repeater.ignores_rng(call):
             return False
-        affordable = (self._allowance - self._spent.sum()) / (call.stop - call.start)
+        affordable = (self._allowance - self._spent) / call.size
         return self._repeater.are_alike(call, outcome, self._simulate([call] * int(min(REPEATS, affordable))))
 
+    @property
+    def _spent(self) -> int:
+        return sum(call.size for call in self._made)
+
     def _affords(self, call: Call) -> bool:
-        return self._spent.sum() + call.stop - call.start <= self._allowance
+        return self._spent + call.size <= self._allowance
 
     def _simulate(self, calls: list[Call]) -> list[Outcome]:
         try:
@@ -180,8 +182,7 @@ class Replayer:
         except SimulatorError:
             self._checkpoint.revert()
             raise
-        for call in calls:
-            self._spent[call.decision] += call.stop - call.start
+        self._made += calls
         return outcomes
 
     def _agrees(self, call: Call, outputs: Floats) -> bool:

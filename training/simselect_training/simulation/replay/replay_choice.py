@@ -20,6 +20,11 @@ class Call:
     start: int
     stop: int
 
+    @property
+    def size(self) -> int:
+        """Its replications."""
+        return self.stop - self.start
+
 
 @dataclass(frozen=True)
 class Stored:

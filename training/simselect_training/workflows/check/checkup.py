@@ -69,6 +69,8 @@ class Forecast:
         A likely range for it. It does not allow for rare events that the trial never saw.
     seconds : float
         The simulator's time for `replications` on one worker.
+    certificate : {"audit", "nearby"}
+        The kind that it is for.
     """
 
     target_gap: float
@@ -76,6 +78,7 @@ class Forecast:
     low: int
     high: int
     seconds: float
+    certificate: str = "audit"
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class Checkup:
         The mean time of one replication in the trial.
     expected_replications : int or None
         A rough forecast of the replications that training with the default `rcs` takes. None for a problem with
-        `constraints` or `allowed`, which `rcs` cannot train.
+        `constraints` or `allowed`, or a grid of over 100,000, which `rcs` cannot train.
     expected_seconds : float or None
         The time that those take on one worker.
     replications : int
@@ -117,9 +120,12 @@ class Checkup:
     worth : Worth or None
         What choosing by covariate gains over the best fixed decision. None also where no fixed decision will do.
     forecast : Forecast or None
-        What `auto` takes to certify the problem's delta.
+        What `auto` takes to certify the problem's delta: by an audit, or on a large grid against nearby settings.
     forecast_at_twice_delta : Forecast or None
         And to certify twice that, with the margins of any limits as they are.
+    nearby_forecast : Forecast or None
+        What it takes to certify delta against nearby settings. None unless the decisions have parameters, and some
+        are not nearby.
     covariates_tried : int
         At how many draws of the covariates decisions were compared.
     share_of_decisions_tried : float
@@ -148,3 +154,4 @@ class Checkup:
     covariates_tried: int = 0
     share_of_decisions_tried: float = 1.0
     unmeasured: list[str] = field(default_factory=list)
+    nearby_forecast: Forecast | None = None

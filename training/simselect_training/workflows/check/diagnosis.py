@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Indices
+from simselect_core.arrays import Floats, Indices
+from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import LONE_OUTPUT
+from simselect_training.problem.drawn_settings import drawn_settings
 from simselect_training.problem.problem import Problem
 from simselect_training.procedures.first_stage import departures, rounding
 from simselect_training.workflows.check.trial import Trial
@@ -86,8 +88,11 @@ def rare_event_cautions(variation: Variation, problem: Problem) -> list[str]:
     return cautions
 
 
-def rule_cautions(allowed: Flags) -> list[str]:
-    """Of covariates at which no decision is allowed, given rows by decisions."""
+def rule_cautions(problem: Problem, rows: Floats, rng: np.random.Generator) -> list[str]:
+    """Of those `rows` at which no decision is allowed, or on a large grid none is found."""
+    allowed = (
+        problem.allowed_at(rows) if problem.axes is None else drawn_settings(problem, rows, 1, rng) != NONE_ALLOWED
+    )
     n_closed = int((~allowed.any(axis=1)).sum())
     if not n_closed:
         return []

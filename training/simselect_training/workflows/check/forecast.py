@@ -1,6 +1,7 @@
 """What training will cost: `auto` with a target, by way of its audit, and `rcs`."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -27,9 +28,13 @@ _MODEL_ERROR = 1.4  # the factor by which a run may differ from a forecast made 
 _DIGITS = 2  # more would claim a precision that no forecast has
 
 
-def forecast_auto(trial: Trial, problem: Problem, target: float, alpha: float, pace: float) -> Forecast:
-    """Of `train(problem, "auto", target_gap=target)`, at `pace` seconds a replication."""
-    cost = TrialCost(problem, trial.as_audited, target, alpha, _ERROR)
+def forecast_auto(trial: Trial, target: float, alpha: float, pace: float, nearby: Floats | None = None) -> Forecast:
+    """Of `train(problem, "auto", target_gap=target)`, at `pace` seconds a replication.
+
+    With the weights of `nearby` settings, it is of the nearby certificate.
+    """
+    runs = trial.as_audited if nearby is None else replace(trial.as_audited, weights=nearby)
+    cost = TrialCost(trial.problem, runs, target, alpha, _ERROR)
     hopeful, likely, wary = (float(cost.by_point(shrinkage).mean()) for shrinkage in (_HOPEFUL, _LIKELY, _WARY))
     error = _standard_error(cost.by_point(_LIKELY))
     sampling = stats.t.ppf(_RANGE_QUANTILE, max(1, len(trial.points) - 1)) * error / likely
@@ -39,7 +44,8 @@ def forecast_auto(trial: Trial, problem: Problem, target: float, alpha: float, p
 
     total = TOTAL_OVER_AUDIT * likely
     replications = _rounded(total)
-    return Forecast(target, replications, _rounded(total / under), _rounded(total * over), replications * pace)
+    low, high = _rounded(total / under), _rounded(total * over)
+    return Forecast(target, replications, low, high, replications * pace, "audit" if nearby is None else "nearby")
 
 
 def forecast_rcs(trial: Trial, problem: Problem, alpha: float) -> int:

@@ -11,6 +11,7 @@ from simselect_training.workflows.check.checkup import Forecast
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import Trial
 
+SHORTLIST_SHARE = 0.3  # of the time, on a grid that is too large to list. The rest is shared out as below.
 # The share of the time by which each part ends. What one leaves goes to the next. All are rules of thumb.
 PROBES_END = 0.6  # a sound simulator's take far less
 TRIAL_END = 0.75

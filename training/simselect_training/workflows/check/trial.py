@@ -31,7 +31,7 @@ _TRIED_PER_PANEL_DECISION = 2  # at most: a panel that is a sample is followed b
 # The shape of the trial. These are rules of thumb, by which a first look takes under half of the replications.
 _BUDGET_PER_PANEL_DECISION = 40  # replications in all for each decision in the panel
 _BUDGET_PER_FIRST_LOOK = 6  # times a point's first look, for each point that is opened at the start
-_USUAL_POINTS = 8  # the most that are opened at the start; others follow when their races are over
+USUAL_POINTS = 8  # the most that are opened at the start; others follow when their races are over
 _WIDENING = 1.5  # the points grow by this factor each time that the replications at the first ones double
 _DEEPENING_SHARE = 0.25  # of the time left; a dearer doubling waits until all points are open
 
@@ -40,7 +40,7 @@ _MOST_POINTS = 48  # an average over these is good to about a seventh of its spr
 _LARGEST_SIZE = 1024  # replications of every decision at the first points, which show events of 1 in a few thousand
 LONGEST_RACE = 2**14  # replications of one decision at one point
 _MOST_REPLICATIONS = 2_000_000  # since their outputs are held in memory
-_ROWS_SEARCHED = 4 * _MOST_POINTS  # for ones where some decision is allowed, before the whole description is
+ROWS_SEARCHED = 4 * _MOST_POINTS  # for ones where some decision is allowed, before the whole description is
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ class TrialRun:
         else:
             self._sample.spread(self._panel_size)
         n_points = int(budget / (_BUDGET_PER_FIRST_LOOK * FIRST_SIZE * self._panel_size))
-        return min(max(LEAST_POINTS, n_points), _USUAL_POINTS)
+        return min(max(LEAST_POINTS, n_points), USUAL_POINTS)
 
     def _open_next(self, stop: float) -> bool:
         """Take a first look at the next point: the panel, and then up to as many decisions near the leader."""
@@ -260,17 +260,21 @@ class TrialRun:
 def _rows(study: Study) -> Floats:
     """Independent draws of the covariates, at each of which some decision is allowed."""
     population = study.population
-    n_points = max(_USUAL_POINTS, min(_MOST_POINTS, len(population.description)))
-    rules = study.problem.terms.allowed
-    if not rules:
+    n_points = max(USUAL_POINTS, min(_MOST_POINTS, len(population.description)))
+    if not study.problem.terms.allowed:
         return population.pooled_rows(n_points)
-    rows = population.pooled_rows(_ROWS_SEARCHED)
+    rows = population.pooled_rows(ROWS_SEARCHED)
     rows = rows[study.problem.allowed_at(rows).any(axis=1)][:n_points]
-    if len(rows) < _USUAL_POINTS:
+    if len(rows) < USUAL_POINTS:
         rows = usable_rows(study, n_points)
     if not len(rows):
-        raise ProblemError(
-            f"No decision is allowed at any of {len(population.description):,} draws of the covariates, so "
-            f"there is nothing to simulate. Check `allowed`: {listed(map(repr, rules))}."
-        )
-    return np.resize(rows, (max(len(rows), _USUAL_POINTS), rows.shape[1]))
+        raise nothing_allowed(study.problem, len(population.description))
+    return np.resize(rows, (max(len(rows), USUAL_POINTS), rows.shape[1]))
+
+
+def nothing_allowed(problem: Problem, n_draws: int) -> ProblemError:
+    """The refusal of rules that left no decision at any of that many draws."""
+    return ProblemError(
+        f"No decision is allowed at any of {n_draws:,} draws of the covariates, so there is nothing to simulate. "
+        f"Check `allowed`: {listed(map(repr, problem.terms.allowed))}."
+    )

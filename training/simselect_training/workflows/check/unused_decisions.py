@@ -4,7 +4,7 @@ Points of a grid are often equivalent, as when a capacity is never reached, so a
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -113,7 +113,7 @@ def _common_outputs(trial: Trial, groups: Mapping[int, int]) -> list[Floats] | N
     return common
 
 
-def _twins(trial: Trial, labels: list[str]) -> list[str]:
+def _twins(trial: Trial, labels: Sequence[str]) -> list[str]:
     """The first few groups of decisions that gave the same outputs everywhere, each written as "a = b"."""
     first_outputs: dict[int, bytes] = defaultdict(bytes)
     for position, panel in enumerate(trial.panels[:LEAST_POINTS]):

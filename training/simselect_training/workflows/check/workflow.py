@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from simselect_core.arrays import Flags
+from simselect_core.arrays import Flags, Floats
 from simselect_core.errors import OptionError, shown
 from simselect_training.certification.bounds.rare_events import is_bounded
 from simselect_training.inputs.arguments import is_number
 from simselect_training.problem.decisions import range_hint
+from simselect_training.problem.grid import MOST_LISTED
+from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.copies import table_cautions
 from simselect_training.sampling.population import Population
@@ -19,9 +21,11 @@ from simselect_training.workflows.check import diagnosis, schedule
 from simselect_training.workflows.check.checkup import Checkup, Worth
 from simselect_training.workflows.check.diagnosis import Variation
 from simselect_training.workflows.check.forecast import forecast_auto, forecast_rcs
+from simselect_training.workflows.check.nearby_weights import nearby_weights
 from simselect_training.workflows.check.probing import Probing
 from simselect_training.workflows.check.scale import crn_gain, output_scales
 from simselect_training.workflows.check.schedule import Shortfalls
+from simselect_training.workflows.check.shortlist import shortlisted
 from simselect_training.workflows.check.timer import Timer
 from simselect_training.workflows.check.trial import Trial, TrialRun
 from simselect_training.workflows.check.unused_decisions import unused_decision_cautions
@@ -45,7 +49,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
 
     The faults include all that `train` and `certify` probe for: a fixed seed, state that is kept between calls, and
     batches whose outputs are not independent. The objective and every limited output are watched, and a decision is
-    tried only where it is allowed.
+    tried only where it is allowed. A grid of over 100,000 settings is first cut to a few hundred, by a rough search.
 
     Parameters
     ----------
@@ -86,13 +90,29 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     if not (is_number(seconds) or seconds == math.inf) or seconds < 0:
         raise OptionError(f"seconds must be a number that is not negative, not {shown(seconds)}.")
     population = Population(problem.distribution, checked_seed(seed))
-    with open_study(problem, population, alpha, crn=True, execution=Execution(progress=False)) as study:
-        return _check(study, Timer(study.simulator, seconds))
+    execution = Execution(progress=False)
+    spent = 0
+    if _can_be_listed(problem):
+        tried = problem.listed("check")
+    else:
+        with open_study(problem, population, alpha, crn=True, execution=execution) as study:
+            tried = shortlisted(study, Timer(study.simulator, seconds), schedule.SHORTLIST_SHARE)
+        spent = study.simulator.total
+        seconds *= 1 - schedule.SHORTLIST_SHARE
+    with open_study(tried, population, alpha, crn=True, execution=execution) as study:
+        checkup = _check(problem, study, Timer(study.simulator, seconds))
+    return replace(checkup, replications=checkup.replications + spent)
 
 
-def _check(study: Study, timer: Timer) -> Checkup:
+def _can_be_listed(problem: Problem) -> bool:
+    return problem.axes is None or problem.axes.size <= MOST_LISTED
+
+
+def _check(stated: Problem, study: Study, timer: Timer) -> Checkup:
+    """The study's problem is the `stated` one with its decisions listed, or with a shortlist of them."""
     problem = study.problem
-    allowed = problem.allowed_at(study.population.description[:_ROWS_FOR_RULES])
+    rows = study.population.description[:_ROWS_FOR_RULES]
+    allowed = problem.allowed_at(rows)
     run = TrialRun(study, timer)
     probes = Probing(study, timer)
     probes.replay(run.first_point, [run.first_call])
@@ -125,7 +145,7 @@ def _check(study: Study, timer: Timer) -> Checkup:
         cautions.append(hint)
     checkup = Checkup(
         faults=(probes.faults or _unprobed_faults(trial, variation)) + faults,
-        cautions=cautions + of_table + diagnosis.rule_cautions(allowed),
+        cautions=cautions + of_table + diagnosis.rule_cautions(stated, rows, study.rng("check of rules")),
         uses_rng=trial.uses_rng,
         repeatable=probes.is_repeatable,
         crn_gain=None,
@@ -139,13 +159,14 @@ def _check(study: Study, timer: Timer) -> Checkup:
         allowed=list(problem.terms.allowed),
         worth=worth,
         covariates_tried=len(trial.points),
-        share_of_decisions_tried=trial.share_tried,
+        share_of_decisions_tried=trial.share_tried
+        * (1 if stated.axes is None else len(problem.labels) / stated.axes.size),
         unmeasured=unmeasured,
     )
     if not trial.is_enough:
         return checkup
     checkup = replace(checkup, crn_gain=crn_gain(trial), scales=output_scales(trial, problem))
-    return _with_forecasts(checkup, study, trial, variation, shortfalls)
+    return _with_forecasts(checkup, stated, study, trial, variation, shortfalls)
 
 
 def _worth(study: Study, trial: Trial, allowed: Flags, timer: Timer) -> tuple[Worth | None, bool]:
@@ -164,21 +185,35 @@ def _unprobed_faults(trial: Trial, variation: Variation) -> list[str]:
 
 
 def _with_forecasts(
-    checkup: Checkup, study: Study, trial: Trial, variation: Variation, shortfalls: Shortfalls
+    checkup: Checkup, stated: Problem, study: Study, trial: Trial, variation: Variation, shortfalls: Shortfalls
 ) -> Checkup:
     problem = study.problem
     pace = checkup.seconds_per_replication
-    if not problem.terms.is_restricted:
+    if _can_be_listed(stated) and not problem.terms.is_restricted:
         expected = forecast_rcs(trial, problem, study.alpha)
         checkup = replace(checkup, expected_replications=expected, expected_seconds=expected * pace)
     if trial.uses_rng and not variation.is_noisy and not is_bounded(problem):
         return replace(checkup, unmeasured=[*checkup.unmeasured, _NOTHING_VARIED])
 
     delta = float(problem.delta)
-    forecast = forecast_auto(trial, problem, delta, study.alpha, pace)
+    nearby = _nearby_weights(stated, study, trial)
+    by_default = None if stated.axes is None else nearby
+    forecast = forecast_auto(trial, delta, study.alpha, pace, by_default)
     return replace(
         checkup,
         forecast=forecast,
-        forecast_at_twice_delta=forecast_auto(trial, problem, 2 * delta, study.alpha, pace),
+        forecast_at_twice_delta=forecast_auto(trial, 2 * delta, study.alpha, pace, by_default),
+        nearby_forecast=None if nearby is None else forecast_auto(trial, delta, study.alpha, pace, nearby),
         unmeasured=checkup.unmeasured + shortfalls.of_forecast(forecast),
     )
+
+
+def _nearby_weights(stated: Problem, study: Study, trial: Trial) -> Floats | None:
+    """None if there can be no nearby certificate, or it would spare no rival."""
+    try:
+        neighbourhood = Neighbourhood(stated)
+    except OptionError:
+        return None
+    if stated.axes is None and neighbourhood.size == len(stated.labels):
+        return None
+    return nearby_weights(trial, stated, neighbourhood, study.rng("check of nearby settings"))

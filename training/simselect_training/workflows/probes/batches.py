@@ -160,7 +160,9 @@ def _confirm_each(study: Study, stage: str, suspects: list[_Suspect], allowance:
 
 def _confirm(study: Study, stage: str, suspect: _Suspect, allowance: Allowance) -> list[str]:
     """Test the suspect on new streams, for as long as the evidence grows."""
-    [point] = study.simulator.points(stage, suspect.case.point.row[None])
+    suspected = suspect.case.point
+    slates = None if suspected.slate is None else suspected.slate[None]
+    [point] = study.simulator.points(stage, suspected.row[None], slates=slates)
     case = Case(point, suspect.case.decision)
     false_alarm = _FALSE_ALARM / len(study.problem.terms.required_outputs)
     is_compelling = suspect.p_value <= _COMPELLING
@@ -186,7 +188,8 @@ def _confirm(study: Study, stage: str, suspect: _Suspect, allowance: Allowance) 
 def _refusal(study: Study, suspect: _Suspect, pattern: Pattern) -> str:
     problem = study.problem
     case = suspect.case
-    where = f'decision "{problem.labels[case.decision]}" at {problem.schema.describe(case.point.row)}'
+    label = problem.labels[case.point.position(case.decision)]
+    where = f'decision "{label}" at {problem.schema.describe(case.point.row)}'
     if required_outputs(problem).are_named:
         where = f"{problem.terms.required_outputs[suspect.output]!r} under {where}"
     return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_training.problem.drawn_settings import with_drawn_settings
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.timing import clock
@@ -25,8 +26,13 @@ class Case:
 def spread_cases(study: Study, stage: str, n: int) -> list[Case]:
     """`n` cases, each at covariates of its own; or none, if no decision is allowed anywhere.
 
-    Of the decisions allowed there, theirs are the first, the last, and then some between.
+    Of the decisions allowed there, theirs are the first, the last, and then some between. On a large grid they are
+    drawn at random.
     """
+    if study.problem.axes is not None:
+        rows, drawn = with_drawn_settings(study.problem, study.population.description, n, 1, study.rng(stage))
+        cycled = np.resize(np.arange(len(rows)), n if len(rows) else 0)
+        return [Case(point, 0) for point in study.simulator.points(stage, rows[cycled], slates=drawn[cycled])]
     usable = usable_rows(study, n)
     if not len(usable):
         return []

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import CodeType, FrameType
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_training.inputs.user_code import is_user_file
-from simselect_training.simulation.point import Point
 from simselect_training.simulation.replay.global_generators import Twister, global_states, globally_seeded
 from simselect_training.simulation.sampler import Sampler
 from simselect_training.simulation.simulator import Simulator
@@ -49,8 +48,7 @@ def watch(simulator: Simulator, calls: Sequence[WatchedCall], *, read_code: bool
 
     `read_code` asks for `names_a_generator`, which slows the calls down.
     """
-    first = calls[0].case.point
-    ledger = Point.fresh("watched calls", 0, first.row, first.common, simulator.n_decisions)
+    ledger = replace(calls[0].case.point.blank(), stage="watched calls", index=0)
     return simulator.run(_watch_all, [ledger], LABEL, [(calls, read_code)], may_pause=False)[0]
 
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,7 +102,8 @@ class Plan:
 
 def design_parts(problem: Problem, plan: Plan, crn: bool = True) -> Iterator[list[list[Any]]]:
     """The table of runs, some rows at a time, header first. With `crn`, a replication's decisions share a seed."""
-    plan.checked_size(unrestricted(problem))
+    problem = unrestricted(problem)
+    plan.checked_size(problem)
     design = plan.population(problem).fit_rows(plan.points)
     headings = column_headings(problem)
     before = [headings[role] for role in _COLUMNS_BEFORE_COVARIATES]
@@ -134,14 +135,14 @@ def _runs(problem: Problem, plan: Plan, design: Floats, crn: bool) -> Iterator[l
 
 
 def unrestricted(problem: Problem) -> Problem:
-    """`problem`, if it is sound and a table of runs can train it."""
+    """`problem` with its decisions listed, if it is sound and a table of runs can train it."""
     if checked(problem).terms.is_restricted:
         raise ProblemError(
             "A table of runs trains only rcs, which cannot honour the problem's constraints or allowed. The method "
             "auto can, but it must call the simulator: give the problem simulate (a Command runs any program), and "
             "train without --results."
         )
-    return problem
+    return problem.listed("A table of runs")
 
 
 def column_headings(problem: Problem) -> dict[str, str]:
@@ -155,6 +156,6 @@ def column_headings(problem: Problem) -> dict[str, str]:
     return headings
 
 
-def shown_values(decisions: dict[str, Any]) -> list[Any]:
+def shown_values(decisions: Mapping[str, Any]) -> list[Any]:
     """Each decision's JSON value as it stands in a cell."""
     return [value if isinstance(value, str | int | float | None) else json.dumps(value) for value in decisions.values()]

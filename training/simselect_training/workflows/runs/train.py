@@ -43,7 +43,8 @@ def train_from_results(
     `hints` say how to read the table at `results`. `alpha` defaults to the one that the runs were planned for.
     The table fixes the seed, so a `seed` that is another earns a warning.
     """
-    plan, outputs = read_results(unrestricted(problem), results, hints)
+    problem = unrestricted(problem)
+    plan, outputs = read_results(problem, results, hints)
     if seed not in (None, plan.seed):
         _log.warning(
             f"--seed {seed} has no effect with --results: the table's runs were designed with seed {plan.seed}. "

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from simselect_core.arrays import Floats
+from simselect_core.grids.axes import Positions
 from simselect_core.policies import Policy
 from simselect_training.methods.auto.dense.blending import Learned, learn
 from simselect_training.methods.auto.dense.data import Data, centred
+from simselect_training.methods.auto.learner import Deficits
 from simselect_training.procedures.first_stage import doubling, survey
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
@@ -132,7 +134,11 @@ class DenseLearner:
         self._audited.append(Data(self._study.population.common_features(rows), outputs, weights))
         self._learned = self._learn()
 
+    def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
+        return Deficits.of_listed(self.scores(rows), self._study.problem.allowed_at(rows), earlier)
+
     def scores(self, rows: Floats) -> Floats:
+        """Rows by decisions: the estimated objective, signed, give or take a constant in each row."""
         parts = np.array_split(self._study.population.common_features(rows), 1 + len(rows) // _ROWS_AT_ONCE)
         return np.concatenate([self._last().rule.scores(part) for part in parts])
 

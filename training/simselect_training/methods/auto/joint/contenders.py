@@ -1,11 +1,10 @@
-"""Which decisions are worth simulating at a row, and how much each run counts, going by the surfaces so far."""
+"""Which listed decisions are worth simulating at a row, going by the surfaces so far."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.constraints import AIM
 from simselect_core.policies.network import Network
 from simselect_core.selection.under_limits import decide, misses
 from simselect_training.methods.auto.joint.export import as_network
@@ -18,7 +17,6 @@ _SHAKE_IN_DELTAS = 2  # so that a decision a few deltas behind is still tried: s
 _BLIND_SHARE = 0.05  # of the rows on offer get decisions drawn blindly, in case the surfaces are wrong
 _LEADER_ALONE = 1e-9  # the doubt that is given to a leader, so that there is something to draw if it has no rival
 _LEAST_ERROR = 0.35  # of the fit's usual error is added to a row's own, since perceptrons can agree and be wrong
-_REACH = 3  # in margins or deltas, or in the usual distance if larger: runs this far from mattering count for half
 _NUMBERS_AT_ONCE = 2**19  # 4 MiB of working memory
 
 
@@ -89,32 +87,12 @@ def best_few(merit: Floats, allowed: Flags, count: int) -> Flags:
     return allowed & (ranks < count)
 
 
-def relevance(problem: Problem, surfaces: Sequence[ResponseSurface], observed: Observed) -> Floats:
-    """Entries by surfaces: how much each counts. One far from the best, or from a limit, is often wild too."""
-    terms = problem.terms
-    names = terms.required_outputs
-    if surfaces[0].spread:
-        values, best = _estimates(problem, as_network(surfaces, observed, problem.sign), observed)
-    else:  # the runs themselves must do; that biases only this first fit
-        values = np.column_stack([observed.means[name] for name in names])
-        best = _best_seen(problem, observed)
-    distances = np.full(values.shape, np.inf)
-    distances[:, 0] = np.abs(values[:, 0] - best)
-    for constraint in terms.constraints:
-        k = names.index(constraint.output)
-        from_aim = constraint.margin * np.abs(constraint.excess(values[:, k]) + AIM)
-        distances[:, k] = np.minimum(distances[:, k], from_aim)
-    tolerances = np.array([surface.tolerance for surface in surfaces])
-    reaches = _REACH * np.maximum(tolerances, np.median(distances, axis=0))
-    return 1 / (1 + (distances / reaches) ** 2)
-
-
 def estimated_scores(network: Network, features: Floats) -> Floats:
     """Rows by decisions, in bounded memory."""
     return np.concatenate([network.scores(features[part]) for part in _parts(len(features), network)])
 
 
-def _estimates(problem: Problem, network: Network, observed: Observed) -> tuple[Floats, Floats]:
+def estimates_at_entries(problem: Problem, network: Network, observed: Observed) -> tuple[Floats, Floats]:
     """Each entry's estimated outputs, and the objective of the decision that would be chosen at its row."""
     features = observed.features[observed.starts]
     values = np.empty((len(observed.groups), network.loadings.shape[1]))
@@ -142,14 +120,6 @@ def _opinions(problem: Problem, members: list[Network], features: Floats, allowe
     leaders = _chosen(problem, means, allowed)
     opinions[..., 0] -= opinions[:, np.arange(len(means)), leaders, 0][..., None]
     return means, np.sqrt(2 * opinions.var(axis=0, ddof=1))
-
-
-def _best_seen(problem: Problem, observed: Observed) -> Floats:
-    """A rough stand-in for the chosen decision's objective at each entry's row."""
-    values = observed.means[problem.terms.objective]
-    if problem.terms.constraints:
-        return np.full(len(values), np.median(values))
-    return problem.sign * np.maximum.reduceat(problem.sign * values, observed.starts)[observed.groups]
 
 
 def _standing(problem: Problem, means: Floats) -> tuple[Floats, Floats]:

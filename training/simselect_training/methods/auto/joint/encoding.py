@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
 from simselect_core.parameters import fields, is_numeric
 from simselect_training.methods.auto.joint.observed import Observed
-from simselect_training.methods.auto.joint.own_effects import Basis
+from simselect_training.methods.auto.joint.own_effects import Basis, OwnEffects
+from simselect_training.methods.auto.joint.perceptron import UpperLayer
 from simselect_training.study import Study
 
 # All were chosen by trial, or to keep a perceptron to a few hundred weights.
@@ -39,6 +40,8 @@ class Encoding:
     parts: Floats
     basis: Basis
 
+    upper: ClassVar[UpperLayer] = UpperLayer()
+
     @classmethod
     def from_first_runs(cls, study: Study, settings: Floats, observed: Observed) -> "Encoding":
         """`settings` is decisions by the numbers that describe them, of which there may be none."""
@@ -48,7 +51,7 @@ class Encoding:
             names = np.eye(n_decisions)
         elif not tell_apart(settings):
             names = _profiles(observed, n_decisions)
-        used = _strongest_features(observed)
+        used = strongest_features(observed)
         n_kinds = len(used) + settings.shape[1]
         kinds = np.concatenate([np.arange(n_kinds), np.full(names.shape[1], n_kinds)])
         draws = study.population.common_features(study.population.reference[:_ROWS_FOR_CENTRES])
@@ -59,6 +62,14 @@ class Encoding:
     def inputs(self, observed: Observed) -> Floats:
         """Entries by inputs."""
         return np.hstack([observed.features[:, self.used], self.codes[observed.decisions]])
+
+    def settings_at(self, observed: Observed) -> Floats:
+        """Entries by `settings`."""
+        return self.settings[observed.decisions]
+
+    def own_effects(self) -> OwnEffects:
+        """For a new surface."""
+        return OwnEffects(self.used, self.basis, self.parts)
 
 
 def tell_apart(settings: Floats) -> bool:
@@ -83,7 +94,7 @@ def settings_of(study: Study) -> Floats:
         items = parts_of(decisions)
         if can_be_settings(items):
             return items
-    columns = [standardised(_evened(values)[:, None]) for values in parameters.T if values.min() < values.max()]
+    columns = [standardised(evened(values)[:, None]) for values in parameters.T if values.min() < values.max()]
     for values in fields(decisions).values():
         if len(values) < len(parameters) or all(map(is_numeric, values)):
             continue
@@ -93,7 +104,7 @@ def settings_of(study: Study) -> Floats:
     return np.hstack([np.empty((len(parameters), 0)), *columns])
 
 
-def _evened(values: Floats) -> Floats:
+def evened(values: Floats) -> Floats:
     """The values, or their ranks if they are very unevenly spaced: a log scale, or 999999 for "no limit"."""
     levels, ranks = np.unique(values, return_inverse=True)
     levels = levels / np.abs(levels).max()
@@ -117,7 +128,7 @@ def _ranks(observed: Observed) -> Floats:
 def _profiles(observed: Observed, n_decisions: int) -> Floats:
     """For decisions that parameters do not tell apart: the main ways in which their levels and slopes differ."""
     ranks = _ranks(observed)
-    terms = np.column_stack([np.ones(len(ranks)), observed.features[:, _strongest_features(observed)]])
+    terms = np.column_stack([np.ones(len(ranks)), observed.features[:, strongest_features(observed)]])
     residuals = ranks - terms @ np.linalg.lstsq(terms, ranks)[0]
     profiles = np.zeros((n_decisions, terms.shape[1] * ranks.shape[1]))
     for j in np.unique(observed.decisions).tolist():
@@ -128,7 +139,7 @@ def _profiles(observed: Observed, n_decisions: int) -> Floats:
     return standardised(axes[:, :_PROFILE_SIZE])
 
 
-def _strongest_features(observed: Observed) -> Indices:
+def strongest_features(observed: Observed) -> Indices:
     """All the features, or among very many those that go most with some output, in a line or a curve."""
     features = observed.features
     if features.shape[1] <= MOST_FEATURES:

@@ -5,21 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
-from simselect_core.errors import ProblemError
+from simselect_core.arrays import Floats
+from simselect_core.grids.axes import Positions
 from simselect_core.policies import Policy
-from simselect_training.methods.auto.joint.contenders import (
-    best_few,
-    estimated_scores,
-    pick_contenders,
-    pick_duels,
-    relevance,
-)
-from simselect_training.methods.auto.joint.encoding import Encoding, settings_of, tell_apart
-from simselect_training.methods.auto.joint.export import as_network
+from simselect_training.methods.auto.joint.encoding import settings_of, tell_apart
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
+from simselect_training.methods.auto.joint.relevance import relevance
+from simselect_training.methods.auto.joint.space import DecisionSpace, StagePlan
 from simselect_training.methods.auto.joint.surfaces import ResponseSurface
+from simselect_training.methods.auto.learner import Deficits
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import OutOfTime
@@ -31,28 +26,21 @@ _LEAST_BUDGET = 60  # is enough however many decisions there are, if they have p
 _FIRST_SHARE = 1 / 3  # the most of a budget that the first stage may take
 _FIRST_STAGE = 160  # replications, which are blind
 _FIRST_STAGE_UNDER_LIMITS = 500  # an output that is 0 or 1 shows its limit's edge slowly
-_BLIND_RUNS_EACH = 6  # where nothing else tells decisions apart
-_GROUP = 4  # decisions at one row, where common random numbers can sharpen their comparison
 _PILOT_ROWS = 4  # under limits they are run twice, to see whether the objective has any noise
 _MEMBERS = 3  # perceptrons for each output that steers the choice; where they disagree, more is simulated
 _MOST_OTHER_OUTPUTS = 4  # are estimated too, for answers
-_MOST_ENTRIES = 3000  # in a stage; a larger one repeats each, so that fitting stays quick
-_MOST_CELLS = 500_000  # a stage's rows times the decisions; the audit holds several tables of that shape
-_POOL = 2  # rows drawn for each that is used: those with close calls go first,
-_OUTLYING = 1.8  # and of them those this many deviations out, past any uniform's range, where policies fail most
-_VISITS_TO_A_CONTEXT = 5  # on average, before contexts count as few,
-_RUNS_BEFORE_DUELS = 2  # and runs of each decision there
 _REPEATED_ROWS = 6  # of a stage are run twice, to tell noise from lack of fit,
 _STAGE_WITH_REPEATS = 300  # if it has this many replications
 _MOST_OVER_REPEATS = 4  # the noise is at most this many times what those few rows show, which may miss a rare event
 _ERRORS_IN_A_MARGIN = 5.5  # a fit is accurate once a limited output's error fits this often into its margin
 _ERRORS_IN_DELTA = 4  # and the objective's into delta
-_MOST_DRAWS = 50_000  # in search of rows where anything is allowed
 _STAGE = "contenders"
 
 
 def least_budget(study: Study) -> int:
     """The fewest replications that it can learn from."""
+    if study.problem.axes is not None:
+        return _LEAST_BUDGET
     for_each = _LEAST_RUNS_EACH * study.simulator.n_decisions
     if tell_apart(settings_of(study)):
         for_each = min(for_each, _LEAST_BUDGET)
@@ -62,15 +50,15 @@ def least_budget(study: Study) -> int:
 class JointLearner:
     """A `Learner` of one surface over covariates and decisions for each output.
 
-    `settings` is decisions by the numbers that describe them. `earlier` are points that were simulated before: they go
-    into the fit's evidence, and are learned from only if they are given to `learn_from`.
+    `earlier` are points that were simulated before: they go into the fit's evidence, and are learned from only if they
+    are given to `learn_from`.
     """
 
-    def __init__(self, study: Study, settings: Floats, earlier: Sequence[Point] = ()) -> None:
+    def __init__(self, study: Study, space: DecisionSpace, earlier: Sequence[Point] = ()) -> None:
         self._study = study
         self._problem = study.problem
         self._terms = study.problem.terms
-        self._settings = settings
+        self._space = space
         self._earlier = list(earlier)
         self._points: list[Point] = []
         self._surfaces: list[ResponseSurface] = []
@@ -79,16 +67,15 @@ class JointLearner:
         self._penalties = Penalties(study.problem, earlier)
         self._is_softened = False
         self._stages = 0
-        self._rows_drawn = 0
         self._points_begun = 0
-        self._group = min(_GROUP, len(settings))
+        self._group = space.usual_group
         self.size = 0
         self.fitting_seconds = 0.0
 
     @property
     def first_stage(self) -> int:
         least = _FIRST_STAGE_UNDER_LIMITS if self._terms.constraints else _FIRST_STAGE
-        return least if tell_apart(self._settings) else max(least, _BLIND_RUNS_EACH * len(self._settings))
+        return max(least, self._space.least_blind_runs)
 
     @property
     def least_stage(self) -> int:
@@ -125,15 +112,15 @@ class JointLearner:
         return max(needs)
 
     def add_stage(self, planned: int, most: int) -> bool:
-        rows, counts = self._aimed_runs(planned) if self._surfaces else self._blind_runs(planned)
-        n_rows = int((np.cumsum(counts.sum(axis=1)) <= min(planned, most)).sum())
+        plan = self._plan(planned)
+        n_rows = int((np.cumsum(plan.counts.sum(axis=1)) <= min(planned, most)).sum())
         if not n_rows:
             return False
         simulator = self._study.simulator
-        points = simulator.points(_STAGE, rows[:n_rows], self._points_begun)
+        points = simulator.points(_STAGE, plan.rows[:n_rows], self._points_begun, slates=plan.slates)
         self._points_begun += n_rows
         try:
-            simulator.fill(points, counts[:n_rows], "Simulating")
+            simulator.fill(points, plan.counts[:n_rows], "Simulating")
         except OutOfTime:
             points = [point for point in points if any(point.counts)]
             if not points:
@@ -153,21 +140,20 @@ class JointLearner:
         self._soften_penalties()
         if not self._surfaces:
             self._start_surfaces()
-        weights = relevance(self._problem, self._surfaces, self._observed)
+        weights = relevance(self._problem, self._space, self._surfaces, self._observed)
         for surface, column in zip(self._surfaces, weights.T):
             surface.fit(self._observed, column)
         self._stages += 1
         self.fitting_seconds = clock.now() - started
 
-    def scores(self, rows: Floats) -> Floats:
-        network = as_network(self._surfaces, self._observed, self._problem.sign)
-        return estimated_scores(network, self._study.population.common_features(rows))
+    def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
+        return self._space.deficits(self._surfaces, self._observed, rows, earlier)
 
     def fit(self) -> Fit:
         """It estimates the outputs that steer the choice, and a few others."""
         observed = self._observed
         surfaces = list(self._surfaces)
-        weights = relevance(self._problem, surfaces, observed)
+        weights = relevance(self._problem, self._space, surfaces, observed)
         others = [name for name in observed.means if name not in self._terms.required_outputs]
         for name in others[:_MOST_OTHER_OUTPUTS]:
             values = observed.means[name]
@@ -176,7 +162,7 @@ class JointLearner:
                 rng = self._study.rng(f"auto {name}")
                 surfaces.append(ResponseSurface(name, tolerance, surfaces[0].encoding, 1, rng))
                 surfaces[-1].fit(observed, weights.mean(axis=1))
-        policy = Policy(self._study.population.common_features, as_network(surfaces, observed, self._problem.sign))
+        policy = Policy(self._study.population.common_features, self._space.rule(surfaces, observed))
         names = tuple(surface.name for surface in surfaces)
         notes = [NOTE] if self._is_softened else []
         findings = {"families": {"network": 1.0}}
@@ -189,8 +175,7 @@ class JointLearner:
             self._observed = self._as_run
             return
         if self._is_softened:
-            rows = self._as_run.rows
-            expected = np.where(self._problem.allowed_at(rows), self.scores(rows), -np.inf).max(axis=1)
+            expected = self._space.best_scores(self._surfaces, self._observed, self._as_run.rows)
         else:
             self._is_softened = True
             self._surfaces = []
@@ -204,69 +189,21 @@ class JointLearner:
         is_repeated = any(len(outputs) > 1 for outputs in repeated)
         if terms.constraints and is_repeated and not any(np.ptp(outputs) for outputs in repeated):
             self._group = 1
-        encoding = Encoding.from_first_runs(self._study, self._settings, self._observed)
+        encoding = self._space.encoding(self._observed)
         rng = self._study.rng("auto surfaces")
         for name in terms.required_outputs:
             margins = [constraint.margin for constraint in terms.constraints if constraint.output == name]
             tolerance = min([*margins, self._problem.delta] if name == terms.objective else margins)
             self._surfaces.append(ResponseSurface(name, tolerance, encoding, _MEMBERS, rng))
 
-    def _blind_runs(self, size: int) -> tuple[Floats, Indices]:
-        """Rows, and each decision's replications there. Decisions take turns, so that none is left out."""
-        rng = self._study.rng("auto 0")
-        rows, allowed = self._draw_rows(min(size, self._most_rows + len(self._settings)))
-        counts = np.zeros(allowed.shape, np.int64)
-        turns = np.zeros(allowed.shape[1])
-        for i in range(len(rows)):
-            counts[i] = best_few(rng.random(len(turns)) - turns[None], allowed[i : i + 1], self._group)[0]
-            turns += counts[i]
-        if self._terms.constraints:
-            counts[:_PILOT_ROWS] *= 2
-        return rows, counts
-
-    def _aimed_runs(self, size: int) -> tuple[Floats, Indices]:
-        """Rows, with close calls first, and each decision's replications there."""
-        repeats = math.ceil(size / (self._most_rows * self._group))
-        rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / self._group))
-        features = self._study.population.common_features(rows)
-        rng = self._study.rng(f"auto {self._stages}")
-        known = (self._problem, self._surfaces, self._observed, features, allowed)
-        if self._has_few_contexts:
-            order, picked = pick_duels(*known, math.ceil(size / repeats / 2), rng)
-        else:
-            picked, is_close = pick_contenders(*known, self._group, rng)
-            is_outlying = (np.abs(features) > _OUTLYING).any(axis=1)
-            order = np.lexsort((~is_outlying, ~is_close))
-            picked = picked[order]
-        counts = repeats * picked
-        if repeats == 1 and size >= _STAGE_WITH_REPEATS and not self._terms.constraints:
-            counts[:_REPEATED_ROWS] *= 2
-        return rows[order], counts
-
-    @property
-    def _has_few_contexts(self) -> bool:
-        """Whether the covariates take so few values that each has been run often, and is a selection of its own."""
-        rows = self._observed.rows
-        runs_each = len(self._observed.groups) / len(np.unique(rows, axis=0)) / len(self._settings)
-        recur = len(rows) >= _VISITS_TO_A_CONTEXT * len(np.unique(rows, axis=0))
-        return not self._terms.constraints and recur and runs_each >= _RUNS_BEFORE_DUELS
-
-    @property
-    def _most_rows(self) -> int:
-        return min(_MOST_ENTRIES // self._group, _MOST_CELLS // len(self._settings))
-
-    def _draw_rows(self, n: int) -> tuple[Floats, Flags]:
-        """`n` more rows at which some decision is allowed, or fewer if such rows are very rare; and which are."""
-        start = self._rows_drawn
-        size = n
-        while True:
-            rows = self._study.population.pooled_rows(start + size)[start:]
-            allowed = self._problem.allowed_at(rows)
-            usable = np.flatnonzero(allowed.any(axis=1))[:n]
-            if len(usable) == n or size >= max(n, _MOST_DRAWS):
-                break
-            size *= 2
-        if not len(usable):
-            raise ProblemError(f"No decision is allowed at any of {size:,} draws of the covariates. Check `allowed`.")
-        self._rows_drawn += int(usable[-1]) + 1
-        return rows[usable], allowed[usable]
+    def _plan(self, size: int) -> StagePlan:
+        """The first few rows of some stages are run twice."""
+        has_limits = bool(self._terms.constraints)
+        if not self._surfaces:
+            plan = self._space.blind_runs(size, self._group)
+            plan.counts[: _PILOT_ROWS if has_limits else 0] *= 2
+            return plan
+        plan = self._space.aimed_runs(size, self._group, self._surfaces, self._observed, self._stages)
+        if plan.counts.max() == 1 and size >= _STAGE_WITH_REPEATS and not has_limits:
+            plan.counts[:_REPEATED_ROWS] *= 2
+        return plan

@@ -63,13 +63,13 @@ class _Layout:
 
 
 def estimate_noise(observed: Observed, settings: Floats, residuals: Floats, relevance: Floats, least: float) -> Noise:
-    """The noise that `residuals` show. `settings` is decisions by the numbers that make them near or far.
+    """The noise that `residuals` show. `settings` is entries by the numbers that make them near or far.
 
     An entry whose `relevance` is under 1 is treated as that much noisier, and none as having a variance under `least`.
     """
     layout = _Layout.of(observed)
     counts = observed.replications[layout.entries]
-    places = settings[observed.decisions[layout.entries]]
+    places = settings[layout.entries]
     own, variogram, usual = _variogram(layout, places, counts, residuals[layout.entries], relevance[layout.entries])
     firsts = observed.starts
     level = float(np.average(residuals[firsts] ** 2 * counts[:, 0], weights=relevance[firsts]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.grids.axes import as_positions
 from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 
@@ -22,7 +23,7 @@ class Observed:
     rows: Floats  # for each group
     features: Floats  # the rest are for each entry
     groups: Indices
-    decisions: Indices
+    decisions: Indices  # positions; or on a large grid, entries by axes: levels
     replications: Indices
     means: dict[str, Floats]
 
@@ -39,7 +40,10 @@ class Observed:
             means[name] = np.concatenate(by_group)
         replications = [point.counts[j] for point, decisions in zip(points, members) for j in decisions]
         features = study.population.common_features(rows)[groups]
-        return cls(rows, features, groups, np.concatenate(members), np.array(replications), means)
+        positions = as_positions([point.position(j) for point, decisions in zip(points, members) for j in decisions])
+        axes = study.problem.axes
+        decisions = positions if axes is None else axes.levels(positions)
+        return cls(rows, features, groups, decisions, np.array(replications), means)
 
     @property
     def starts(self) -> Indices:

@@ -17,6 +17,7 @@ from simselect_core.arrays import Floats, Indices
 from simselect_core.policies.kernel import squared_distances
 from simselect_core.policies.network import own_basis
 from simselect_training.methods.auto.joint.noise import Noise
+from simselect_training.methods.auto.joint.observed import Observed
 
 # All were chosen by trial on `benchmarks.learning`.
 _MOST_CENTRES = 60
@@ -60,6 +61,30 @@ class Basis:
 
     def __call__(self, features: Floats) -> Floats:
         return np.column_stack([np.ones(len(features)), own_basis(features, self.centres, self.reach)])
+
+
+class OwnEffects:
+    """Of the `basis` on the features at `used`. `weights` is decisions by its columns, and starts at 0."""
+
+    def __init__(self, used: Indices, basis: Basis, parts: Floats) -> None:
+        self._used = used
+        self._basis = basis
+        self._parts = parts
+        self.weights: Floats = np.zeros((len(parts), len(basis)))
+
+    def at(self, observed: Observed) -> Floats:
+        """What they add to each entry."""
+        if not self.weights.any():
+            return np.zeros(len(observed.decisions))
+        return np.vecdot(self._columns(observed), self.weights[observed.decisions])
+
+    def fit(self, observed: Observed, residuals: Floats, noise: Noise) -> None:
+        """Explain what they can of each entry's residual."""
+        columns = self._columns(observed)
+        self.weights = fit_own_effects(columns, self._basis.kinds, observed.decisions, self._parts, residuals, noise)
+
+    def _columns(self, observed: Observed) -> Floats:
+        return self._basis(observed.features[:, self._used])
 
 
 def fit_own_effects(

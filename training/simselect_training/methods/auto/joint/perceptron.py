@@ -7,6 +7,7 @@ input that does not matter is switched off. scikit-learn's perceptron can do nei
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.policies.grid_network import squareplus
 
 # All were chosen by trial, on queues, stock policies and chance constraints.
 UNITS = 10  # in each hidden layer; a step's time grows with the fourth power
@@ -28,6 +30,27 @@ _DAMPING_FACTOR = 4  # by which it falls after a good step, and rises after a ba
 _MOST_TRIES = 8  # at one step
 _SETTLED = 0.1  # a step that lowers minus the log posterior by less ends the fit
 _LEAST_SPARE_SHARE = 0.25  # of the entries are taken to be left for estimating the noise, however free the fit
+
+
+@dataclass(frozen=True)
+class Activation:
+    """What a unit does to its input, and the slope of that as a function of the unit's value."""
+
+    value: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+
+
+TANH = Activation(np.tanh, lambda values: 1 - values**2)
+SQUAREPLUS = Activation(squareplus, lambda values: values**2 / (values**2 + 0.25))
+
+
+@dataclass(frozen=True)
+class UpperLayer:
+    """The second hidden layer. It reads the first, and the last `n_direct` of the perceptron's inputs."""
+
+    n_units: int = UNITS
+    activation: Activation = TANH
+    n_direct: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +79,7 @@ class Layers:
     last: Floats
     slopes: Floats
     level: Floats
+    direct: Floats
 
 
 @dataclass
@@ -71,6 +95,7 @@ class MultilayerPerceptron:
     """
 
     n_inputs: int
+    upper: UpperLayer
     vector: Floats = field(init=False)
     noise: float = 1.0
     freedom: float = 0.0
@@ -78,15 +103,16 @@ class MultilayerPerceptron:
     _steps: int = 0
 
     @classmethod
-    def drawn(cls, n_inputs: int, rng: np.random.Generator) -> "MultilayerPerceptron":
+    def drawn(cls, n_inputs: int, upper: UpperLayer, rng: np.random.Generator) -> "MultilayerPerceptron":
         """With random first weights."""
-        perceptron = cls(n_inputs)
+        perceptron = cls(n_inputs, upper)
         perceptron.vector = np.zeros(perceptron._ends[-1])
         layers = perceptron.layers(perceptron.vector)
         layers.first[:] = rng.normal(0, 1 / np.sqrt(n_inputs), layers.first.shape)
         layers.first_biases[:] = rng.normal(0, 0.5, UNITS)
         layers.second[:] = rng.normal(0, 1 / np.sqrt(UNITS), layers.second.shape)
-        layers.last[:] = rng.normal(0, 1 / UNITS, UNITS)
+        layers.last[:] = rng.normal(0, 1 / upper.n_units, upper.n_units)
+        layers.direct[:] = rng.normal(0, 1 / np.sqrt(n_inputs), layers.direct.shape)
         return perceptron
 
     def layers(self, vector: np.ndarray) -> Layers:
@@ -133,8 +159,9 @@ class MultilayerPerceptron:
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
-        hidden = [(self.n_inputs, UNITS), (UNITS,), (UNITS, UNITS), (UNITS,), (UNITS,)]
-        return [*hidden, (self.n_inputs,), (1,)]
+        n_upper = self.upper.n_units
+        hidden = [(self.n_inputs, UNITS), (UNITS,), (UNITS, n_upper), (n_upper,), (n_upper,)]
+        return [*hidden, (self.n_inputs,), (1,), (self.upper.n_direct, n_upper)]
 
     @cached_property
     def _ends(self) -> list[int]:
@@ -148,14 +175,19 @@ class MultilayerPerceptron:
         layers.second[:] = layers.second_biases[:] = 2
         layers.last[:] = 3
         layers.first[:] = 4 + kinds[:, None]
+        layers.direct[:] = groups.max() + 1
         return groups
 
     def _forward(self, vector: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Both hidden layers, and the predictions."""
         layers = self.layers(vector)
         lower = np.tanh(inputs @ layers.first + layers.first_biases)
-        upper = np.tanh(lower @ layers.second + layers.second_biases)
+        direct = self._direct(inputs) @ layers.direct
+        upper = self.upper.activation.value(lower @ layers.second + layers.second_biases + direct)
         return lower, upper, upper @ layers.last + inputs @ layers.slopes + layers.level
+
+    def _direct(self, inputs: Floats) -> Floats:
+        return inputs[:, self.n_inputs - self.upper.n_direct :]
 
     def _residuals(self, vector: Floats, runs: Runs) -> Floats:
         """Whitened."""
@@ -165,12 +197,13 @@ class MultilayerPerceptron:
         """Entries by weights: the slope of each prediction."""
         layers = self.layers(self.vector)
         lower, upper, _ = self._forward(self.vector, inputs)
-        by_upper = layers.last * (1 - upper**2)
-        by_lower = by_upper @ layers.second.T * (1 - lower**2)
+        by_upper = layers.last * self.upper.activation.slope(upper)
+        by_lower = by_upper @ layers.second.T * TANH.slope(lower)
         size = len(lower)
         by_first = np.einsum("ni,nj->nij", inputs, by_lower).reshape(size, -1)
         by_second = np.einsum("ni,nj->nij", lower, by_upper).reshape(size, -1)
-        return np.hstack([by_first, by_lower, by_second, by_upper, upper, inputs, np.ones((size, 1))])
+        by_direct = np.einsum("ni,nj->nij", self._direct(inputs), by_upper).reshape(size, -1)
+        return np.hstack([by_first, by_lower, by_second, by_upper, upper, inputs, np.ones((size, 1)), by_direct])
 
     def _loss(self, vector: Floats, residuals: Floats, penalties: Floats) -> float:
         """Minus the log posterior."""

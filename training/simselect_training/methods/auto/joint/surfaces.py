@@ -6,9 +6,9 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_training.methods.auto.joint.encoding import Encoding
+from simselect_training.methods.auto.joint.grid_encoding import GridEncoding
 from simselect_training.methods.auto.joint.noise import Noise, estimate_noise
 from simselect_training.methods.auto.joint.observed import Observed
-from simselect_training.methods.auto.joint.own_effects import fit_own_effects
 from simselect_training.methods.auto.joint.perceptron import MultilayerPerceptron, Runs
 
 # All were chosen by trial on `benchmarks.learning`.
@@ -22,17 +22,19 @@ _GROWTH_TO_RESTART = 4  # times the runs at the last start; a restart takes as l
 
 
 class ResponseSurface:
-    """The output `name`, as the mean of `size` perceptrons plus each decision's own effects.
+    """The output `name`, as the mean of `size` perceptrons plus any `own` effects of each decision.
 
     Errors under `tolerance`, in its own units, hardly matter.
     """
 
-    def __init__(self, name: str, tolerance: float, encoding: Encoding, size: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, name: str, tolerance: float, encoding: Encoding | GridEncoding, size: int, rng: np.random.Generator
+    ) -> None:
         self.name = name
         self.tolerance = tolerance
         self.encoding = encoding
-        self.members = [MultilayerPerceptron.drawn(len(encoding.kinds), rng) for _ in range(size)]
-        self.own: Floats = np.zeros((len(encoding.codes), len(encoding.basis)))
+        self.members = [MultilayerPerceptron.drawn(len(encoding.kinds), encoding.upper, rng) for _ in range(size)]
+        self.own = encoding.own_effects()
         self.centre = 0.0
         self.spread = 0.0  # until the first fit
         self._noise: Noise
@@ -73,33 +75,32 @@ class ResponseSurface:
         if not self.spread:
             self._set_scale(observed, relevance * observed.replications)
         elif self.is_flat and size >= _GROWTH_TO_RESTART * self._size_at_start:
-            self._restart()
+            self._restart(observed)
         is_first = not self._size_at_start
         if is_first:
             self._size_at_start = size
         encoding = self.encoding
         inputs = encoding.inputs(observed)
-        columns = encoding.basis(observed.features[:, encoding.used])
+        settings = encoding.settings_at(observed)
         targets = (observed.means[self.name] - self.centre) / self.spread
         least = (_ACCURACY * self.tolerance / self.spread) ** 2
         residuals = targets - self._shared(inputs)
         for _ in range(_FIRST_PASSES if is_first else _LATER_PASSES):
-            own = np.vecdot(columns, self.own[observed.decisions])
-            self._noise = estimate_noise(observed, encoding.settings, residuals - own, relevance, least)
+            own = self.own.at(observed) if self.own else 0.0
+            self._noise = estimate_noise(observed, settings, residuals - own, relevance, least)
             runs = Runs(inputs, encoding.kinds, targets - own, self._noise.whitening, _LEAST_NOISE)
             for member in self.members:
                 member.fit(runs, _STEPS)
             residuals = targets - self._shared(inputs)
-            self.own = fit_own_effects(
-                columns, encoding.basis.kinds, observed.decisions, encoding.parts, residuals, self._noise
-            )
+            if self.own:
+                self.own.fit(observed, residuals, self._noise)
 
-    def _restart(self) -> None:
+    def _restart(self, observed: Observed) -> None:
         """Draw new perceptrons. Where settings have sizes, they get a try at what the own effects had explained."""
-        self.members = [MultilayerPerceptron.drawn(member.n_inputs, self._rng) for member in self.members]
+        self.members = [MultilayerPerceptron.drawn(member.n_inputs, member.upper, self._rng) for member in self.members]
         self._size_at_start = 0
-        if not np.isin(self.encoding.settings, (0, 1)).all():
-            self.own = np.zeros_like(self.own)
+        if not np.isin(self.encoding.settings_at(observed), (0, 1)).all():
+            self.own = self.encoding.own_effects()
 
     def _set_scale(self, observed: Observed, weights: Floats) -> None:
         values = observed.means[self.name]

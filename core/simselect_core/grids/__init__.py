@@ -1,0 +1,1 @@
+"""Decisions that are settings of several parameters: their axes, and the moves from one setting to those nearby."""

@@ -1,6 +1,6 @@
 """How often certificates are false on problems drawn at random. `--only SEED ...` repeats single problems.
 
-Change the code while looking at `tuning` alone, and take the figures to publish from `final`.
+Change the code while looking at `tuning` alone, and take the figures to publish from `final` and `nearby`.
 """
 
 import argparse
@@ -23,7 +23,8 @@ FIRST_FINAL_SEED = 1_000_000
 MOST_FALSE = 0.05
 COVERAGE = 0.95  # that of the default alpha
 GRID_POINTS = 20_000  # shares of covariates are then right to about 1 in 10,000
-GAP, GAIN, LIMITS_KEPT = "gap bound", "gain", "limits kept"
+FIRST_NEARBY_SEED = 2_000_000
+GAP, NEARBY, GAIN, LIMITS_KEPT = "gap bound", "nearby bound", "gain", "limits kept"
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread the second covariate evenly
 _ROUNDING = 1e-9  # of delta, a margin or a share: a smaller difference is floating-point error
 _MOST_SEEDS_SHOWN = 150  # on a line; a run with more has failed anyway
@@ -68,6 +69,10 @@ class Exact:
         self._chosen = np.arange(GRID_POINTS), decided.chosen
         self._objective = tables[OBJECTIVE] if problem.goal == "max" else -tables[OBJECTIVE]
         self._allowed = np.column_stack([generated.world.is_allowed(x["u"], decision) for decision in problem.values])
+        self._is_rival = self._allowed
+        if model.certificate.kind == "nearby":  # the decisions are 0, 1, 2, ..., and a move is by a power of two
+            distances = np.abs(np.arange(len(problem.labels)) - decided.chosen[:, None])
+            self._is_rival = self._allowed & (distances & (distances - 1) == 0)
         self._excess = np.full(self._allowed.shape, -np.inf)  # of the worst limit, in margins
         for constraint in problem.constraints:
             self._excess = np.maximum(self._excess, constraint.excess(tables[constraint.output]))
@@ -75,7 +80,7 @@ class Exact:
     @property
     def gaps(self) -> np.ndarray:
         """Infinite for a missed limit, and for a wrong "not feasible"."""
-        is_safe = self._allowed & (self._excess <= _ROUNDING - 1)
+        is_safe = self._is_rival & (self._excess <= _ROUNDING - 1)
         best_safe = np.where(is_safe, self._objective, -np.inf).max(axis=1)
         gaps = np.maximum(0.0, best_safe - self._objective[self._chosen])
         if_feasible = np.where(self._meets_limits, gaps, np.inf)
@@ -112,19 +117,20 @@ def claims_of(certificate: simselect.Certificate, generated: Generated, exact: E
         is_outside = is_exposed and rarest_event > generated.event_probability * (1 + _ROUNDING)
         claims.append(Claim(kind + suffix, bool(is_false), not is_outside))
 
-    if certificate.gap_bound is not None:
-        judge(GAP, exact.quantile > certificate.gap_bound + slack, certificate.rarest_event, [OBJECTIVE, LIMITED])
+    if certificate.bound is not None:
+        kind = GAP if certificate.nearby_bound is None else NEARBY
+        judge(kind, exact.quantile > certificate.bound + slack, certificate.rarest_event, [OBJECTIVE, LIMITED])
     gain = certificate.gain
     if gain is not None:
         judge(GAIN, exact.gain_over(gain.baseline) < gain.lower_bound - slack, gain.rarest_event, [OBJECTIVE])
-    kept = getattr(certificate, "limits_kept", None)  # earlier releases, run for comparison, have none
+    kept = certificate.limits_kept
     share = exact.share_keeping_limits
     if kept is not None and share is not None:
         judge(LIMITS_KEPT, not kept.low - _ROUNDING <= share <= kept.high + _ROUNDING, kept.rarest_event, [LIMITED])
     return claims
 
 
-def outcome_of(seed: int) -> Outcome:
+def outcome_of(seed: int, audit: str = "audit") -> Outcome:
     """Certify the problem of that seed and judge it. An error is recorded, so that one does not cost the whole run."""
     logging.getLogger("simselect").setLevel(logging.ERROR)
     started = time.process_time()
@@ -132,14 +138,14 @@ def outcome_of(seed: int) -> Outcome:
     problem = generated.problem
     factors = dict(generated.factors)
     try:
-        model = generated.audited()
+        model = generated.audited(audit)
     except Exception as error:
         return Outcome(seed, factors, [], [f"audit: {error!r}"], math.nan, math.nan, time.process_time() - started)
 
     exact = Exact(generated, model)
     claims = claims_of(model.certificate, generated, exact)
     errors = []
-    for kind in generated.kinds_alone:
+    for kind in generated.kinds_alone if audit == "audit" else ():
         cap = generated.max_replications
         try:
             cheap = simselect.certify(model, problem, certificate=kind, seed=seed, max_replications=cap)
@@ -148,8 +154,7 @@ def outcome_of(seed: int) -> Outcome:
         else:
             claims += claims_of(cheap.certificate, generated, exact, f', by "{kind}"')
 
-    gap_bound = model.certificate.gap_bound
-    bound = math.inf if gap_bound is None else gap_bound / problem.delta
+    bound = math.inf if model.certificate.bound is None else model.certificate.bound / problem.delta
     return Outcome(seed, factors, claims, errors, bound, exact.quantile / problem.delta, time.process_time() - started)
 
 
@@ -227,7 +232,7 @@ def _listed(seeds: Sequence[int]) -> str:
 
 def report(outcomes: Sequence[Outcome]) -> None:
     made = {claim.kind for outcome in outcomes for claim in outcome.claims}
-    kinds = sorted(made, key=lambda kind: (kind != GAP, kind))
+    kinds = sorted(made, key=lambda kind: (kind not in (GAP, NEARBY), kind))
     _print_overall(outcomes, kinds)
     print()
     _print_usefulness(outcomes)
@@ -237,9 +242,9 @@ def report(outcomes: Sequence[Outcome]) -> None:
     _print_seeds(outcomes, kinds)
 
 
-def _run(arguments: argparse.Namespace, first_seed: int) -> None:
+def _run(arguments: argparse.Namespace, first_seed: int, audit: str = "audit") -> None:
     seeds = map(int, arguments.only) if arguments.only else range(first_seed, first_seed + (arguments.runs or PROBLEMS))
-    report(Parallel(arguments.jobs)(delayed(outcome_of)(seed) for seed in seeds))
+    report(Parallel(arguments.jobs)(delayed(outcome_of)(seed, audit) for seed in seeds))
 
 
 def tuning(arguments: argparse.Namespace) -> None:
@@ -250,5 +255,10 @@ def final(arguments: argparse.Namespace) -> None:
     _run(arguments, FIRST_FINAL_SEED)
 
 
+def nearby(arguments: argparse.Namespace) -> None:
+    """An event is judged by its chance in its own decision's runs, as for an audit. A nearby bound claims less."""
+    _run(arguments, FIRST_NEARBY_SEED, "nearby")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"tuning": tuning, "final": final})
+    run_parts(__doc__, {"tuning": tuning, "final": final, "nearby": nearby})

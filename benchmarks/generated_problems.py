@@ -328,8 +328,8 @@ class Generated:
     max_replications: int
     kinds_alone: tuple[str, ...]
 
-    def audited(self) -> simselect.Model:
-        options = {"seed": self.seed, "max_replications": self.max_replications}
+    def audited(self, kind: str = "audit") -> simselect.Model:
+        options = {"seed": self.seed, "max_replications": self.max_replications, "certificate": kind}
         if self.misleading is None:
             budget = AUTO_RUNS_PER_DECISION * len(self.problem.labels)
             return simselect.train(self.problem, "auto", budget=budget, target_gap=self.target_gap, **options)

@@ -16,6 +16,7 @@ import httpx
 import numpy as np
 
 import simselect
+from benchmarks import grids
 from benchmarks.hard_bodies import hard_bodies
 from benchmarks.harness import header, row, run_parts, verdict
 from benchmarks.load import baseline, ours
@@ -108,13 +109,8 @@ def latency(_: argparse.Namespace) -> None:
         row(q, f"{ratio:.2f}", verdict(ratio <= 2, f"large database in {q} covariates"))
 
 
-def limits(arguments: argparse.Namespace) -> None:
-    """A plain `/select` under limits and rules, beside unconstrained `auto` models, in alternating rounds."""
-    models = {
-        "call_centre": simselect.train(load("call_centre"), certificate="none"),
-        "inventory": simselect.train(load("inventory"), "auto", budget=2800, certificate="none"),
-        "barrett": simselect.train(load("barrett"), "auto", budget=6000, certificate="none"),
-    }
+def _median_latencies(arguments: argparse.Namespace, models: dict[str, simselect.Model]) -> dict[str, float]:
+    """Each model's, in milliseconds over one connection, from alternating rounds."""
     with ExitStack() as stack:
         servers = {name: stack.enter_context(ours(saved(model))) for name, model in models.items()}
         rounds = [
@@ -122,7 +118,28 @@ def limits(arguments: argparse.Namespace) -> None:
             for _ in range(arguments.runs or 3)
         ]
     assert not any(result.failed for results in rounds for result in results.values())
-    medians = {name: statistics.median(results[name].p50_ms for results in rounds) for name in models}
+    return {name: statistics.median(results[name].p50_ms for results in rounds) for name in models}
+
+
+def grid(arguments: argparse.Namespace) -> None:
+    """A plain `/select` on 64 million rosters, beside a model of 2,025 listed decisions."""
+    models = {
+        "roster": simselect.train(load("roster"), budget=10_000, certificate="none"),
+        "listed": simselect.train(grids.fine(), "auto", budget=6000, certificate="none"),
+    }
+    roster, listed = _median_latencies(arguments, models).values()
+    header("roster's p50 ms", "2,025 decisions'", "over it", "≤ 5")
+    row(f"{roster:.3f}", f"{listed:.3f}", f"{roster / listed:.2f}", verdict(roster <= 5 * listed, "a large grid"))
+
+
+def limits(arguments: argparse.Namespace) -> None:
+    """A plain `/select` under limits and rules, beside unconstrained `auto` models, in alternating rounds."""
+    models = {
+        "call_centre": simselect.train(load("call_centre"), certificate="none"),
+        "inventory": simselect.train(load("inventory"), "auto", budget=2800, certificate="none"),
+        "barrett": simselect.train(load("barrett"), "auto", budget=6000, certificate="none"),
+    }
+    medians = _median_latencies(arguments, models)
     limited = medians.pop("call_centre")
     header("unconstrained model", "p50 ms", "call_centre's", "over it", "≤ 2")
     for name, median in medians.items():
@@ -257,5 +274,5 @@ def drift(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = (throughput, latency, limits, stall, hard, soak, drift)
+    parts = (throughput, latency, limits, grid, stall, hard, soak, drift)
     run_parts(__doc__, {part.__name__: part for part in parts})

@@ -64,7 +64,8 @@ def _facts(model: "Model") -> dict[str, str]:
         facts["Feasible"] = "certified" if model.limits_certified else "only the model's estimate"
     if certificate.target_gap is not None:
         outcome = "met" if certificate.target_met else "not met"
-        facts["Target"] = f"{certificate.target_gap:g}, {outcome}"
+        rivals = " against nearby settings" if certificate.kind == "nearby" else ""
+        facts["Target"] = f"{certificate.target_gap:g}, {outcome}{rivals}"
     return facts
 
 

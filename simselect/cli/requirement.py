@@ -81,6 +81,8 @@ def _shortfall(model: "Model", required: str, request: Request) -> str:
         return f'Its certificate is "{certificate.kind}". {remedy}'
     if certificate.bound is not None:
         return "Its bound on the gap misses the target. Train again with more replications, or a larger --target-gap."
+    if not certificate.limits:
+        return "Its audit found no bound; its warnings say why."
     if certificate.certifies_limits:
         return f"Its limits are certified, but the audit found no bound on the gap; its warnings say why. {allow_more}"
     return f"It is not shown to keep to its limits. {allow_more} If that does not help, train with a larger --budget."

@@ -15,7 +15,7 @@ CHEAPEST_FIRST = ("gain", "limits", "nearby", "audit")  # those that rest on fre
 GAIN_IGNORES_LIMITS = "The gain is in the objective alone, and may come from missing the limits."
 
 _AUDITED = "of covariates from the audited distribution"
-_NEARBY_RUNS = "replications of the choice and a nearby setting"
+_NEARBY_RUNS = "replications of the choice and any one move from it"
 
 
 class Certificate(BaseModel):
@@ -191,6 +191,7 @@ class Certificate(BaseModel):
         kind : {"gain", "limits", "nearby", "audit"}
             From the cheapest to the dearest. The last two hold if they have a bound that meets any target, the limits
             if they are certified, and the gain if its lower bound is positive. None holds if the limits are refuted.
+            Where the gain was measured and is not shown, only an audit stands in for it.
 
         Returns
         -------
@@ -214,6 +215,8 @@ class Certificate(BaseModel):
             "nearby": self.nearby_bound is not None and self.target_met is not False,
             "audit": self.kind == "audit" and self.gap_bound is not None and self.target_met is not False,
         }
+        if kind == "gain" and self.gain is not None:  # only a full audit has the baseline among its rivals
+            return holds["gain"] or holds["audit"]
         return any(holds[dearer] for dearer in CHEAPEST_FIRST[CHEAPEST_FIRST.index(kind) :])
 
     def with_warnings(self, *warnings: str) -> "Certificate":

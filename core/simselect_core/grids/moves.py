@@ -66,11 +66,16 @@ def moved(levels: Indices, moves: Indices, lengths: Indices, are_ordered: Flags)
     return on_ring, ((reached == on_ring) | ~are_ordered).all(axis=2)
 
 
-def opposites(moves: Indices, axes: Axes) -> Indices:
-    """For each move, the position of the one that undoes it."""
-    undoing = np.where(axes.are_ordered, -moves, -moves % axes.lengths)
-    position_of = {tuple(move): position for position, move in enumerate(moves.tolist())}
-    return np.array([position_of[tuple(move)] for move in undoing.tolist()], np.int64)
+def families(moves: Indices, axes: Axes) -> Indices:
+    """For each move, the position of the first of its family.
+
+    A move and its opposite are one family, since they compare the same settings from either end. So are all the moves
+    along an axis with no order, since which of them reaches a value depends on where it starts.
+    """
+    first: dict[frozenset[tuple[int, ...]], int] = {}
+    steps = np.where(axes.are_ordered, moves, moves != 0)
+    both_ways = [frozenset({tuple(move), tuple(-move)}) for move in steps]
+    return np.array([first.setdefault(family, position) for position, family in enumerate(both_ways)], np.int64)
 
 
 def _move(n_axes: int, steps: dict[int, int]) -> list[int]:

@@ -71,6 +71,13 @@ class Chooser:
         """The choice at each row, which is NONE_ALLOWED where no decision is."""
         return self.search.decide(rows)
 
+    @property
+    def none_feasible(self) -> str:
+        """The start of a sentence on the rows that are answered "not feasible". A search has not seen every setting."""
+        if isinstance(self.search, GridSearch):
+            return "No setting was found that is expected to meet the limits"
+        return "No decision is expected to meet the limits"
+
     def first_refusal(self, rows: Floats, decided: Decided) -> tuple[int, str] | None:
         """The position of the first row at which no decision is allowed, and why; None if there is no such row."""
         positions = np.flatnonzero(decided.chosen == NONE_ALLOWED)
@@ -149,6 +156,11 @@ class Chooser:
 
     def _not_feasible(self) -> str:
         limits = " and ".join(map(str, self._terms.constraints))
+        if isinstance(self.search, GridSearch):
+            return (
+                f"Not feasible: the search found no allowed setting that is expected to meet the limits ({limits}) "
+                "with half the margin to spare. This is the closest that it found."
+            )
         return (
             f"Not feasible: no allowed decision is expected to meet the limits ({limits}) with half the margin to "
             "spare. This one comes closest."

@@ -51,9 +51,7 @@ class Batch:
                 "they are outside the training distribution."
             )
         if infeasible := int((~self.feasible).sum()):
-            warnings.append(
-                f"No decision is expected to meet the limits at {infeasible:,} of the rows: each got the closest one."
-            )
+            warnings.append(f"{model.chooser.none_feasible} at {infeasible:,} of the rows: each got the closest one.")
         if self.feasible.any():
             warnings += model.feasible_warnings
         return warnings

@@ -182,7 +182,7 @@ def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> 
     if n_outside:
         _warn([f"The certificate does not speak for {n_outside:,} of the rows: see the column in_distribution."])
     if n_infeasible:
-        _warn([f"No decision is expected to meet the limits at {n_infeasible:,} of the rows: see the column feasible."])
+        _warn([f"{model.chooser.none_feasible} at {n_infeasible:,} of the rows: see the column feasible."])
     if is_any_feasible:
         _warn(model.feasible_warnings)
     _warn(model.certificate.warnings)

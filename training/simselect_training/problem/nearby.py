@@ -9,7 +9,7 @@ import numpy as np
 from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import OptionError, listed
 from simselect_core.grids.axes import Axes, Axis, Positions
-from simselect_core.grids.moves import moved, opposites, pair_moves, single_moves, stride
+from simselect_core.grids.moves import families, moved, pair_moves, single_moves, stride
 from simselect_core.parameters import field_name, fields, is_numeric
 from simselect_core.selection.grid_search import Estimates
 from simselect_core.selection.under_limits import NONE_ALLOWED
@@ -40,8 +40,9 @@ class Neighbourhood:
         A slate's columns.
     size : int
         The most of them that are filled at one row.
-    opposites : ndarray
-        For each column, that of the move which undoes its own; or itself, if it has no fixed move.
+    families : ndarray
+        For each column, a number under `width` that it shares with those that can hold the same move: as in `families`
+        of moves, and for the most promising pairs all of them.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -64,8 +65,8 @@ class Neighbourhood:
 
         self.width = 1 + len(self._fixed) + min(len(self._ranked), MOST_PAIR_MOVES)
         self.size = self.width if self._table is None else 1 + int((self._table != NONE_ALLOWED).sum(axis=1).max())
-        self.opposites: Indices = np.arange(self.width)
-        self.opposites[1 : 1 + len(self._fixed)] = 1 + opposites(self._fixed, self.axes)
+        self.families: Indices = np.minimum(np.arange(self.width), 1 + len(self._fixed))
+        self.families[1 : 1 + len(self._fixed)] = 1 + families(self._fixed, self.axes)
 
     def slates(self, rows: Floats, chosen: Positions, estimates: Estimator | None) -> Positions:
         """Rows by columns: the position of each decision; NONE_ALLOWED where there is none, or it is not allowed."""

@@ -61,9 +61,9 @@ def pursue_target(
             last.settle(has_user_cap)
         best = min(reversed(rounds), key=lambda done: (done.audit.bound, done.audit.gaps is None))
         certified = best.audit.conclude(has_user_cap)
-    met = best.audit.bound <= target
+    met = certified.certificate.bound is not None and certified.certificate.bound <= target
     certificate = certified.certificate.model_copy(update={"target_gap": target, "target_met": met})
-    if not met:
+    if best.audit.bound > target:  # or else it had no rival to compare, which it says itself
         certificate = _explained(certificate, study, last, target, stopped)
     fit = replace(best.fit, findings=best.fit.findings | {"rounds": len(rounds)})
     return fit, replace(certified, certificate=certificate)

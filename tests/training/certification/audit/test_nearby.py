@@ -63,11 +63,38 @@ def test_no_rival_that_breaks_a_rule_is_run_or_counted():
 
 @pytest.mark.parametrize(
     ("rule", "words"),
-    [("b == 40", "No allowed nearby setting changes b"), ("a == 40 and b == 40", "says nothing there")],
+    [("b == 40", "No allowed nearby setting changes b"), ("a == 40 and b == 40", "No nearby setting is allowed")],
 )
 def test_rules_that_leave_a_parameter_no_move_earn_a_warning(rule, words):
     problem = with_means(lambda x, setting: 0.0, noise=0.1, allowed=rule)
-    assert words in " ".join(certified(problem, always(problem, "a=40, b=40")).warnings)
+    certificate = certified(problem, always(problem, "a=40, b=40"))
+    assert words in " ".join(certificate.warnings)
+    assert certificate.gives("nearby") is (rule == "b == 40")
+
+
+def test_one_values_jackpot_is_seen_whichever_value_is_chosen():
+    kinds = [f"k{k}" for k in range(16)]
+
+    def simulate_batch(x, setting, n, rng):
+        jackpots = 200.0 * (rng.random(n) < 0.06) * (setting["kind"] == "k15")
+        is_best = setting["kind"] == kinds[int(15 * x["u"])]
+        return jackpots + (0 if is_best else -3 if x["u"] < 1 / 15 else -100)
+
+    problem = bowl(decisions=simselect.Grid(kind=kinds), simulate_batch=simulate_batch, delta=1)
+    candidate = Candidate(lambda rows: Decided((15 * rows[:, 0]).astype(int), np.ones(len(rows), bool)), None)
+    assert all(certified(problem, candidate, seed, 8000).nearby_bound >= 9 for seed in range(20))
+
+
+def test_a_nearby_bound_does_not_pass_for_a_gain_over_a_baseline_further_off():
+    problem = with_means(lambda x, setting: 50.0 * (setting["a"] == 3), noise=0.1, baseline={"a": 3, "b": 3})
+    certificate = certified(problem, always(problem, "a=40, b=40"))
+    assert certificate.gives("nearby") and certificate.gain.estimate < -49 and not certificate.gives("gain")
+
+
+def test_a_dense_fit_learns_from_a_failed_nearby_audit():
+    problem = toy(lambda x, size: 5 * np.sin(9 * x["u"] * (size + 1)), 0.1, range(4), delta=0.2)
+    model = simselect.train(problem, "auto", budget=100, target_gap=0.2, certificate="nearby", max_replications=30_000)
+    assert model.provenance.findings["rounds"] > 1 and simselect.evaluate(model, problem, n=300).mean_gap < 0.1
 
 
 def staffed():

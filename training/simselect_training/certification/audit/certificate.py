@@ -18,9 +18,11 @@ from simselect_training.study import Study
 # What an audit goes on to take, over its forecast, is in this range nine times in ten. See `benchmarks.audit forecast`.
 FORECAST_RANGE = (1 / 3, 3)
 _EVENTS_OF_A_MOVE = (
-    "The rarest event counts replications of the choice and one move from it. So for an event of settings that are "
-    "chosen, or near the choice, at a tenth of the covariates, it is ten times as common in their own replications."
+    "The rarest event counts replications of the choice and one particular move from it. An event of one setting "
+    "counts only where that setting is the choice, or is reached by that same move. If that is a tenth of the "
+    "covariates, the event must be ten times as common in the setting's own replications."
 )
+_SEARCH_IS_RIGHT = "Where the model's search finds no allowed setting, there is none."
 
 
 def audit_certificate(
@@ -65,21 +67,24 @@ def _as_nearby(certificate: Certificate, audit: GapAudit, neighbourhood: Neighbo
     assumptions = list(certificate.assumptions)
     if certificate.rarest_event is not None:
         assumptions.append(_EVENTS_OF_A_MOVE)
+    problem = audit.study.problem
+    if problem.axes is not None and problem.terms.allowed:
+        assumptions.append(_SEARCH_IS_RIGHT)
+    n_compared = audit.points.is_compared.sum(axis=1)
     nearby = {
         "kind": "nearby",
         "gap_bound": None,
-        "nearby_bound": certificate.gap_bound,
+        "nearby_bound": certificate.gap_bound if (n_compared > 1).any() else None,
         "nearby_rivals": neighbourhood.description,
         "assumptions": assumptions,
     }
     slates = np.array([point.slate for point in audit.points.points])
-    n_compared = audit.points.is_compared.sum(axis=1)
     audited = f"of {len(slates):,} audited covariates"
     warnings = []
     if n_refused := (n_compared == 0).sum():
         warnings.append(f"The model has no allowed answer at {n_refused:,} {audited}. The bound counts no gap there.")
     if n_alone := (n_compared == 1).sum():
-        warnings.append(f"No nearby setting is allowed at {n_alone:,} {audited}. The bound says nothing there.")
+        warnings.append(f"No nearby setting is allowed at {n_alone:,} {audited}. Nothing is known of the gap there.")
     if unmoved := neighbourhood.unmoved(slates):
         warnings.append(f"No allowed nearby setting changes {listed(unmoved)}, so the bound says nothing of that.")
     return certificate.model_copy(update=nearby).with_warnings(*warnings)

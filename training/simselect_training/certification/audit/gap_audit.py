@@ -94,7 +94,7 @@ class GapAudit:
         self.stop: Stop | None = None
         self.pilot, self.warnings = _pilot(study, columns, plan)
 
-        earlier = EarlierRuns(self.pilot.points, columns.earlier_points, columns.width, plan.rivals.opposites)
+        earlier = EarlierRuns(self.pilot.points, columns.earlier_points, columns.width, plan.rivals.families)
         self.ceilings = LeadCeilings(study.problem, earlier, target)
         self.points = AuditPoints(study, columns, plan)
         self.rivals = rivals_at(study.problem, self.points, self.ceilings, earlier, target, plan.gamma)

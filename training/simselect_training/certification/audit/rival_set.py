@@ -23,7 +23,7 @@ class RivalSet(ABC):
         The kind of certificate that an audit against it earns.
     size : int
         The most decisions that are compared at one covariate, the choice among them: a first look's cost there.
-    opposites : ndarray or None
+    families : ndarray or None
         As in `EarlierRuns`.
     follows_choice : bool
         Whether a decision is simulated only at covariates where it, or one near it, is chosen.
@@ -32,7 +32,7 @@ class RivalSet(ABC):
     kind: ClassVar[AuditKind]
     follows_choice: ClassVar[bool]
     size: int
-    opposites: Indices | None = None
+    families: Indices | None = None
 
     @abstractmethod
     def columns(self, study: Study, candidate: Candidate) -> Columns:
@@ -61,7 +61,7 @@ class NearbyRivals(RivalSet):
     def __init__(self, problem: Problem) -> None:
         self.neighbourhood = Neighbourhood(problem)
         self.size = self.neighbourhood.size
-        self.opposites = self.neighbourhood.opposites
+        self.families = self.neighbourhood.families
 
     def columns(self, study: Study, candidate: Candidate) -> Columns:
         around = partial(self.neighbourhood.slates, estimates=candidate.estimates)

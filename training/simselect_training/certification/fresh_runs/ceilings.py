@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simselect_core.arrays import Flags, Floats, Indices
+from simselect_core.arrays import Array, Flags, Floats, Indices
 from simselect_training.certification.bounds.sequences import Ceiling
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
 from simselect_training.certification.fresh_runs.swings import Observations, counts_at
@@ -31,28 +31,31 @@ class EarlierRuns:
         Both together.
     counts : ndarray, points by decisions
         The replications to go by.
-    opposites : ndarray
-        Where columns are moves from the choice, each one's opposite: the two compare the same pairs of decisions, from
-        either end. Otherwise each column is its own.
     """
 
     def __init__(
-        self, pilot: Sequence[Point], others: Sequence[Point], n_decisions: int, opposites: Indices | None = None
+        self, pilot: Sequence[Point], others: Sequence[Point], n_decisions: int, families: Indices | None = None
     ) -> None:
-        self.opposites = np.arange(n_decisions) if opposites is None else opposites
+        """Columns with the same number in `families` share their events. By default, each is a family of its own."""
+        self._families = np.arange(n_decisions) if families is None else families
         self.points = [*pilot, *others]
         self.counts = counts_at(self.points, n_decisions)
         was_run = self.counts[: len(pilot)] > 0
         self._was_run = was_run[was_run.any(axis=1)]
+        self._family_was_run = self.shared(self._was_run)
+
+    def shared(self, by_column: Array) -> Array:
+        """In place of each column's entry, the largest in its family. Columns are the last dimension."""
+        largest = np.zeros(by_column.T.shape, by_column.dtype)
+        np.maximum.at(largest, self._families, by_column.T)
+        return largest[self._families].T
 
     def is_seldom_piloted(self, beside: int | None = None) -> Flags:
-        """Whether the pilot ran each decision, or ran it `beside` that one, too seldom to have seen its own events.
+        """Whether the pilot ran each one's family, or ran it `beside` that one, too seldom to have seen its events.
 
         That comes of `allowed` rules, or of a grid's edge. Such a decision is taken to have the events of any other.
         """
-        was_run = self._was_run
-        if beside is not None:
-            was_run = (was_run | was_run[:, self.opposites]) & was_run[:, [beside]]
+        was_run = self._family_was_run if beside is None else self._family_was_run & self._was_run[:, [beside]]
         return was_run.sum(axis=0) < _ENOUGH_OF_PILOT * len(was_run)
 
 
@@ -86,7 +89,7 @@ class LeadCeilings:
             width = self._range[1] - self._range[0]
             return _ceiling(self._n_decisions, width, 2 * width, self._least, (width / _RANGE_IN_DEVIATIONS) ** 2)
         own, variances = self._seen.swings(less=chosen)
-        own = np.maximum(own, own[self._earlier.opposites])
+        own = self._earlier.shared(own)
         swings = np.where(self._earlier.is_seldom_piloted(beside=chosen), self._seen.widest_swing_of_a_pair, own)
         return _ceiling(self._n_decisions, np.inf, swings, self._least, variances)
 
@@ -105,7 +108,7 @@ def claim_ceiling(problem: Problem, claim: Claim, earlier: EarlierRuns) -> Ceili
         return _ceiling(n_decisions, high, high - low, LEAST_HEADROOM, variance_at_goal)
 
     own, variances = seen.swings()
-    swings = np.maximum(np.where(earlier.is_seldom_piloted(), own.max(), own), seen.resolution)
+    swings = np.maximum(np.where(earlier.is_seldom_piloted(), own.max(), earlier.shared(own)), seen.resolution)
     return _ceiling(n_decisions, np.inf, swings / constraint.margin, LEAST_HEADROOM, variances / constraint.margin**2)
 
 

@@ -122,8 +122,13 @@ class DenseLearner:
     def learn_from(self, points: Sequence[Point]) -> None:
         """A rival that the audit dropped early is given the fit's own estimate for the replications that it lacks."""
         rows = np.array([point.row for point in points])
-        counts = np.array([point.counts for point in points])
-        means = np.array([point.paired_means() for point in points])
+        counts = np.zeros((len(points), self._n_decisions), np.int64)
+        means = np.zeros(counts.shape)
+        for point, its_counts, its_means in zip(points, counts, means):
+            run = np.flatnonzero(point.counts)
+            decisions = run if point.slate is None else point.slate[run]
+            its_counts[decisions] = np.array(point.counts)[run]
+            its_means[decisions] = point.paired_means()[run]
         estimates = self.scores(rows)
         longest = counts.argmax(axis=1, keepdims=True)
         estimates += np.take_along_axis(means - estimates, longest, axis=1)

@@ -145,3 +145,16 @@ def test_a_stored_checkpoint_is_refused_for_another_price_and_still_resumes(tmp_
     with pytest.raises(simselect.CheckpointError, match="simulator has changed"):
         simselect.train(dataclasses.replace(problem(), simulate=dearer), checkpoint=folder)
     assert simselect.train(problem(), checkpoint=folder).certificate.kind == "leave-one-out"
+
+
+def nearby_audit(stated, folder):
+    """The run that `format-3/checkpoint` is of."""
+    return simselect.certify(simselect.load(stored(3, "polynomial")), stated, certificate="nearby", checkpoint=folder)
+
+
+def test_a_stored_checkpoint_with_slates_resumes_with_only_a_few_replays(tmp_path):
+    stated = dataclasses.replace(problem(), delta=400)
+    watched, calls = counted(stated)
+    resumed = nearby_audit(watched, shutil.copytree(FIXTURES / "format-3" / "checkpoint", tmp_path / "checkpoint"))
+    assert resumed.certificate == nearby_audit(stated, None).certificate
+    assert 0 < len(calls) < 30

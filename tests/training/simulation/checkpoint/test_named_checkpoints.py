@@ -47,7 +47,7 @@ def test_only_named_outputs_raise_the_format(tmp_path):
     [
         ({"objective": "idle"}, "the objective was 'cost' and is now 'idle'"),
         ({"constraints": [dataclasses.replace(LIMIT, limit=0.5)]}, "late at most 0.6.*late at most 0.5"),
-        ({"allowed": "load > 0"}, "allowed was None"),
+        ({"allowed": "load > 0"}, "in allowed, this run has gained 'load > 0'"),
     ],
 )
 def test_other_terms_are_refused(tmp_path, changes, words):

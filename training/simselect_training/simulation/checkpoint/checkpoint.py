@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
-from simselect_core.errors import CheckpointError, shown
+from simselect_core.errors import CheckpointError
+from simselect_training.simulation.checkpoint.changes import change_in_words
 from simselect_training.simulation.checkpoint.checkpoint_file import CheckpointFile
 from simselect_training.simulation.point import Point, site_of
 
@@ -209,7 +210,7 @@ class Checkpoint:
     def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         before.pop("the constraints", None)  # in words, which format 2 at first kept beside "the list of constraints"
         changes = [
-            f"{name} was {_worded(name, before)} and is now {_worded(name, now)}"
+            change_in_words(name, before.get(name), now.get(name))
             for name in before | now
             if before.get(name) != now.get(name)
         ]
@@ -218,14 +219,6 @@ class Checkpoint:
                 f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
                 "Run as before to resume it, or name another folder."
             )
-
-
-def _worded(name: str, identity: dict[str, Any]) -> str:
-    """One fact of a run's identity, for a message."""
-    fact = identity.get(name)
-    if name != "the list of constraints" or fact is None:
-        return shown(fact)
-    return ", ".join(f"{output} {sense} {limit} (margin {margin})" for output, sense, limit, margin in fact)
 
 
 def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats], *, has_slate: bool) -> bytes:

@@ -31,6 +31,7 @@ _PUBLIC = {
     "simselect_training.workflows.evaluate": ["evaluate", "Evaluation"],
     "simselect_training.problem.problem": ["Problem"],
     "simselect_training.methods.sample_sizes": ["lasso_sample_size", "regression_sample_size"],
+    "simselect_training.workflows.repeat": ["repeat"],
     "simselect_training.workflows.train": ["train"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

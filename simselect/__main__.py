@@ -1,4 +1,4 @@
-from simselect.cli import main
+from simselect.cli.supervisor import run
 
 if __name__ == "__main__":
-    main()
+    run()

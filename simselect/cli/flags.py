@@ -45,6 +45,10 @@ MaxTime = Annotated[
         help="End by then, with the best result so far: 8h, 90m, 1h30m, 2d, or a number of seconds.",
     ),
 ]
+CallTimeout = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Stop, and name the call, if one call of the simulator takes longer: 90, 10m, 2h."),
+]
 Workers = Annotated[int | None, Option(help="Worker processes; -1 for every core.  [default: 1]")]
 Scheduler = Annotated[
     str | None,
@@ -73,9 +77,18 @@ def problem_file(spec: str) -> str:
 
 def max_seconds(max_time: str | None) -> float | None:
     """The seconds in a value of `--max-time`, such as `1h30m`."""
-    if max_time is None:
+    return _seconds("--max-time", max_time)
+
+
+def call_timeout(given: str | None) -> float | None:
+    """The seconds in a value of `--call-timeout`."""
+    return _seconds("--call-timeout", given)
+
+
+def _seconds(flag: str, given: str | None) -> float | None:
+    if given is None:
         return None
-    text = max_time.strip().lower()
+    text = given.strip().lower()
     if re.fullmatch(_NUMBER, text):
         text += "s"
     found = _DURATION.fullmatch(text)
@@ -83,7 +96,7 @@ def max_seconds(max_time: str | None) -> float | None:
     seconds = sum(float(count) * length for count, length in zip(counts, _UNIT_SECONDS.values()))
     if not seconds:
         raise OptionError(
-            "--max-time must be a length of time above zero, such as 8h, 90m, 45s, 1h30m, 2d or a number of seconds; "
-            f"not {shown(max_time)}."
+            f"{flag} must be a length of time above zero, such as 8h, 90m, 45s, 1h30m, 2d or a number of seconds; "
+            f"not {shown(given)}."
         )
     return seconds

@@ -34,6 +34,7 @@ def certify(
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
     max_time: flags.MaxTime = None,
+    call_timeout: flags.CallTimeout = None,
 ) -> None:
     """Certify a saved model afresh, on this problem's simulator and covariates."""
     started_at = time.monotonic()
@@ -64,6 +65,7 @@ def certify(
             checkpoint=checkpoint,
             progress=progress,
             max_seconds=max_seconds,
+            call_timeout=flags.call_timeout(call_timeout),
         )
     request = requirement.Request(certificate, max_replications, max_time)
     was_cut_short = request.caps and requirement.is_cheaper(audited.certificate.kind, than=certificate)

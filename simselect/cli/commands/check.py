@@ -23,12 +23,14 @@ def check(
     alpha: flags.Alpha = 0.05,
     seconds: Annotated[float, Option(help="About the most time to take, beyond five replications.")] = 3.0,
     as_json: flags.AsJson = False,
+    call_timeout: flags.CallTimeout = None,
 ) -> None:
     """Try the simulator briefly; report faults, the outputs' scale and the expected cost. Exits with 1 on a fault."""
     from simselect.cli.problems import load_problem
 
+    longest = flags.call_timeout(call_timeout)
     with output.user_prints_to_stderr():
-        checkup = simselect.check(load_problem(spec), seed=seed, alpha=alpha, seconds=seconds)
+        checkup = simselect.check(load_problem(spec), seed=seed, alpha=alpha, seconds=seconds, call_timeout=longest)
     if as_json:
         output.print_json(dataclasses.asdict(checkup))
     else:

@@ -51,6 +51,7 @@ def train(
     progress: flags.ShowProgress = True,
     as_json: flags.AsJson = False,
     max_time: flags.MaxTime = None,
+    call_timeout: flags.CallTimeout = None,
 ) -> None:
     """Train a model and save it with its certificate.
 
@@ -73,6 +74,7 @@ def train(
         "max_replications": max_replications,
         "checkpoint": checkpoint,
         "max_seconds": flags.max_seconds(max_time),
+        "call_timeout": flags.call_timeout(call_timeout),
     }
     with output.user_prints_to_stderr():
         problem = load_problem(spec)
@@ -126,7 +128,13 @@ def _method_option(setting: str) -> tuple[str, Any]:
     if value == "":
         raise OptionError(f"{flag} is not a flag of this command, or it lacks its value. See --help.")
     # These would pass for a method's options, and then be overwritten by the command's own flags.
-    is_misspelt_own_flag = flag in ("--target_gap", "--max_replications", "--max_time", "--max_seconds")
+    is_misspelt_own_flag = flag in (
+        "--target_gap",
+        "--max_replications",
+        "--max_time",
+        "--max_seconds",
+        "--call_timeout",
+    )
     if is_misspelt_own_flag or not flag.startswith("--"):
         raise OptionError(f"There is no flag {flag}. Did you mean --{name.replace('_', '-')}?")
     return name.replace("-", "_"), value

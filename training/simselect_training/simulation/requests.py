@@ -32,12 +32,13 @@ def fill(sampler: Sampler, counts: list[int]) -> None:
 
 
 class Runner(ABC):
-    """The source of a run's outputs, until `deadline`."""
+    """The source of a run's outputs, until `deadline`. `ended_calls` has a warning for each call that it ended."""
 
     may_grow = False  # whether more workers can arrive during a run
 
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline
+        self.ended_calls: list[str] = []
 
     @abstractmethod
     def fulfil(self, requests: list[RunRequest]) -> Generator[Job, None, None]:

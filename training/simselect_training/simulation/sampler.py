@@ -11,7 +11,8 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import Error
-from simselect_training.simulation.engine.engine import Engine
+from simselect_training.simulation.calls.call import UnfinishedCall
+from simselect_training.simulation.engine.engine import Engine, Overdue
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
 
@@ -37,10 +38,14 @@ class _Halted(BaseException):
 
 
 class TimeLimit(NamedTuple):
-    """No call is begun that would end after the clock reads `stop`, at `call_seconds` a replication."""
+    """No call is begun that would end after the clock reads `stop`, at `call_seconds` a replication.
+
+    One that is still running `overtime` seconds after that is ended.
+    """
 
     stop: float = math.inf
     call_seconds: float = 0.0
+    overtime: float = 0.0
 
 
 NO_TIME_LIMIT = TimeLimit()
@@ -65,7 +70,7 @@ class Sampler:
         self.n_decisions = len(point.counts)
         self.engine = engine
         self._allowance = allowance
-        self._stop, self._call_seconds = limit
+        self._stop, self._call_seconds, _ = limit
         self._pause_seconds = pause_seconds
         self._pause_at: float | None = None
         self._x = engine.schema.decode(point.row)
@@ -96,15 +101,22 @@ class Sampler:
             ends = self._batch_ends(counts[j], stop) if self.engine.is_batch else (stop,)
             for end in ends:
                 while (n_known := len(point.known[j])) < end:
-                    new = self.engine.replicate(point, self._x, j, n_known, end, self._next_halt())
-                    point.known[j] = np.concatenate((point.known[j], new)) if n_known else new
-                    counts[j] = n_known + len(new)
+                    try:
+                        self._add(j, self.engine.replicate(point, self._x, j, n_known, end, self._next_halt()))
+                    except Overdue as overdue:
+                        self._add(j, overdue.outputs)
+                        raise
             counts[j] = stop
 
     def require_time(self, replications: int) -> None:
         """End the task, unless there is time for that many new replications."""
         if replications and clock.now() + replications * self._call_seconds > self._stop:
             raise _Halted(Halt.TIME)
+
+    def _add(self, decision: int, new: Floats) -> None:
+        known = self.point.known
+        known[decision] = np.concatenate((known[decision], new)) if len(known[decision]) else new
+        self.point.counts[decision] = len(known[decision])
 
     def _next_halt(self) -> float:
         """The clock's reading after which no call may begin. If that has passed, the task ends here."""
@@ -142,6 +154,7 @@ class Job:
     result: Any = None
     error: Error | None = None
     halt: Halt | None = None
+    ended_call: str = ""  # the warning, if the time limit ended a call
     simulated: int = 0  # in its last performance, and so not counting those that a checkpoint supplied
     seconds: float = 0.0  # that those took
     _first_counts: list[int] | None = None  # the point's, before a performance that paused
@@ -158,11 +171,18 @@ class Job:
         simulated_before = engine.simulated
         seconds_before = engine.seconds
         sampler = Sampler(engine, self.point, self.allowance, limit, PAUSE_SECONDS if self.may_pause else math.inf)
+        engine.allow(limit.stop + limit.overtime - clock.now())
         try:
             self.result = task(sampler, *self.arguments)
             self.finished = True
         except _Halted as halted:
             self.halt = halted.reason
+        except Overdue as overdue:
+            if overdue.in_flight.has_timed_out:
+                self.error = UnfinishedCall(overdue.in_flight.overdue_message)
+            else:
+                self.halt = Halt.TIME
+                self.ended_call = overdue.in_flight.overdue_message
         except Error as error:
             self.error = error
         if first_counts is not counts_so_far:  # it may have been halted before it came to where it had paused

@@ -51,8 +51,6 @@ class Simulator:
         the replays of a checkpoint's outputs. Those stay out of `total`, so that a resumed run plans as an unbroken one
         does. If the run goes on to use all of its outermost cap, a replay counts once only, as the stored replication
         that it repeats.
-    warnings : list of str
-        Doubts about the outputs, for the certificate.
     deadline : Deadline
         The run's time limit, which may be none. Work that it stops raises `OutOfTime`, a kind of `BudgetError`.
 
@@ -85,7 +83,18 @@ class Simulator:
         self._fit_stages: set[str] = set()
         self._is_saving_up = False
         self.spent = self._ledger.spent
-        self.warnings = [] if interference is None else interference.warnings
+        self._doubts = [] if interference is None else interference.warnings
+        self._ended_calls = runner.ended_calls
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the outputs, for the certificate."""
+        return [*self._doubts, *self._ended_calls]
+
+    @property
+    def all_points(self) -> list[Point]:
+        """Those of every stage that has not been forgotten."""
+        return list(self._points.values())
 
     @property
     def total(self) -> int:

@@ -62,6 +62,7 @@ def certify(
     progress: bool | None = None,
     max_seconds: float | None = None,
     certificate: str | None = None,
+    call_timeout: float | None = None,
 ) -> Model:
     """Audit a model's policy afresh, on a problem whose simulator and covariate distribution may be new.
 
@@ -91,6 +92,8 @@ def certify(
         or the gain alone, or no certificate, with a warning. With `checkpoint`, another call goes on from there.
     certificate : {"audit", "nearby", "limits", "gain"}, optional
         The kind to make, as for `train`. By default an audit, or "nearby" for a policy that searches a large grid.
+    call_timeout : float, optional
+        The most seconds that one call of the simulator may take, as for `train`.
 
     Returns
     -------
@@ -109,7 +112,7 @@ def certify(
     TableError
         If the covariates are a `Table` with too few rows that the model was not fitted on.
     SimulatorError
-        If the simulator raises, or returns something that is not an output.
+        If the simulator raises, hangs or crashes, or returns something that is not an output.
 
     Examples
     --------
@@ -131,7 +134,7 @@ def certify(
     kind = _checked_kind(certificate, problem)
 
     population = population_to_judge(problem.distribution, seed, model)
-    execution = Execution(workers, scheduler, checkpoint, progress)
+    execution = Execution(workers, scheduler, checkpoint, progress, call_timeout)
     checkpoint_options = {"model": model.version, "confidence": confidence}
     with (
         open_study(problem, population, alpha, crn, execution, checkpoint_options, deadline) as study,

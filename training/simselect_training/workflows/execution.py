@@ -1,18 +1,21 @@
 """Setting a study up on its workers, and taking it down again."""
 
+import math
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from simselect_core.errors import BudgetError, OptionError, ProblemError, SimulatorError
-from simselect_training.inputs.arguments import whole_number
+from simselect_core.errors import BudgetError, CheckpointError, OptionError, ProblemError, SimulatorError
+from simselect_training.inputs.arguments import positive, whole_number
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.calls.call import UnfinishedCall
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
 from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.engine.outputs import Outputs, Required
@@ -40,6 +43,7 @@ class Execution:
     scheduler: Any = None
     checkpoint: str | os.PathLike[str] | None = None
     progress: bool | None = None
+    call_timeout: float | None = None
 
 
 @contextmanager
@@ -58,16 +62,18 @@ def open_study(
     Without a `deadline` there is no time limit.
     """
     deadline = deadline or Deadline()
-    engine = _engine(problem, population.seed)
+    engine = _engine(problem, population.seed, execution.call_timeout)
+
+    def open_checkpoint(folder: Path) -> Checkpoint:
+        identity = fingerprint.identity(problem, population, (options or {}) | {"alpha": alpha, "crn": crn})
+        return Checkpoint(folder, identity, source_of(problem), has_names=engine.has_names)
+
     with ExitStack() as stack:
         progress = stack.enter_context(showing(execution.progress))
         progress.follow(deadline)
         checkpoint = None
         if execution.checkpoint is not None:
-            all_options = (options or {}) | {"alpha": alpha, "crn": crn}
-            identity = fingerprint.identity(problem, population, all_options)
-            source = source_of(problem)
-            checkpoint = Checkpoint(Path(execution.checkpoint), identity, source, has_names=engine.has_names)
+            checkpoint = open_checkpoint(Path(execution.checkpoint))
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, deadline, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
@@ -78,14 +84,30 @@ def open_study(
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:
+            lines = [str(error), *workers.ended_calls]
             if checkpoint is not None and not isinstance(error, Interference):  # which takes the run's work back
                 kept = f"Finished work is kept in {checkpoint.folder}; put this right and run the same command again."
-                error.args = (f"{error}\n{kept}",)
+                lines.append(kept)
+            elif options is not None and (isinstance(error, UnfinishedCall) or workers.ended_calls):
+                lines += _rescued(simulator, open_checkpoint)
+            error.args = ("\n".join(lines),)
             raise
         except KeyboardInterrupt:
             if checkpoint is not None:
                 progress.say(f"Interrupted. Finished work is kept in {checkpoint.folder}; the same command resumes it.")
             raise
+
+
+def _rescued(simulator: Simulator, open_checkpoint: Callable[[Path], Checkpoint]) -> list[str]:
+    """Keep the outputs of a run that has no checkpoint in a new one, and say where. A hang may come after days."""
+    with suppress(OSError, CheckpointError):
+        if simulator.total:
+            folder = Path(tempfile.mkdtemp(prefix="simselect-checkpoint-"))
+            with closing(open_checkpoint(folder)) as checkpoint:
+                for point in simulator.all_points:
+                    checkpoint.store(point)
+            return [f"Finished work is kept in {folder}; put this right and run again with that as the checkpoint."]
+    return []
 
 
 def required_outputs(problem: Problem) -> Outputs:
@@ -100,7 +122,7 @@ def required_outputs(problem: Problem) -> Outputs:
     return Outputs(tuple(required), problem.sign, problem.has_named_outputs)
 
 
-def _engine(problem: Problem, seed: int) -> Engine:
+def _engine(problem: Problem, seed: int, call_timeout: float | None) -> Engine:
     function = problem.simulate_batch or problem.simulate
     if function is None:
         raise ProblemError(
@@ -110,7 +132,9 @@ def _engine(problem: Problem, seed: int) -> Engine:
     is_batch = problem.simulate_batch is not None
     outputs = required_outputs(problem)
     hint = problem.hint_for_failure
-    return Engine(function, is_batch, problem.schema, problem.labels, problem.values, outputs, seed, hint)
+    longest = math.inf if call_timeout is None else positive("call_timeout", call_timeout)
+    decisions = problem.labels, problem.values
+    return Engine(function, is_batch, problem.schema, *decisions, outputs, seed, hint, problem.source, longest)
 
 
 def _workers(engine: Engine, execution: Execution, deadline: Deadline, progress: Progress) -> Workers:
@@ -119,9 +143,12 @@ def _workers(engine: Engine, execution: Execution, deadline: Deadline, progress:
             raise OptionError("With a scheduler, the cluster decides how many workers there are: leave out workers.")
         return DaskPool(engine, deadline, execution.scheduler, progress)
     count = _worker_count(execution.workers)
-    if count == 1:
-        return InProcess(engine, deadline)
-    return LocalPool(engine, deadline, count)
+    if count > 1:
+        return LocalPool(engine, deadline, count)
+    if execution.call_timeout is not None:  # only in a process of its own can compiled code be ended
+        with suppress(ProblemError):  # which it cannot have if it cannot be sent to one
+            return LocalPool(engine, deadline, 1)
+    return InProcess(engine, deadline)
 
 
 def _worker_count(workers: int | None) -> int:

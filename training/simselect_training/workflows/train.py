@@ -53,6 +53,7 @@ def train(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     max_seconds: float | None = None,
+    call_timeout: float | None = None,
     **method_options: Any,
 ) -> Model:
     """Simulate, fit a policy with `method`, and certify its gap for all but `alpha` of covariates.
@@ -100,6 +101,9 @@ def train(
         A time limit for the whole call. The run is planned to fit in it, and returns the best certificate that it has
         earned by then: a looser bound, the limits or the gain alone, or none, with a warning. With `checkpoint`,
         another call goes on from there. The same seed need not give the same model again.
+    call_timeout : float, optional
+        The most seconds that one call of the simulator may take. A longer one is ended, and raises a SimulatorError
+        that names it. The simulator then runs in a process of its own, so a crash is named too.
     **method_options
         The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
 
@@ -113,7 +117,7 @@ def train(
     OptionError
         If an option is unknown, is out of range, or does not suit the problem.
     SimulatorError
-        If the simulator raises, or returns something that is not an output.
+        If the simulator raises, hangs or crashes, or returns something that is not an output.
     BudgetError
         If `budget` or `max_replications` is too few to give a model, or `max_seconds` too short for any policy.
     TableError
@@ -167,7 +171,7 @@ def train(
     audit_rows = _fresh_rows(kind, alpha, confidence, target_gap)
     draw_from = population_with_copies if kind == "none" else population_to_fit
     population = draw_from(problem.distribution, seed, configured.independent_rows(alpha), audit_rows)
-    execution = Execution(workers, scheduler, checkpoint, progress)
+    execution = Execution(workers, scheduler, checkpoint, progress, call_timeout)
     refusal = f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
     with (
         open_study(problem, population, alpha, crn, execution, options | {"method": method}, deadline) as study,

@@ -1,6 +1,8 @@
 """The only place that calls the user's simulator: right stream in, checked outputs out."""
 
 import math
+import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +15,8 @@ from simselect_core.covariates.schema import Schema
 from simselect_core.errors import SimulatorError
 from simselect_core.grids.axes import Unlisted
 from simselect_training.inputs.user_code import describe_failure, returning_line
+from simselect_training.simulation.calls.record import REPLICATION, STARTED, STOP, CallRecord, InFlight
+from simselect_training.simulation.calls.watchdog import Interrupted, Watchdog
 from simselect_training.simulation.engine.decision_values import DecisionValue
 from simselect_training.simulation.engine.outputs import Fault, Outputs, Shape, gathered
 from simselect_training.simulation.engine.streams import Streams, stream_key
@@ -22,12 +26,23 @@ from simselect_training.simulation.timing import clock
 _Address = tuple[tuple[int, int], int, int, int]  # the arguments of Streams.seek
 
 
+class Overdue(BaseException):
+    """A call was ended for taking too long. `outputs` are those that `replicate` had made before it.
+
+    It is not an Exception, so that a user's procedure cannot swallow it.
+    """
+
+    def __init__(self, in_flight: InFlight, outputs: Floats) -> None:
+        self.in_flight = in_flight
+        self.outputs = outputs
+
+
 @dataclass
 class Engine:
     """All that a worker needs of a problem. `function` is its `simulate_batch` if `is_batch`, or its `simulate`.
 
-    `hint` is a sentence to end each of the simulator's failures with, or empty. `simulated` counts the replications
-    that this copy has made, and `seconds` the time that they took.
+    `hint` is a sentence to end each of the simulator's failures with, or empty. `source` is the problem's.
+    `simulated` counts the replications that this copy has made, and `seconds` the time that they took.
     """
 
     function: Callable[..., Any]
@@ -38,8 +53,12 @@ class Engine:
     outputs: Outputs
     seed: int
     hint: str = ""
+    source: str | None = None
+    call_timeout: float = math.inf
 
     def __post_init__(self) -> None:
+        self._record: CallRecord | None = None  # both are made in the process that calls the simulator
+        self._watchdog: Watchdog | None = None
         self.simulated = 0
         self.seconds = 0.0
         self.has_names = self.outputs.are_named
@@ -59,6 +78,15 @@ class Engine:
             return DecisionValue(self.values[position])
         return self._listed_values[position]
 
+    def allow(self, seconds: float) -> None:
+        """End any call of this thread's that is running that long from now, or that passes `call_timeout`."""
+        record = self._open_record()
+        record.numbers[STOP] = time.monotonic() + seconds
+        if self._watchdog is not None:
+            self._watchdog.caller = threading.get_ident()
+        elif min(seconds, self.call_timeout) < math.inf:
+            self._watchdog = Watchdog(record)
+
     def replicate(
         self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float = math.inf
     ) -> Floats:
@@ -66,11 +94,13 @@ class Engine:
 
         If the engine `has_names`, every output also goes into `point.named`, so `start` replications must be known.
         No second call is begun once the clock has passed `until`, so there may be fewer outputs than were asked for.
+        A call that takes longer than is allowed raises Overdue.
         """
         # The loop runs once for every replication, so what it needs is looked up beforehand.
         streams = self._streams
         rng = streams.rng
-        value = self._value_at(point.position(decision))
+        position = point.position(decision)
+        value = self._value_at(position)
         lend = value.lend
         function = self._restoring(value) if value.needs_restoring else self.function
         key = stream_key(self.seed, point.stage)
@@ -79,16 +109,34 @@ class Engine:
         shape = (stop - start,) if self.is_batch else ()
         calls = (start,) if self.is_batch else range(start, stop)
         takes_float = not shape and not self.has_names
+        size = shape[0] if shape else None
+        record = self._open_record()
+        record.describe((self.source, self.labels[position], x, size, self.seed, point.stage, point.index, substream))
+        in_flight = record.numbers
+        watchdog = self._watchdog
+        overdue = None
         outputs: Any = []
         now = clock.now
         started_at = now()
         for replication in calls:
             streams.seek(key, point.index, substream, replication)
+            in_flight[REPLICATION] = replication
+            called_at = time.monotonic()
+            failure = None
             try:
-                output = function(x.copy(), lend(), *shape, rng)
-            except (Exception, SystemExit) as error:
-                where = self._where(point, decision, replication, shape)
-                raise self._failure(describe_failure(error, where)) from error
+                try:
+                    in_flight[STARTED] = called_at
+                    output = function(x.copy(), lend(), *shape, rng)
+                finally:
+                    in_flight[STARTED] = 0
+            except (Exception, SystemExit, Interrupted) as error:
+                failure = error
+            if watchdog and watchdog.overdue and watchdog.overdue.started == called_at:  # however it took the news
+                overdue = watchdog.overdue
+                in_flight[STARTED] = 0  # again, since it may have been interrupted in doing that
+                break
+            if failure is not None:
+                raise self._failure(describe_failure(failure, record.latest.where)) from failure
             if replication == 0 and not point.used_rng and streams.was_used:
                 point.used_rng = True
             plainly_good = takes_float and isinstance(output, float) and self._low <= output <= self._high
@@ -96,14 +144,35 @@ class Engine:
                 try:
                     output = self._read(output, shape)
                 except Fault as fault:
-                    where = self._where(point, decision, replication, shape)
+                    where = record.latest.where
                     line = self._faulty_line(x, value, shape, (key, point.index, substream, replication))
                     raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
             outputs.append(output)
             if now() > until:
                 break
         self.seconds += now() - started_at
-        self.simulated += stop - start if self.is_batch else len(outputs)
+        signed = self._signed(point, decision, outputs) if outputs else np.empty(0)
+        self.simulated += len(signed)
+        if overdue is not None:
+            raise Overdue(overdue, signed)
+        return signed
+
+    def close(self) -> None:
+        """End the watch on calls, and what the simulator keeps running between them, if it is of a kind that does."""
+        for part in (self._watchdog, self._record):
+            if part is not None:
+                part.close()
+        self._watchdog = self._record = None
+        if hasattr(self.function, "end_process"):
+            self.function.end_process()
+
+    def _open_record(self) -> CallRecord:
+        if self._record is None:
+            self._record = CallRecord(self.call_timeout)
+        return self._record
+
+    def _signed(self, point: Point, decision: int, outputs: list[Any]) -> Floats:
+        """The objective in what the calls returned. Any named outputs are added to the point."""
         if self.has_names:
             named = gathered(outputs)
             point.add_named(decision, named)
@@ -111,11 +180,6 @@ class Engine:
         else:
             objective = outputs[0] if self.is_batch else np.array(outputs, dtype=float)
         return objective if self.outputs.sign > 0 else -objective
-
-    def close(self) -> None:
-        """End what the simulator keeps running between calls, if it is of a kind that does."""
-        if hasattr(self.function, "end_process"):
-            self.function.end_process()
 
     def _restoring(self, value: DecisionValue) -> Callable[..., Any]:
         """The user's function, followed by undoing whatever it did to `value`."""
@@ -146,12 +210,6 @@ class Engine:
             return False
 
         return returning_line(self.function, call_again)
-
-    def _where(self, point: Point, decision: int, start: int, shape: Shape) -> str:
-        size = shape[0] if shape else 1
-        which = f"replication {start + 1}" if size == 1 else f"replications {start + 1} to {start + size}"
-        label = self.labels[point.position(decision)]
-        return f' for decision "{label}" at {self.schema.describe(point.row)} ({which})'
 
 
 def _detached(output: Any) -> Any:

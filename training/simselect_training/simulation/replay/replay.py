@@ -200,6 +200,9 @@ class _Rehearsal:
     simulated: int = 0
     seconds: float = 0.0
 
+    def allow(self, seconds: float) -> None:
+        """It makes no call that could take too long."""
+
     def replicate(self, point: Point, x: dict[str, Any], decision: int, start: int, stop: int, until: float) -> Floats:
         known = self.known[decision]
         if start < len(known):

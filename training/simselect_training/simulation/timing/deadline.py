@@ -18,6 +18,7 @@ _MOST_CLOSING_SECONDS = 5.0  # but no more than this
 _MEMORY_SHARE = 0.2  # of the limit: the pace follows a slowdown long before the end, but not each slow call
 _MEMORY_SECONDS = 600.0  # the same without a limit, where the pace serves only to show progress
 _LEAST_GRACE_SECONDS = 1.0  # after the limit, for a worker to finish its call and reply
+_REPLY_SECONDS = 0.4  # the part of that grace which is for the reply
 _MOST_ALREADY_SPENT = 0.25  # of the limit, so that a slow start cannot leave a short run nothing
 
 _already_spent: ContextVar[float] = ContextVar("seconds already spent", default=0.0)
@@ -93,8 +94,16 @@ class Deadline:
         """How many more seconds a worker's reply is worth waiting for; None for no limit."""
         if not self.is_set:
             return None
-        grace = max(_LEAST_GRACE_SECONDS, self.pace.call_seconds)
-        return max(0.0, self.end + grace - clock.now())
+        return max(0.0, self.end + self._grace - clock.now())
+
+    @property
+    def overtime(self) -> float:
+        """How long after `stop` a call is ended: just in time for a worker's reply to be waited for."""
+        return self.end + self._grace - _REPLY_SECONDS - self.stop if self.is_set else 0.0
+
+    @property
+    def _grace(self) -> float:
+        return max(_LEAST_GRACE_SECONDS, self.pace.call_seconds)
 
     def affordable_in(self, seconds: float) -> float:
         """How many new replications to plan on in that time."""

@@ -14,6 +14,7 @@ from typing import Any
 
 import psutil
 
+from simselect_training.simulation.calls.record import FOLDER_VARIABLE, InFlight, calls_in_flight, cause_of_death
 from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.sampler import Job
 from simselect_training.simulation.timing.deadline import Deadline
@@ -22,6 +23,7 @@ from simselect_training.simulation.workers.workers import Pool, Reply
 
 _POOL_VARIABLE = "SIMSELECT_POOL"  # in a worker's environment: how the marks of its programs begin
 _MARK_BYTES = 8  # enough that no two marks on a machine are the same
+_KILLED_BY_LOKY = (-9, -15, 15)  # exit codes: SIGKILL, SIGTERM, and what psutil gives on Windows
 _PARENT_CHECK_SECONDS = 0.25  # how long a worker may outlive a killed run
 
 
@@ -37,13 +39,33 @@ class LocalPool(Pool):
         self._started_at = time.time()
         env = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         env[_POOL_VARIABLE] = self._mark
+        env[FOLDER_VARIABLE] = self._records = tempfile.mkdtemp(prefix=self._mark)
+        self._processes: dict[int, Any] = {}
         self._executor = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=env)
 
     def size(self) -> int:
         return self._count
 
     def submit(self, function: Callable[..., Any], packed_engine: bytes, task: bytes, jobs: list[Job]) -> Reply:
-        return self._executor.submit(function, packed_engine, task, jobs)
+        reply = self._executor.submit(function, packed_engine, task, jobs)
+        self._processes.update(self._executor._processes)  # loky has no public list, and forgets those that die
+        return reply
+
+    def calls_in_flight(self) -> list[InFlight]:
+        return [each for process_id in self._processes for each in calls_in_flight(self._records, process_id)]
+
+    def explain_death(self) -> str:
+        """Once one has died, loky kills the others. So only if all were killed is there doubt about which was first."""
+        self._executor.shutdown(wait=True, kill_workers=True)
+        codes = {process_id: process.exitcode or 0 for process_id, process in self._processes.items()}
+        first = {process_id: code for process_id, code in codes.items() if code not in _KILLED_BY_LOKY} or codes
+        messages = [
+            each.call.crashed("A worker process", cause_of_death(code))
+            for process_id, code in first.items()
+            for each in calls_in_flight(self._records, process_id)
+        ]
+        doubt = ["All the workers were killed, so any one of these calls may be the cause."] * (len(messages) > 1)
+        return "\n".join(doubt + messages)
 
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)
@@ -63,6 +85,7 @@ def _end_with(run_id: int) -> None:
 
     def watch() -> None:
         wait_for_end_of(run_id)
+        shutil.rmtree(os.environ[FOLDER_VARIABLE], ignore_errors=True)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -61,14 +61,14 @@ def pack(item: Any) -> bytes:
 
 
 def perform(
-    packed_engine: bytes, task: bytes, jobs: list[Job], seconds_left: float, call_seconds: float
+    packed_engine: bytes, task: bytes, jobs: list[Job], seconds_left: float, call_seconds: float, overtime: float
 ) -> tuple[list[Job], float]:
     """In a worker: the jobs up to the first failure, and the seconds that they took.
 
     `packed_engine` is the packed engine, and `task` the packed function to run at each job's point. The time limit
     comes as `seconds_left`, since another machine has another clock.
     """
-    limit = TimeLimit(clock.now() + seconds_left, call_seconds)
+    limit = TimeLimit(clock.now() + seconds_left, call_seconds, overtime)
     with _one_at_a_time:
         try:
             if packed_engine not in _unpacked:

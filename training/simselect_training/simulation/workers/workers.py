@@ -1,5 +1,6 @@
 """Where jobs run: in this process, or spread over worker processes."""
 
+import logging
 import time
 from abc import abstractmethod
 from collections import Counter, deque
@@ -10,7 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from simselect_core.errors import Error, SimulatorError
+from simselect_core.errors import Error
+from simselect_training.simulation.calls.call import UnfinishedCall
+from simselect_training.simulation.calls.record import InFlight
 from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.requests import Runner, RunRequest, fill
 from simselect_training.simulation.sampler import NO_TIME_LIMIT, Halt, Job, TimeLimit
@@ -32,8 +35,9 @@ _MOST_DEATHS = 3
 _MOST_OUTAGES = 5
 _CRASHED = (
     "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
-    "memory. Run with one worker to see which."
+    "memory. With workers in place of a scheduler, this error names the call."
 )
+log = logging.getLogger("simselect")
 
 Reply = futures.Future[tuple[list[Job], float]]
 
@@ -68,6 +72,12 @@ class Workers(Runner):
         """End whatever was started for this run."""
         self.engine.close()
 
+    def _note_ended(self, warning: str) -> None:
+        """Of a call that the time limit ended, if the `warning` is not empty."""
+        if warning:
+            log.warning(warning)
+            self.ended_calls.append(warning)
+
     @property
     def _is_time_up(self) -> bool:
         return self.deadline.is_set and not self.deadline.seconds_left
@@ -82,8 +92,11 @@ class InProcess(Workers):
             while True:
                 if self._is_time_up:
                     raise deadline.passed()
-                limit = TimeLimit(deadline.stop, deadline.pace.call_seconds) if deadline.is_set else NO_TIME_LIMIT
-                yield job.perform(self.engine, task, limit)
+                limit = NO_TIME_LIMIT
+                if deadline.is_set:
+                    limit = TimeLimit(deadline.stop, deadline.pace.call_seconds, deadline.overtime)
+                self._note_ended(job.perform(self.engine, task, limit).ended_call)
+                yield job
                 if job.halt is not Halt.PAUSE:
                     break
 
@@ -109,6 +122,14 @@ class Pool(Workers):
     def withdraw(self, reply: Reply) -> None:
         """Give up a chunk whose reply is not wanted."""
 
+    def calls_in_flight(self) -> list[InFlight]:
+        """Those that the workers are making, if they can be seen from here."""
+        return []
+
+    def explain_death(self) -> str:
+        """Once a worker has died: the message that names its call, if that is known."""
+        return ""
+
     @property
     def is_reachable(self) -> bool:
         """Whether a `size` of 0 means that the workers are gone, and not just out of touch."""
@@ -124,8 +145,10 @@ class Pool(Workers):
         step = _Step(jobs, self.deadline.pace.call_seconds)
         try:
             while step.unsent or step.sent:
-                with _failures_as_crashes():
+                with self._failures_as_crashes():
                     done = self._poll(packed_task, step)
+                for job in done:
+                    self._note_ended(job.ended_call)
                 yield from done
                 step.unsent.extendleft(job for job in done if job.halt is Halt.PAUSE)
         finally:
@@ -160,7 +183,12 @@ class Pool(Workers):
             even_share = len(step.unsent) // most_sent  # so that the workers finish together
             count = max(1, min(step.chunk_size, even_share))
             jobs = [step.unsent.popleft() for _ in range(count)]
-            work = partial(remote_calls.perform, seconds_left=deadline.seconds_left, call_seconds=call_seconds)
+            work = partial(
+                remote_calls.perform,
+                seconds_left=deadline.seconds_left,
+                call_seconds=call_seconds,
+                overtime=deadline.overtime,
+            )
             step.sent[self.submit(work, self._packed_engine, task, jobs)] = jobs
 
     def _take_chunks_back(self, step: "_Step") -> None:
@@ -173,15 +201,30 @@ class Pool(Workers):
             step.take_back(reply)
 
     def _next_reply(self, step: "_Step") -> list[Job]:
-        """Calls that go on well past the deadline are abandoned."""
+        """A call that its worker could not end, at the deadline or at its timeout, is abandoned."""
         reply_timeout = self.deadline.reply_timeout
         seconds = _POLL_SECONDS if reply_timeout is None else min(reply_timeout, _POLL_SECONDS)
         completed, _ = futures.wait(step.sent, seconds, futures.FIRST_COMPLETED)
         if completed:
             return step.receive(completed.pop())
+        in_flight = self.calls_in_flight()
+        if stuck := next((each for each in in_flight if each.is_stuck and each.has_timed_out), None):
+            raise UnfinishedCall(stuck.overdue_message)
         if seconds == reply_timeout:
+            for each in in_flight:
+                self._note_ended(each.overdue_message)
             raise self.deadline.passed(self.obstacle)
         return []
+
+    @contextmanager
+    def _failures_as_crashes(self) -> Iterator[None]:
+        try:
+            yield
+        except Error:
+            raise
+        except Exception as error:
+            unnamed = f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})"
+            raise UnfinishedCall(self.explain_death() or unnamed) from error
 
     def _wait_for_workers(self) -> None:
         started_at = clock.now()
@@ -213,7 +256,7 @@ class _Step:
         position = self.sent[reply][0].position
         self._outages[position] += 1
         if self._outages[position] >= _MOST_OUTAGES:
-            raise SimulatorError(f"{_CRASHED} (Every worker ended {_MOST_OUTAGES} times during the same job.)")
+            raise UnfinishedCall(f"{_CRASHED} (Every worker ended {_MOST_OUTAGES} times during the same job.)")
 
     def receive(self, reply: Reply) -> list[Job]:
         """The jobs in a completed reply; none if they were lost, and must be sent again."""
@@ -235,13 +278,3 @@ class _Step:
         self._job_seconds = max(seconds, _SHORTEST_SECONDS) / len(done)
         self.chunk_size = min(_CHUNK_GROWTH * len(done), int(_CHUNK_SECONDS / self._job_seconds))
         return done
-
-
-@contextmanager
-def _failures_as_crashes() -> Iterator[None]:
-    try:
-        yield
-    except Error:
-        raise
-    except Exception as error:
-        raise SimulatorError(f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})") from error

@@ -44,7 +44,9 @@ _NOTHING_VARIED = (
 )
 
 
-def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: float = 3.0) -> Checkup:
+def check(
+    problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: float = 3.0, call_timeout: float | None = None
+) -> Checkup:
     """Try the simulator briefly: find its faults, measure what helps to set delta, and forecast training's cost.
 
     The faults include all that `train` and `certify` probe for: a fixed seed, state that is kept between calls, and
@@ -54,7 +56,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     Parameters
     ----------
     problem : Problem
-        The problem whose simulator is tried, in this process.
+        The problem whose simulator is tried: in this process, unless there is a `call_timeout`.
     seed : int, default 0
         Decides the covariates and the random streams of the trial. How far it gets depends on the clock.
     alpha : float, default 0.05
@@ -62,6 +64,8 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     seconds : float, default 3
         About the most time to take. Five replications are made however long they take, and the probes and a first look
         may always take one second.
+    call_timeout : float, optional
+        The most seconds that one call of the simulator may take, as for `train`.
 
     Returns
     -------
@@ -75,7 +79,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     OptionError
         If an option is unusable.
     SimulatorError
-        If the simulator raises, or returns something that is not an output.
+        If the simulator raises, hangs or crashes, or returns something that is not an output.
 
     Examples
     --------
@@ -90,7 +94,7 @@ def check(problem: Problem, *, seed: int = 0, alpha: float = 0.05, seconds: floa
     if not (is_number(seconds) or seconds == math.inf) or seconds < 0:
         raise OptionError(f"seconds must be a number that is not negative, not {shown(seconds)}.")
     population = Population(problem.distribution, checked_seed(seed))
-    execution = Execution(progress=False)
+    execution = Execution(progress=False, call_timeout=call_timeout)
     spent = 0
     if _can_be_listed(problem):
         tried = problem.listed("check")
@@ -145,7 +149,10 @@ def _check(stated: Problem, study: Study, timer: Timer) -> Checkup:
         cautions.append(hint)
     checkup = Checkup(
         faults=(probes.faults or _unprobed_faults(trial, variation)) + faults,
-        cautions=cautions + of_table + diagnosis.rule_cautions(stated, rows, study.rng("check of rules")),
+        cautions=cautions
+        + study.simulator.warnings
+        + of_table
+        + diagnosis.rule_cautions(stated, rows, study.rng("check of rules")),
         uses_rng=trial.uses_rng,
         repeatable=probes.is_repeatable,
         crn_gain=None,

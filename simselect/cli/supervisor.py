@@ -1,5 +1,6 @@
 """Running a command that simulates in a child process, so that one is left to tell if the simulator kills it."""
 
+import ctypes
 import os
 import shutil
 import signal
@@ -17,23 +18,25 @@ from simselect_training.simulation.calls.record import FOLDER_VARIABLE, calls_in
 _SIMULATING = {"train", "certify", "check", "compare"}
 _LOOK_SECONDS = 0.5  # between looks for a call that is stuck
 _SAME_CTRL_C_SECONDS = 0.25  # a terminal's reaches the child twice: directly, and passed on by its parent
-_ADVICE = (
-    "With --checkpoint, finished work is kept and the same command resumes it. With --call-timeout the simulator has a "
-    "process of its own, and the work is kept even without a checkpoint."
-)
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")  # that a person or a batch queue sends to end a run
+_SET_PARENT_DEATH_SIGNAL = 1  # for Linux's prctl
+_ADVICE = "A --checkpoint keeps the finished work of train and certify, and the same command resumes it."
 
 
 def run() -> None:
     """The program `simselect`. Where processes cannot fork, as on Windows, it is `main` alone."""
     folder = None
-    if hasattr(os, "fork") and _SIMULATING.intersection(sys.argv[1:2]):
+    is_observed = sys.getprofile() or sys.gettrace()  # a profiler or a debugger would follow the wrong process
+    if hasattr(os, "fork") and _SIMULATING.intersection(sys.argv[1:2]) and not is_observed:
         with suppress(OSError):  # there may be nowhere to write
             folder = tempfile.mkdtemp(prefix="simselect-calls-")
     if folder is not None:
         read_end, write_end = os.pipe()
+        on_child_exit = signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, no exit code is kept
         if child := os.fork():
             os.close(read_end)
             _supervise(child, folder)
+        signal.signal(signal.SIGCHLD, on_child_exit)
         os.close(write_end)
         _become_supervised(read_end, folder)
     main()
@@ -55,6 +58,8 @@ def _become_supervised(pipe: int, folder: str) -> None:
         os._exit(1)
 
     os.environ[FOLDER_VARIABLE] = folder
+    if sys.platform == "linux":  # which needs no thread of Python's, so it ends compiled code too
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt_once)
     threading.Thread(target=end_with_parent, daemon=True).start()
@@ -72,19 +77,24 @@ def _supervise(child: int, folder: str) -> None:
 
     def end_if_stuck() -> None:
         """At the time limit it only warns: the call may yet end, and the model be saved."""
-        while not (stuck := next((each for each in calls_in_flight(folder, child) if each.is_stuck), None)):
+        has_warned = False
+        while not faults:
             time.sleep(_LOOK_SECONDS)
-        if stuck.has_timed_out:
-            faults.append(stuck.overdue_message)
-            os.kill(child, signal.SIGKILL)
-        else:
-            print(printable(f"WARNING: {stuck.call.cannot_be_ended()}"), file=sys.stderr, flush=True)
+            for stuck in (each for each in calls_in_flight(folder, child) if each.is_stuck):
+                if time.monotonic() > stuck.started + stuck.timeout:
+                    faults.append(stuck.call.timed_out(stuck.timeout))
+                elif not has_warned:
+                    print(printable(f"WARNING: {stuck.call.cannot_be_ended()}"), file=sys.stderr, flush=True)
+                    has_warned = True
+        os.kill(child, signal.SIGKILL)
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2):
+    stops = {signal.Signals[name] for name in _STOPS}
+    for number in (*stops, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, pass_on)
     threading.Thread(target=end_if_stuck, daemon=True).start()
     code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    if not faults and -code not in passed_on:
+    was_stopped = -code in stops | passed_on or (code >= 0 and stops & passed_on)
+    if not faults and not was_stopped:
         faults += [each.call.crashed("The process", cause_of_death(code)) for each in calls_in_flight(folder, child)]
     shutil.rmtree(folder, ignore_errors=True)
     if faults:

@@ -1,11 +1,13 @@
 """Setting a study up on its workers, and taking it down again."""
 
+import logging
 import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from simselect_training.inputs.arguments import positive, whole_number
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
 from simselect_training.simulation.calls.call import UnfinishedCall
-from simselect_training.simulation.checkpoint.checkpoint import Checkpoint
+from simselect_training.simulation.checkpoint.checkpoint import Checkpoint, Source
 from simselect_training.simulation.engine.engine import Engine
 from simselect_training.simulation.engine.outputs import Outputs, Required
 from simselect_training.simulation.progress.display import showing
@@ -27,12 +29,13 @@ from simselect_training.simulation.simulator import Simulator
 from simselect_training.simulation.timing.deadline import Deadline
 from simselect_training.simulation.workers.cluster import DaskPool
 from simselect_training.simulation.workers.local_pool import LocalPool
-from simselect_training.simulation.workers.workers import InProcess, Workers
+from simselect_training.simulation.workers.workers import InProcess, Pool, Workers
 from simselect_training.study import Study
 from simselect_training.workflows import fingerprint
 from simselect_training.workflows.simulator_source import source_of
 
 _EVERY_CORE = -1  # as a number of workers, following joblib and scikit-learn
+log = logging.getLogger("simselect")
 
 
 @dataclass(frozen=True)
@@ -64,16 +67,16 @@ def open_study(
     deadline = deadline or Deadline()
     engine = _engine(problem, population.seed, execution.call_timeout)
 
-    def open_checkpoint(folder: Path) -> Checkpoint:
+    def open_checkpoint(folder: Path, source: Source) -> Checkpoint:
         identity = fingerprint.identity(problem, population, (options or {}) | {"alpha": alpha, "crn": crn})
-        return Checkpoint(folder, identity, source_of(problem), has_names=engine.has_names)
+        return Checkpoint(folder, identity, source, has_names=engine.has_names)
 
     with ExitStack() as stack:
         progress = stack.enter_context(showing(execution.progress))
         progress.follow(deadline)
         checkpoint = None
         if execution.checkpoint is not None:
-            checkpoint = open_checkpoint(Path(execution.checkpoint))
+            checkpoint = open_checkpoint(Path(execution.checkpoint), source_of(problem))
             stack.callback(checkpoint.close)
         workers = stack.enter_context(closing(_workers(engine, execution, deadline, progress)))
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
@@ -81,6 +84,9 @@ def open_study(
         interference = InterferenceCheck(workers)
         n_listed = len(problem.labels) if problem.axes is None else 0
         simulator = Simulator(workers, n_listed, crn, progress, checkpoint, replayer, interference)
+        may_lose_a_call = deadline.is_set or execution.call_timeout is not None or isinstance(workers, Pool)
+        is_unkept = checkpoint is None and options is not None
+        first_source = _as_it_is_now(source_of(problem)) if is_unkept and may_lose_a_call else None
         try:
             yield Study(problem, population, simulator, population.seed, alpha)
         except (SimulatorError, BudgetError) as error:
@@ -88,14 +94,20 @@ def open_study(
             if checkpoint is not None and not isinstance(error, Interference):  # which takes the run's work back
                 kept = f"Finished work is kept in {checkpoint.folder}; put this right and run the same command again."
                 lines.append(kept)
-            elif options is not None and (isinstance(error, UnfinishedCall) or workers.ended_calls):
-                lines += _rescued(simulator, open_checkpoint)
+            elif first_source is not None and (isinstance(error, UnfinishedCall) or workers.ended_calls):
+                lines += _rescued(simulator, partial(open_checkpoint, source=first_source))
             error.args = ("\n".join(lines),)
             raise
         except KeyboardInterrupt:
             if checkpoint is not None:
                 progress.say(f"Interrupted. Finished work is kept in {checkpoint.folder}; the same command resumes it.")
             raise
+
+
+def _as_it_is_now(source: Source) -> Source:
+    """For a checkpoint that may be written later, after the user has edited the simulator. Changing data is left out."""
+    first = source.data()
+    return replace(source, data=lambda: dict(first.items() & source.data().items()))
 
 
 def _rescued(simulator: Simulator, open_checkpoint: Callable[[Path], Checkpoint]) -> list[str]:
@@ -146,8 +158,12 @@ def _workers(engine: Engine, execution: Execution, deadline: Deadline, progress:
     if count > 1:
         return LocalPool(engine, deadline, count)
     if execution.call_timeout is not None:  # only in a process of its own can compiled code be ended
-        with suppress(ProblemError):  # which it cannot have if it cannot be sent to one
+        try:
             return LocalPool(engine, deadline, 1)
+        except ProblemError:
+            log.warning(
+                "The simulator cannot be pickled, so it runs in this process, and compiled code may not be ended."
+            )
     return InProcess(engine, deadline)
 
 

@@ -103,7 +103,7 @@ def train(
         another call goes on from there. The same seed need not give the same model again.
     call_timeout : float, optional
         The most seconds that one call of the simulator may take. A longer one is ended, and raises a SimulatorError
-        that names it. The simulator then runs in a process of its own, so a crash is named too.
+        that names it. If the simulator can be pickled it then has a process of its own, so a crash is named too.
     **method_options
         The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
 

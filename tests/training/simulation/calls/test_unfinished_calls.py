@@ -4,8 +4,11 @@ import ctypes
 import dataclasses
 import os
 import re
+import runpy
 import shlex
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -13,7 +16,7 @@ import pytest
 
 import simselect
 from simselect_training.simulation.calls.call import SimulatorCall
-from tests.support import FIXTURES, cli, counted, shop, toy
+from tests.support import COMMAND, FIXTURES, cli, counted, shop, toy
 
 LINEAR = {"method": "regression", "family": "linear", "budget": 900, "certificate": "none"}
 NAMED = r'for decision "large" at demand=[\d.]+, region=.\w+. \(replication \d+\)'
@@ -114,6 +117,41 @@ def test_at_the_time_limit_a_hung_call_is_ended_and_the_model_is_kept():
     assert_repeats_the_fault(warning)
 
 
+def test_an_interrupted_simulator_can_clean_up():
+    cleaned = []
+
+    def hang():
+        try:
+            spin()
+        finally:
+            time.sleep(0.3)
+            cleaned.append(True)
+
+    simselect.train(faulty(hang), max_seconds=0.5, **LINEAR)
+    assert cleaned
+
+
+@posix
+def test_rescued_work_remembers_the_simulator_that_made_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    path = tmp_path / "edited.py"
+    path.write_text(
+        "import pathlib, threading, time\n"
+        "lock = threading.Lock()\n"
+        "def simulate(x, order, rng):\n"
+        "    if lock and rng.random() < 0.01:\n"
+        "        file = pathlib.Path(__file__)\n"
+        "        file.write_text(file.read_text().replace('0.0' + '1', '-1'))\n"
+        "        time.sleep(600)\n"
+        "    return rng.normal()\n"
+    )
+    with pytest.raises(simselect.SimulatorError) as caught:
+        simselect.train(shop(simulate=runpy.run_path(str(path))["simulate"]), call_timeout=0.2, **LINEAR)
+    folder = re.search(r"kept in (\S+);", str(caught.value))[1]
+    resumed = simselect.train(shop(simulate=runpy.run_path(str(path))["simulate"]), checkpoint=folder, **LINEAR)
+    assert "source has changed" in " ".join(resumed.provenance.notes)
+
+
 def test_a_timeout_that_is_never_reached_changes_nothing():
     assert simselect.train(shop(), call_timeout=60, **LINEAR).version == simselect.train(shop(), **LINEAR).version
 
@@ -145,6 +183,20 @@ def test_a_call_that_does_not_fit_the_problem_is_refused():
         simselect.repeat(shop(decisions=[1, 2]), call.as_text())
     with pytest.raises(simselect.ProblemError, match="a call of simulate, and"):
         simselect.repeat(toy(lambda x, decision: 0), call.as_text())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a child in compiled code")
+@pytest.mark.parametrize("number", [signal.SIGTERM, 9])
+def test_a_signal_to_the_command_ends_a_stuck_call_and_is_no_crash(tmp_path, number):
+    (tmp_path / "stuck.py").write_text(
+        f"from {__name__} import faulty, stick\nproblem = faulty(lambda: print('stuck', flush=True) or stick(), 1)\n"
+    )
+    env = os.environ | {"PYTHONPATH": str(FIXTURES.parents[1]), "TMPDIR": str(tmp_path)}
+    command = [*COMMAND, "train", "stuck.py", "--no-progress"]
+    with subprocess.Popen(command, cwd=tmp_path, env=env, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline() == "stuck\n"
+        process.send_signal(number)
+        assert process.communicate(timeout=60)[1] == "" and process.returncode == -number
 
 
 @posix

@@ -77,8 +77,8 @@ class SimulatorCall(NamedTuple):
     def cannot_be_ended(self) -> str:
         """The message for a call in the run's own process that does not heed the time limit."""
         return (
-            f"The time is up, but the simulator is still in compiled code{self.where}. Waiting for it; with "
-            f"--call-timeout or --workers it could be ended.\n{self.how_to_repeat}"
+            f"The time is up, but the simulator is still in compiled code{self.where}. Waiting for it. In "
+            f"a worker process it could be ended.\n{self.how_to_repeat}"
         )
 
     def crashed(self, process: str, how: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from simselect_training.simulation.calls.record import STARTED, CallRecord, InFlight
 
 _LOOK_SECONDS = 0.1  # between looks at the record; a call may be this much late
+_CLEANING_SECONDS = 1.5  # for the simulator's own `finally` blocks, before it is interrupted again
 _SIGNAL = getattr(signal, "SIGURG", None)  # which does nothing unless it is handled, and which batch queues never send
 
 
@@ -46,9 +47,12 @@ class Watchdog:
             signal.signal(signal.SIGURG, self._former_handler or signal.SIG_DFL)
 
     def _watch(self) -> None:
-        while not self._is_over.wait(_LOOK_SECONDS):
+        seconds = _LOOK_SECONDS
+        while not self._is_over.wait(seconds):
             in_flight = self._record.read()
-            if in_flight is None or time.monotonic() < in_flight.due:
+            is_overdue = in_flight is not None and time.monotonic() >= in_flight.due
+            seconds = _CLEANING_SECONDS if is_overdue else _LOOK_SECONDS
+            if not is_overdue:
                 continue
             self.overdue = in_flight
             if self._uses_signal:

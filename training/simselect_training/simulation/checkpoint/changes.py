@@ -27,7 +27,7 @@ def _items(fact: Any) -> dict[str, Any]:
     """Each item's name, with any value: of a large grid's axes, of pairs of label and value, or of names."""
     if isinstance(fact, dict):
         return {f"{axis}={value}": None for axis, values in fact.items() for value in values}
-    pairs = [item if isinstance(item, list) else [item, None] for item in fact or ()]
+    pairs: list[Any] = [item if isinstance(item, list) else [item, None] for item in fact or ()]
     return dict(pairs)
 
 

@@ -47,12 +47,15 @@ class Deadline:
         Whether there is a limit.
     end : float
         The clock's reading at the limit.
+    ends_calls : bool
+        Whether a call that is still running well after the limit is interrupted. It may be set.
     pace : Pace
         How long replications take.
     """
 
     def __init__(self, seconds: float | None = None) -> None:
         self.pace = Pace(_MEMORY_SECONDS if seconds is None else _MEMORY_SHARE * seconds)
+        self.ends_calls = True
         self.start(seconds)
 
     def start(self, seconds: float | None) -> None:
@@ -99,7 +102,9 @@ class Deadline:
     @property
     def overtime(self) -> float:
         """How long after `stop` a call is ended: just in time for a worker's reply to be waited for."""
-        return self.end + self._grace - _REPLY_SECONDS - self.stop if self.is_set else 0.0
+        if not self.is_set or not self.ends_calls:
+            return math.inf
+        return self.end + self._grace - _REPLY_SECONDS - self.stop
 
     @property
     def _grace(self) -> float:

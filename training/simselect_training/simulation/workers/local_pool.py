@@ -48,22 +48,29 @@ class LocalPool(Pool):
 
     def submit(self, function: Callable[..., Any], packed_engine: bytes, task: bytes, jobs: list[Job]) -> Reply:
         reply = self._executor.submit(function, packed_engine, task, jobs)
-        self._processes.update(self._executor._processes)  # loky has no public list, and forgets those that die
+        self._note_processes()
         return reply
 
     def calls_in_flight(self) -> list[InFlight]:
+        self._note_processes()
         return [each for process_id in self._processes for each in calls_in_flight(self._records, process_id)]
 
-    def explain_death(self) -> str:
+    def explain_death(self, error: Exception) -> str:
         """Once one has died, loky kills the others. So only if all were killed is there doubt about which was first."""
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+        if not isinstance(error, TerminatedWorkerError):
+            return ""
         self._executor.shutdown(wait=True, kill_workers=True)
-        codes = {process_id: process.exitcode or 0 for process_id, process in self._processes.items()}
-        first = {process_id: code for process_id, code in codes.items() if code not in _KILLED_BY_LOKY} or codes
-        messages = [
-            each.call.crashed("A worker process", cause_of_death(code))
-            for process_id, code in first.items()
+        deaths = [
+            (process.exitcode or 0, each.call)
+            for process_id, process in self._processes.items()
             for each in calls_in_flight(self._records, process_id)
         ]
+        codes = {process.exitcode for process in self._processes.values()}
+        if not codes <= {0, None, *_KILLED_BY_LOKY} or any(code == 0 for code, _ in deaths):
+            deaths = [(code, call) for code, call in deaths if code not in _KILLED_BY_LOKY]
+        messages = [call.crashed("A worker process", cause_of_death(code)) for code, call in deaths]
         doubt = ["All the workers were killed, so any one of these calls may be the cause."] * (len(messages) > 1)
         return "\n".join(doubt + messages)
 
@@ -72,6 +79,10 @@ class LocalPool(Pool):
         process_tree.kill_marked(self._mark, self._started_at, set())  # the programs' guards died with the workers
         for folder in Path(tempfile.gettempdir()).glob(f"{self._mark}*"):  # and left their own folders behind
             shutil.rmtree(folder, ignore_errors=True)
+
+    def _note_processes(self) -> None:
+        """loky has no public list of them. It forgets those that die, and replaces any that grows too large."""
+        self._processes.update(self._executor._processes or {})
 
 
 def new_mark() -> str:

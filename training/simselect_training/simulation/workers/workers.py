@@ -35,7 +35,11 @@ _MOST_DEATHS = 3
 _MOST_OUTAGES = 5
 _CRASHED = (
     "A worker process died while it ran the simulator: a crash in compiled code, a call of os._exit, or too little "
-    "memory. With workers in place of a scheduler, this error names the call."
+    "memory. `simselect check` may show which."
+)
+_ABANDONED = (
+    "At the time limit a worker had not answered, and its work was given up. If the simulator hangs in some "
+    "replications, their decisions have no mean to bound."
 )
 log = logging.getLogger("simselect")
 
@@ -126,8 +130,8 @@ class Pool(Workers):
         """Those that the workers are making, if they can be seen from here."""
         return []
 
-    def explain_death(self) -> str:
-        """Once a worker has died: the message that names its call, if that is known."""
+    def explain_death(self, error: Exception) -> str:
+        """If `error` means that a worker has died, the message that names its call, if that is known."""
         return ""
 
     @property
@@ -213,6 +217,8 @@ class Pool(Workers):
         if seconds == reply_timeout:
             for each in in_flight:
                 self._note_ended(each.overdue_message)
+            if not in_flight and not self.obstacle and _ABANDONED not in self.ended_calls:
+                self._note_ended(_ABANDONED)
             raise self.deadline.passed(self.obstacle)
         return []
 
@@ -224,7 +230,7 @@ class Pool(Workers):
             raise
         except Exception as error:
             unnamed = f"{_CRASHED} ({type(error).__name__}: {str(error).splitlines()[:1]})"
-            raise UnfinishedCall(self.explain_death() or unnamed) from error
+            raise UnfinishedCall(self.explain_death(error) or unnamed) from error
 
     def _wait_for_workers(self) -> None:
         started_at = clock.now()

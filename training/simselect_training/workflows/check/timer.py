@@ -22,6 +22,7 @@ class Timer:
     def __init__(self, simulator: Simulator, seconds: float) -> None:
         self._simulator = simulator
         self._deadline = simulator.deadline
+        self._deadline.ends_calls = False  # its few seconds are a guide, and a call may be stopped in a debugger
         self._asked = seconds
         self._started_at = math.inf
         self.seconds = max(seconds, _LEAST_SECONDS)

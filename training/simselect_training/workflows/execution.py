@@ -105,7 +105,7 @@ def open_study(
 
 
 def _as_it_is_now(source: Source) -> Source:
-    """For a checkpoint that may be written later, after the user has edited the simulator. Changing data is left out."""
+    """For a checkpoint that may be written after the user has edited the simulator. Changing data is left out."""
     first = source.data()
     return replace(source, data=lambda: dict(first.items() & source.data().items()))
 

@@ -49,7 +49,7 @@ def test_own_levels_are_kept_only_where_there_are_any(size):
     levels = size * rng.normal(size=30)
     decisions = rng.integers(30, size=3000)
     residuals = levels[decisions] + rng.normal(size=3000)
-    noise = Noise(sparse.eye_array(3000, format="csr"), np.arange(3000), 1, 2)
+    noise = Noise(sparse.eye_array(3000, format="csr"), np.arange(3000), 1, 2, 0)
     found = fit_own_effects(np.ones((3000, 1)), [slice(0, 1)], decisions, np.empty((30, 0)), residuals, noise)[:, 0]
     assert found == pytest.approx(levels, abs=0.35 * size)  # 3.5 standard errors
 
@@ -60,7 +60,7 @@ def test_an_effect_that_decisions_share_through_a_part_is_learned_for_one_that_w
     levels = parts @ rng.normal(size=8)
     decisions = rng.integers(1, len(parts), size=3000)
     residuals = levels[decisions] + rng.normal(size=3000)
-    noise = Noise(sparse.eye_array(3000, format="csr"), np.arange(3000), 1, 2)
+    noise = Noise(sparse.eye_array(3000, format="csr"), np.arange(3000), 1, 2, 0)
     found = fit_own_effects(np.ones((3000, 1)), [slice(0, 1)], decisions, parts, residuals, noise)[:, 0]
     assert abs(levels[0]) > 0.5
     assert found == pytest.approx(levels, abs=0.2)

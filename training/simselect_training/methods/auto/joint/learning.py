@@ -93,7 +93,8 @@ class JointLearner:
             if len(repeated) > 1:
                 changes.append(np.var([outputs[1] - outputs[0] for outputs in repeated], ddof=1))
         from_repeats = float(np.mean(changes)) if len(changes) >= _REPEATED_ROWS else math.inf
-        return min(self._surfaces[0].difference_variance, _MOST_OVER_REPEATS * from_repeats)
+        from_residuals = self._surfaces[0].difference_variance(self._space.share_of_axes_moved)
+        return min(from_residuals, _MOST_OVER_REPEATS * from_repeats)
 
     @property
     def has_constant_output(self) -> bool:

@@ -42,6 +42,10 @@ class ListedDecisions:
         self._rows_drawn = 0
 
     @property
+    def share_of_axes_moved(self) -> float:
+        return 1
+
+    @property
     def usual_group(self) -> int:
         return min(_GROUP, len(self._settings))
 

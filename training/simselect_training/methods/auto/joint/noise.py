@@ -34,12 +34,15 @@ class Noise:
         The group that each of those values comes from.
     level, difference : float
         The variance of one replication of a contender, and of its difference from another.
+    from_distance : float
+        The part of `difference` that comes of their being apart. It is a sum over the axes.
     """
 
     whitening: sparse.csr_array
     groups: Indices
     level: float
     difference: float
+    from_distance: float
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def estimate_noise(observed: Observed, settings: Floats, residuals: Floats, rele
     identity = np.eye(layout.filled.shape[1])
     covariances = np.where(layout.pairs, covariances + unshared[:, :, None] * identity, identity)
     whitening = _block_diagonal(np.linalg.inv(np.linalg.cholesky(covariances)), layout)
-    return Noise(whitening, observed.groups, level, 2 * usual)
+    return Noise(whitening, observed.groups, level, 2 * usual, 2 * max(0.0, usual - own))
 
 
 def _variogram(

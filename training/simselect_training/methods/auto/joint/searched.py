@@ -53,6 +53,11 @@ class SearchedGrid:
     def least_blind_runs(self) -> int:
         return _BLIND_RUNS_PER_INPUT * level_codes(self._axes).width
 
+    @property
+    def share_of_axes_moved(self) -> float:
+        """A nearby rival differs on two at most."""
+        return 2 / max(2, int((self._axes.lengths > 1).sum()))
+
     def encoding(self, observed: Observed) -> GridEncoding:
         return GridEncoding.from_first_runs(self._axes, observed)
 

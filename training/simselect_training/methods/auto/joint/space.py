@@ -38,6 +38,10 @@ class DecisionSpace(Protocol):
     def least_blind_runs(self) -> int:
         """The replications that it takes to tell the decisions apart at all."""
 
+    @property
+    def share_of_axes_moved(self) -> float:
+        """Of those on which contenders differ, the share on which a choice and a rival of its audit do."""
+
     def encoding(self, observed: Observed) -> Encoding | GridEncoding:
         """How perceptrons are to see them, going by the first runs."""
 

@@ -41,10 +41,9 @@ class ResponseSurface:
         self._rng = rng
         self._size_at_start = 0  # the replications that the perceptrons were first fitted to
 
-    @property
-    def difference_variance(self) -> float:
-        """Of one replication's difference between two contenders."""
-        return self._noise.difference * self.spread**2
+    def difference_variance(self, share_of_axes: float) -> float:
+        """Of one replication's difference between two contenders, were they apart on only that share of the axes."""
+        return (self._noise.difference - (1 - share_of_axes) * self._noise.from_distance) * self.spread**2
 
     @property
     def is_flat(self) -> bool:

@@ -87,13 +87,25 @@ def test_a_full_audit_is_refused_with_what_to_ask_for():
         simselect.certify(depot_model(), depot(), certificate="audit")
 
 
-def test_a_method_that_lists_a_grid_keeps_its_order_and_its_model_still_matches():
-    grid = simselect.Grid(a=range(79, -1, -1), b=range(64))
-    problem = bowl(decisions=grid, simulate_batch=lambda x, setting, n, rng: np.full(n, setting["a"] + rng.random()))
-    model = simselect.train(problem, "regression", family="linear", budget=10 * grid.size, certificate="none")
-    assert model.axes is None and model.labels[0] == "a=79, b=0"
-    evaluation = simselect.evaluate(model, dataclasses.replace(problem, true_mean=lambda x, setting: setting["a"]), n=2)
+def test_a_grid_that_can_be_listed_still_serves_a_call_that_means_rcs():
+    problem = bowl(
+        decisions=simselect.Grid(a=range(80), b=range(64)),
+        simulate_batch=lambda x, setting, n, rng: np.full(n, setting["a"] + rng.random()),
+        true_mean=lambda x, setting: setting["a"],
+    )
+    model = simselect.train(problem, design_size=2, n0=2, procedure="equal", certificate="none")
+    assert model.provenance.method == "rcs" and model.axes is None and model.labels == list(problem.labels)
+    evaluation = simselect.evaluate(model, problem, n=2)
     assert evaluation.is_exact and evaluation.mean_gap == 0
+    assert dataclasses.replace(problem, allowed="a < b").allowed_at(np.array([[0.5]])).sum() == 64 * 63 / 2
+
+
+def test_falling_numbers_keep_their_order_in_a_grid_that_can_be_listed():
+    problem = bowl(decisions=simselect.Grid(a=range(79, -1, -1), b=range(64)))
+    assert problem.labels[:2] == ["a=79, b=0", "a=79, b=1"]
+    with pytest.raises(simselect.OptionError, match="numbers in rising order"):
+        simselect.train(problem, "auto")
+    assert bowl(decisions=simselect.Grid(a=range(1999, -1, -1), b=range(64))).labels[0] == "a=0, b=0"
 
 
 def test_ranking_gives_the_choice_and_then_distinct_allowed_settings():
@@ -111,7 +123,7 @@ def test_where_no_setting_is_allowed_the_rule_is_named():
 
 def test_axes_and_values_in_another_order_are_judged_alike():
     turned = depot(
-        decisions=simselect.Grid(carrier=list(FREIGHT)[::-1], express=range(60, -1, -3), order=range(50, 380, 3))
+        decisions=simselect.Grid(carrier=list(FREIGHT)[::-1], express=range(0, 63, 3), order=range(50, 380, 3))
     )
     evaluation = simselect.evaluate(depot_model(), turned, n=30)
     assert evaluation == simselect.evaluate(depot_model(), depot(), n=30)

@@ -67,10 +67,11 @@ class Grid(Unlisted[dict[str, Any]]):
         self.axes = {name: _axis(name, values) for name, values in axes.items()}
         self.size = math.prod(map(len, self.axes.values()))
         self.is_large = self.size > MOST_AUDITED
-        if self.is_large and (excess := self._beyond_limits()):
-            if self.size > MOST_LISTED:
+        if self.size > MOST_LISTED:
+            if excess := self._beyond_limits():
                 raise ProblemError(excess)
-            self.is_large = False  # the methods that list it can still take it
+        elif self.is_large:  # one that can be listed stays a list if a search cannot take it, or would reorder it
+            self.is_large = not self._beyond_limits() and self.in_order().axes == self.axes
 
     def _item(self, position: int) -> dict[str, Any]:
         setting = {}

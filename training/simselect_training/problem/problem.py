@@ -253,7 +253,7 @@ class Problem:
 
     def allowed_at(self, rows: Floats) -> Flags:
         """Whether the rules allow each listed decision at each encoded row: rows by decisions."""
-        return self.rules.mask(rows)
+        return self.listed("allowed_at").rules.mask(rows)
 
     def allows(self, rows: Floats, positions: Positions) -> Flags:
         """Whether the rules allow the decisions at `positions`, which are rows by any number. A -1 is never allowed."""

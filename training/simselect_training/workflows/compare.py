@@ -10,7 +10,7 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.errors import BudgetError, OptionError, TableError
-from simselect_core.grids.axes import Positions, as_positions
+from simselect_core.grids.axes import as_positions
 from simselect_core.model.model import Model
 from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
@@ -252,20 +252,13 @@ def _estimate_nearby_gaps(study: Study, rows: Floats, models: list[Model]) -> Ga
     search = next(model.chooser.search for model in models if isinstance(model.chooser.search, GridSearch))
     fixed = best_fixed_setting(search, study.population.reference, study.alpha)
     answers = [model.decide(rows) for model in models]
-    choices = [_on_grid(problem, model, answer.chosen) for model, answer in zip(models, answers)]
+    choices = [answer.chosen for answer in answers]
     fixed_choices = as_positions([NONE_ALLOWED if fixed is None else fixed] * len(rows))
     nearby = Neighbourhood(problem).slates(rows, search.decide(rows).chosen, search.estimates)
     slates = np.column_stack([*choices, fixed_choices, nearby[:, 1:]])
     in_slates = [Decided(np.full(len(rows), column), answer.feasible) for column, answer in enumerate(answers)]
     found = estimate_gaps(study, rows, in_slates, slates)
     return found if found.best_fixed is None else replace(found, best_fixed=int(slates[0, found.best_fixed]))
-
-
-def _on_grid(problem: Problem, model: Model, chosen: Positions) -> Positions:
-    """A method that lists a large grid keeps it in the order given, where the problem has numbers rising."""
-    if model.axes is not None:
-        return chosen
-    return as_positions([problem.labels.index(model.labels[position]) for position in chosen.tolist()])
 
 
 def _leader(found: GapEstimates) -> int:

@@ -12,6 +12,7 @@ from simselect_training.certification import certifier
 from simselect_training.inputs.arguments import positive
 from simselect_training.methods.method import Method
 from simselect_training.methods.registry import configure
+from simselect_training.problem.grid import MOST_LISTED
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.table_population import population_to_fit, population_with_copies
 from simselect_training.simulation.timing.deadline import Deadline
@@ -149,7 +150,7 @@ def train(
         target_gap = positive("target_gap", target_gap)
     _check_certificate(certificate, target_gap)
     if method is None:
-        method = "auto" if problem.terms.is_restricted or problem.axes is not None else "rcs"
+        method = _default_method(problem, asks_for_a_list=bool(method_options) or certificate == "audit")
     configured = configure(method, method_options | {"budget": budget})
     _check_restrictions(problem, method, configured)
     if not configured.searches_grids:
@@ -191,6 +192,14 @@ def train(
         model = assemble(study, fit, certified, method, options)
     _advise_on_bound(model, problem)
     return model
+
+
+def _default_method(problem: Problem, asks_for_a_list: bool) -> str:
+    """`auto` has no options, and no full audit of a large grid. A call that asks for either means `rcs`, if it can."""
+    if problem.terms.is_restricted:
+        return "auto"
+    is_listed = problem.axes is None or (asks_for_a_list and problem.axes.size <= MOST_LISTED)
+    return "rcs" if is_listed else "auto"
 
 
 def _check_certificate(certificate: str | None, target_gap: float | None) -> None:

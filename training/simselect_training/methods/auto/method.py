@@ -34,7 +34,8 @@ class Auto(Method):
         if n_decisions > MOST_AUDITED:
             raise OptionError(
                 f"The problem has {n_decisions:,} decisions, and auto takes at most {MOST_AUDITED:,} from a list. Give "
-                f"them as a simselect.Grid, which may be of any size within its limits on axes, or make them coarser."
+                "them as a simselect.Grid, within its limits on axes and with numbers in rising order, or make them "
+                "coarser."
             )
 
     def aiming_at(self, target: float) -> Self:

@@ -31,6 +31,8 @@ _PUBLIC = {
     "simselect_training.workflows.evaluate": ["evaluate", "Evaluation"],
     "simselect_training.problem.problem": ["Problem"],
     "simselect_training.methods.sample_sizes": ["lasso_sample_size", "regression_sample_size"],
+    "simselect_training.workflows.experiment.experiment": ["Experiment"],
+    "simselect_training.workflows.experiment.runs": ["Run"],
     "simselect_training.workflows.repeat": ["repeat"],
     "simselect_training.workflows.train": ["train"],
 }

@@ -44,6 +44,8 @@ from simselect_training.workflows.compare import Standing as Standing
 from simselect_training.workflows.compare import compare as compare
 from simselect_training.workflows.evaluate import Evaluation as Evaluation
 from simselect_training.workflows.evaluate import evaluate as evaluate
+from simselect_training.workflows.experiment.experiment import Experiment as Experiment
+from simselect_training.workflows.experiment.runs import Run as Run
 from simselect_training.workflows.repeat import repeat as repeat
 from simselect_training.workflows.train import train as train
 

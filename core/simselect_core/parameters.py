@@ -1,7 +1,7 @@
 """The parts of decisions' values, by name. Those that are numbers in every decision are the parameters."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,24 @@ class Parameters:
         }
         columns = np.array(list(numeric.values()), dtype=float).reshape(len(numeric), len(decisions))
         return cls(tuple(map(field_name, numeric)), columns.T.copy())
+
+
+class ParameterColumns:
+    """A table's column for each part of the decisions' values, whether a number or text. There may be none.
+
+    `decisions` maps each label to its value as JSON data, and may be a large grid's.
+    """
+
+    def __init__(self, decisions: Mapping[str, Any]) -> None:
+        axes = getattr(decisions, "axes", None)
+        values = decisions.values() if axes is None else [{axis.name: value} for axis in axes for value in axis.values]
+        self._addresses = list(fields(value for value in values if value is not None))
+        self.names = [field_name(address) for address in self._addresses]
+
+    def cells(self, value: Any) -> list[Any]:
+        """For one decision's value. A part that it lacks is empty text."""
+        parts = dict(_parts(value, ()))
+        return ["" if parts.get(address) is None else parts[address] for address in self._addresses]
 
 
 def fields(decisions: Iterable[Any]) -> dict[Address, list[Any]]:

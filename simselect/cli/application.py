@@ -8,7 +8,21 @@ import typer
 
 import simselect
 from simselect.cli import terminal
-from simselect.cli.commands import certify, check, compare, design, init, inspect, repeat, report, select, serve, train
+from simselect.cli.commands import (
+    ask,
+    certify,
+    check,
+    compare,
+    design,
+    init,
+    inspect,
+    repeat,
+    report,
+    select,
+    serve,
+    tell,
+    train,
+)
 from simselect_core.errors import Error
 from simselect_core.text.printable import printable
 
@@ -26,6 +40,8 @@ app.command()(init.init)
 app.command(context_settings={"ignore_unknown_options": True})(train.train)  # those are the method's options
 app.command()(check.check)
 app.command()(repeat.repeat)
+app.command()(ask.ask)
+app.command()(tell.tell)
 app.command()(design.design)
 app.command()(certify.certify)
 app.command()(compare.compare)

@@ -55,6 +55,14 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", envvar="SIMSELECT_SCHEDULER", help="Simulate on this Dask scheduler's workers."),
 ]
 Checkpoint = Annotated[Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")]
+Reuse = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="PATH", help="An earlier checkpoint, experiment or filled table, to inform the fit. May be repeated."
+    ),
+]
+TargetGap = Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")]
+ExperimentFolder = Annotated[Path, Argument(metavar="FOLDER", help="Where the experiment is kept.")]
 Encoding = Annotated[str | None, Option(help="The table's encoding, if it is misread: cp1250, say.")]
 Decimal = Annotated[str | None, Option(help="The table's decimal mark, if it is ambiguous: . or ,")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several fit.")]

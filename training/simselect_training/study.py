@@ -34,6 +34,8 @@ class Study:
         The share of covariates that the certificate may miss.
     is_for_nearby : bool
         Whether the certificate will compare a choice with nearby settings only, which a fit may plan for.
+    reused : sequence of Point
+        Runs of earlier trainings, for a method that `reuses_runs`. They must not be among its `Fit.points`.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Study:
     seed: int
     alpha: float
     is_for_nearby: bool = False
+    reused: Sequence[Point] = ()
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A generator for a method's own randomness.

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 _METHOD_HELP = (
     "rcs, ts, ts-plus, lasso, regression, ikg or auto.  "
-    "[default: auto with constraints, allowed rules or a large grid, else rcs]"
+    "[default: auto with constraints, allowed rules, a large grid or --reuse, else rcs]"
 )
+_EARLIER_HELP = "What a reused checkpoint from before release 0.3 was made for, if the covariates have changed since."
 _CERTIFICATE_HELP = (
     f"{flags.KINDS_HELP}; none bounds nothing.  [default: the method's own, or audit; nearby on a large grid]"
 )
@@ -37,7 +38,7 @@ def train(
     certificate: Annotated[str | None, Option(metavar="KIND", help=_CERTIFICATE_HELP)] = None,
     require: flags.Require = None,
     confidence: flags.Confidence = 0.95,
-    target_gap: Annotated[float | None, Option(help="Fit and audit until the bound is this; exit 3 if not.")] = None,
+    target_gap: flags.TargetGap = None,
     budget: flags.Budget = None,
     max_replications: flags.MaxReplications = None,
     crn: flags.Crn = True,
@@ -52,6 +53,8 @@ def train(
     as_json: flags.AsJson = False,
     max_time: flags.MaxTime = None,
     call_timeout: flags.CallTimeout = None,
+    reuse: flags.Reuse = None,
+    earlier_problem: Annotated[str | None, Option(metavar="PROBLEM", help=_EARLIER_HELP)] = None,
 ) -> None:
     """Train a model and save it with its certificate.
 
@@ -77,10 +80,12 @@ def train(
         "call_timeout": flags.call_timeout(call_timeout),
     }
     with output.user_prints_to_stderr():
+        earlier = None if earlier_problem is None else load_problem(earlier_problem)
+        options["reuse"] = {path: earlier if path.is_dir() else hints for path in reuse or ()} or None
         problem = load_problem(spec)
         out = out or _default_destination(problem.name)
         design_file = options["design"] if _names_a_file(options.get("design")) else None
-        check_destination(out, flags.problem_file(spec), results, design_file)
+        check_destination(out, flags.problem_file(spec), results, design_file, *(reuse or ()))
         if results is not None:
             from simselect_training.workflows.runs.train import train_from_results
 

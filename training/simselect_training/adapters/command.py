@@ -12,8 +12,8 @@ from simselect_core.errors import ProblemError, SimulatorError, shown
 from simselect_training.adapters.process import NoAnswer, Process
 from simselect_training.inputs.arguments import positive, whole_number
 from simselect_training.problem.decisions import stored_value
+from simselect_training.simulation.engine.streams import program_seed
 
-_SEED_LIMIT = 2**31 - 1  # seeds are positive and below this, so that they fit any language's 32-bit integer
 _LONGEST_PATH = 250  # file systems refuse a name much longer than this, and such an argument is likely inline code
 _LARGEST_SOURCE = 2**26  # bytes; a rule of thumb: a larger file is data, and too slow to digest on every run
 log = logging.getLogger("simselect")
@@ -115,7 +115,7 @@ class Command:
         value = stored_value(decision)
         if value is None and decision is not None:
             raise SimulatorError(f"A Command's decisions must be JSON data, and {shown(decision)} is not.")
-        seed = int(rng.integers(1, _SEED_LIMIT))
+        seed = program_seed(rng)
         request = {"covariates": x, "decision": value, "seed": seed}
         for attempt in range(self.retries + 1):
             if self._process is None:

@@ -33,6 +33,7 @@ _SHARE_FOR_PILOT = 0.5  # the most, of what the limits leave
 _FIRST_ROWS = 250  # on its own, the sample starts with these, and doubles
 _CLOSE_TO_ESTIMATE = 0.2  # until the bound is within this share of the estimate,
 _CLOSE_IN_DELTAS = 0.25  # or this share of delta
+_GROWTH_BY_HAND = 4  # in place of doubling, where each step is a round trip
 
 
 class GainSample:
@@ -145,13 +146,14 @@ def measure_gain(study: Study, candidate: Candidate, name: str, error: float) ->
     sample.grow_to(size)
     if not len(sample):
         raise study.simulator.deadline.passed("The gain's pilot took all of it.")
-    while len(sample) == size < max(MOST_ROWS, pilot.exposure.total):
+    most = max(MOST_ROWS, pilot.exposure.total)
+    while len(sample) == size < most:
         gain = sample.gain(1 - error)
         if gain.estimate - gain.lower_bound <= max(
             _CLOSE_TO_ESTIMATE * abs(gain.estimate), _CLOSE_IN_DELTAS * problem.delta
         ):
             break
-        size *= 2
+        size = 2 * size if study.simulator.trip is None else min(_GROWTH_BY_HAND * size, most)
         sample.grow_to(size)
     return sample
 

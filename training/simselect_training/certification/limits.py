@@ -6,6 +6,7 @@ A point with too few replications, or none, is shown neither way, so the bounds 
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from simselect_training.certification.fresh_runs.ceilings import EarlierRuns, cl
 from simselect_training.certification.fresh_runs.claims import GOAL, Claim
 from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
-from simselect_training.certification.fresh_runs.points import fresh_points, next_look, stage_of
+from simselect_training.certification.fresh_runs.points import fresh_points, next_look, next_looks_by_hand, stage_of
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
@@ -42,6 +43,7 @@ _PATIENCE = 24
 _PATIENCE_WITH_LAST = 96
 _PROMISING_SHARE = 0.4  # of alpha: with more points than this unverified, no later stage is likely to certify
 _SHARE_FOR_PILOT = 1 / 3  # the most, of what the limits leave
+_RUNS_TO_SKIP_EARLY = 30  # for each point of the main stage: about what it takes, so a lower cap needs the early stages
 _MOST_ROWS_SCANNED = 20_000  # for feasible answers
 _LABEL = "Limits"
 
@@ -96,19 +98,16 @@ class LimitsCheck:
         self._misses = [
             bounds(Claim.misses(constraint), _GAMMA_OF_MISS / len(constraints)) for constraint in constraints
         ]
+        self._steps = self._all_steps()
 
     def settle(self) -> None:
         """Simulate until the limits are certified, or are not likely to be, or a limit on the run is reached."""
-        if self.pilot is not pilot.NO_PILOT and not self.pilot.points:  # with no ceilings, nothing can be bet on
-            return
-        main_size = self._stages[len(_EARLY_STAGES)].size
-        for stage in self._stages:
-            self._open(stage.size)
-            while not self._is_certified and self._step():
-                pass
-            is_hopeless = stage.size >= main_size and not self._is_promising
-            if self._is_certified or self.ran_out or self._is_exhausted or is_hopeless:
-                return
+        while self.step():
+            pass
+
+    def step(self) -> bool:
+        """Take one step of that, and say whether there was one to take."""
+        return next(self._steps, False)
 
     def kept(self, confidence: float) -> LimitsKept:
         """The bounds as things stand, with any replications that an audit has added at these points."""
@@ -243,6 +242,22 @@ class LimitsCheck:
         for bounds in self._meets + self._misses:
             bounds.update(self.points, self._chosen, counts)
 
+    def _all_steps(self) -> Iterator[bool]:
+        """Pauses after each. Runs that are made by hand begin with the main stage, which holds the early ones."""
+        if self.pilot is not pilot.NO_PILOT and not self.pilot.points:  # with no ceilings, nothing can be bet on
+            return
+        simulator = self._study.simulator
+        main_size = self._stages[len(_EARLY_STAGES)].size
+        skips_early = simulator.trip is not None and simulator.remaining >= _RUNS_TO_SKIP_EARLY * main_size
+        for stage in self._stages[len(_EARLY_STAGES) if skips_early else 0 :]:
+            self._open(stage.size)
+            while not self._is_certified and self._step():
+                yield True
+                self._update()  # an audit may have added runs at these points
+            is_hopeless = stage.size >= main_size and not self._is_promising
+            if self._is_certified or self.ran_out or self._is_exhausted or is_hopeless:
+                return
+
     def _step(self) -> bool:
         """Give more replications to each point that may yet be shown either way, and say whether any got them."""
         simulator = self._study.simulator
@@ -252,11 +267,16 @@ class LimitsCheck:
         is_open = (counts == 0) | (~self._is_met & ~self._is_missed & (counts < patience * if_safe))
         to_meet = np.max([bounds.forecast(GOAL).max(axis=1) for bounds in self._meets], axis=0)
         to_miss = np.min([bounds.forecast(GOAL).max(axis=1) for bounds in self._misses], axis=0)
-        wanted = np.where(is_open, next_look(counts, np.minimum(to_meet, to_miss)), counts)
-        is_affordable = np.cumsum(wanted - counts) <= simulator.remaining_for(stage_of(self._study, self.name))
+        forecast = np.minimum(to_meet, to_miss)
+        remaining = simulator.remaining_for(stage_of(self._study, self.name))
+        wanted = np.where(is_open, next_look(counts, forecast), counts)
+        if simulator.trip is not None:
+            forecast[counts == 0] = np.inf
+            larger = np.where(is_open, next_looks_by_hand(self._study, counts, forecast, is_open), counts)
+            wanted = larger if (larger - counts).sum() <= remaining else wanted
+        is_affordable = np.cumsum(wanted - counts) <= remaining
         with suppress(OutOfTime):
             simulator.fill(self.points, (wanted * is_affordable)[:, None] * self._columns.one_hot(self._chosen), _LABEL)
-        self._update()
         has_moved = bool((self._counts > counts).any())
         self.ran_out = bool(is_open.any()) and not has_moved
         return has_moved

@@ -34,6 +34,8 @@ class Method(BaseModel, ABC):
         A class variable: whether the method honours constraints and `allowed` rules. If not, it is refused for them.
     searches_grids : bool
         A class variable: whether the method can learn a large `Grid` without listing it. If not, it is given the list.
+    reuses_runs : bool
+        A class variable: whether the method learns from `study.reused`. If not, `reuse` is refused for it.
     goes_on : bool
         A class variable: whether a later round adds to the last one's fit, and learns from its audit. An audit that is
         dragging on then gives way to another round.
@@ -59,6 +61,7 @@ class Method(BaseModel, ABC):
     spends_before_refusing: ClassVar[bool] = False
     honours_restrictions: ClassVar[bool] = False
     searches_grids: ClassVar[bool] = False
+    reuses_runs: ClassVar[bool] = False
     goes_on: ClassVar[bool] = False
 
     budget: PositiveFloat | None = None

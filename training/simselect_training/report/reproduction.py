@@ -47,7 +47,9 @@ def _keywords(options: Mapping[str, object]) -> str:
 def _command(words: list[str], options: Mapping[str, object]) -> str:
     flags = []
     for name, value in options.items():
-        if name != "crn":
+        if name == "reuse" and isinstance(value, list):
+            flags += [word for path in value for word in ("--reuse", str(path))]
+        elif name != "crn":
             text = value if isinstance(value, str) else json.dumps(value)
             flags += [f"--{name.replace('_', '-')}", text]
         elif not value:

@@ -1,5 +1,6 @@
 """Drawing from a table without replacement, so that no audit row was ever fitted on, audited on, or a copy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.copies import Copies, find_copies
 from simselect_training.sampling.population import Population
 from simselect_training.sampling.serial_dependence import serial_doubts
-from simselect_training.sampling.used_rows import TableUse, find_used_rows, table_identity
+from simselect_training.sampling.used_rows import ReusedRows, TableUse, find_reused_rows, find_used_rows, table_identity
 from simselect_training.simulation.engine.streams import generator
 
 # These three are rules of thumb.
@@ -28,35 +29,62 @@ _MAY_OVERLAP = (
     "This table looks like an edited copy of one that the model was fitted or audited on, and not all of the rows used "
     "then can be recognised. The bound may be too low: audit on the original table, or on new rows only."
 )
+_MAY_OVERLAP_REUSED = (
+    "This table looks like an edited copy of one that the reused runs were made on, and not all of the rows used then "
+    "can be recognised. The bound may be too low: train on the original table, or leave out reuse."
+)
 
 
-def population_to_fit(distribution: Distribution, seed: int, fit_rows: int, audit_rows: int) -> Population:
+def population_to_fit(
+    distribution: Distribution, seed: int, fit_rows: int, audit_rows: int, reused: Sequence[ReusedRows] = ()
+) -> Population:
     """The covariates of a run whose fit and audit each need at least that many independent rows.
 
     A table's copies are counted once. If that leaves too few, and they may not be copies, they are used with a warning.
+    No audit gets a row that the `reused` runs have seen.
     """
     if not isinstance(distribution, Table):
         return Population(distribution, seed)
     copies = find_copies(distribution)
-    order = generator(seed, "table").permutation(len(distribution))
-    originals = copies.without(order)
+    originals = copies.without(generator(seed, "table").permutation(len(distribution)))
     if len(originals) < fit_rows + audit_rows and not copies.certain:
-        return population_with_copies(distribution, seed, fit_rows, audit_rows)
+        return population_with_copies(distribution, seed, fit_rows, audit_rows, reused)
     fit_size = _fit_size(len(originals), fit_rows, audit_rows, copies.cause)
-    population = TablePopulation(distribution, seed, copies, originals[:fit_size], originals[fit_size:])
+    population = _split(distribution, seed, copies, originals, fit_size, audit_rows, reused)
     population.doubts += copies.doubts_if_dropped()
     return population
 
 
-def population_with_copies(distribution: Distribution, seed: int, fit_rows: int, audit_rows: int) -> Population:
+def population_with_copies(
+    distribution: Distribution, seed: int, fit_rows: int, audit_rows: int, reused: Sequence[ReusedRows] = ()
+) -> Population:
     """As `population_to_fit`, but every row of a table is drawn, and copies earn a warning."""
     if not isinstance(distribution, Table):
         return Population(distribution, seed)
     copies = find_copies(distribution)
     order = generator(seed, "table").permutation(len(distribution))
     fit_size = _fit_size(len(order), fit_rows, audit_rows, cause="")
-    population = TablePopulation(distribution, seed, copies, order[:fit_size], order[fit_size:])
+    population = _split(distribution, seed, copies, order, fit_size, audit_rows, reused)
     population.doubts += copies.doubts_if_kept()
+    return population
+
+
+def _split(
+    table: Table, seed: int, copies: Copies, order: Array, fit_size: int, audit_rows: int, reused: Sequence[ReusedRows]
+) -> "TablePopulation":
+    """The fit gets every row that the `reused` runs have seen, and then the first others of `order`."""
+    found = [find_reused_rows(rows, table, order) for rows in reused]
+    is_fitted = np.any([np.zeros(len(order), bool), *(used.fitted for used in found)], axis=0)
+    n_seen = int(is_fitted.sum())
+    if len(order) - n_seen < audit_rows:
+        raise TableError(
+            f"The reused runs have seen {n_seen:,} of the table's {len(order):,} rows, and the certificate needs "
+            f"{audit_rows:,} that they have not. Add {audit_rows + n_seen - len(order):,} new rows, or leave out reuse."
+        )
+    is_fitted[np.flatnonzero(~is_fitted)[: max(0, fit_size - n_seen)]] = True
+    population = TablePopulation(table, seed, copies, order[is_fitted], order[~is_fitted])
+    if any(used.doubtful for used in found):
+        population.doubts.append(_MAY_OVERLAP_REUSED)
     return population
 
 

@@ -43,6 +43,14 @@ class UsedRows:
     doubtful: bool
 
 
+@dataclass(frozen=True)
+class ReusedRows:
+    """The covariates of some reused runs, and the `use` that their training made of a table, if that is on record."""
+
+    rows: Floats
+    use: TableUse | None
+
+
 def table_identity(digests: Array) -> tuple[int, int]:
     """A table's length and digest, which do not depend on the order of its rows."""
     return len(digests), int(digests.sum())
@@ -115,6 +123,26 @@ def find_used_rows(model: Model, table: Table, order: Array) -> UsedRows:
     return UsedRows(fitted, audited, doubtful)
 
 
+def find_reused_rows(reused: ReusedRows, table: Table, order: Array) -> UsedRows:
+    """As `find_used_rows`, for the rows that some reused runs may depend on. All count as fitted on."""
+    all_digests = row_digests(table.rows, table.schema)
+    digests = all_digests[order]
+    rows = np.unique(reused.rows, axis=0)
+    use = reused.use or TableUse(_NO_TABLE, row_digests(rows, table.schema), _NO_ROWS)
+    used = np.concatenate([use.fitted, use.audited])
+    nothing = np.zeros(len(order), bool)
+    if use.is_of(all_digests):
+        return UsedRows(_matched(used, digests), nothing, doubtful=False)
+    is_matched = equal_overlap(used, digests) is not None or _are_distinct(digests)
+    seen = _matched(used, digests) if is_matched else nothing
+    overlap = find_overlap(rows, table.rows[order])
+    if overlap is None:
+        return UsedRows(seen, nothing, doubtful=False)
+    edited = _flags(overlap.positions, len(order)) & ~seen  # and so may rows be that the earlier fit only chose among
+    may_have_missed = reused.use is not None and edited.sum() > _NEGLIGIBLE_SHARE * overlap.size
+    return UsedRows(seen | edited, nothing, doubtful=bool(may_have_missed or not overlap.clear))
+
+
 def _fit_use(evidence: Evidence) -> TableUse:
     length, digest = evidence.seen_table.tolist() or _NO_TABLE
     return TableUse((length, digest), evidence.seen_rows, _NO_ROWS)
@@ -142,7 +170,7 @@ def _find_edited(model: Model, uses: list[TableUse], table: Table, order: Array)
     if not n_used:
         return None
     known = np.concatenate([fitted, audited, unused])
-    overlap = find_overlap(_encoded_for(table.schema, known, model.schema), table.rows[order])
+    overlap = find_overlap(encoded_for(table.schema, known, model.schema), table.rows[order])
     if overlap is None:
         return None
 
@@ -177,7 +205,7 @@ def _known_rows(model: Model, uses: list[TableUse]) -> tuple[Floats, Floats, Flo
     return rows[fitted], others[audited], others[~audited]
 
 
-def _encoded_for(schema: Schema, rows: Floats, source: Schema) -> Floats:
+def encoded_for(schema: Schema, rows: Floats, source: Schema) -> Floats:
     """`rows`, which are encoded for `source`, encoded for `schema`. A category that it lacks becomes -1."""
     columns = []
     for covariate in schema.covariates:

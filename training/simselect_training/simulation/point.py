@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from simselect_core.grids.axes import Positions
 
 MOST_NAMES = 200  # outputs kept at a point; a rule of thumb, so that ever-changing names cannot fill the memory
 _NO_OUTPUTS = np.empty(0)
+
+
+class Stream(NamedTuple):
+    """Where one decision's replications get their random numbers. `substream` is 0 if decisions share them."""
+
+    seed: int
+    stage: str
+    point: int
+    substream: int
 
 
 @dataclass(eq=False)
@@ -46,6 +55,8 @@ class Point:
     slate : ndarray or None
         For a point at which only a few decisions can be simulated, their positions in the problem's `labels`. Its
         "decisions" are then places in the slate, here and in every method. None if it has every decision.
+    borrowed : Stream or None
+        An earlier run's stream, for a point that repeats one of that run's calls.
 
     Examples
     --------
@@ -63,6 +74,7 @@ class Point:
     used_rng: bool = False
     named: dict[str, list[Floats]] = field(default_factory=dict)
     slate: Positions | None = None
+    borrowed: Stream | None = None
 
     @classmethod
     def fresh(cls, stage: str, index: int, row: Floats, common: bool, n_decisions: int) -> "Point":
@@ -76,7 +88,12 @@ class Point:
 
     def blank(self) -> "Point":
         """A point with the same covariates, streams and decisions, and no outputs."""
-        return replace(Point.fresh(self.stage, self.index, self.row, self.common, len(self.counts)), slate=self.slate)
+        fresh = Point.fresh(self.stage, self.index, self.row, self.common, len(self.counts))
+        return replace(fresh, slate=self.slate, borrowed=self.borrowed)
+
+    def stream(self, seed: int, decision: int) -> Stream:
+        """Of one of its decisions, in a run with that seed."""
+        return self.borrowed or Stream(seed, self.stage, self.index, 0 if self.common else decision + 1)
 
     def position(self, decision: int) -> int:
         """Where one of this point's decisions is in the problem's `labels`."""
@@ -158,6 +175,12 @@ class Point:
             if n:
                 means[j] = baseline + (self.outputs(j) - longest[:n]).mean()
         return means
+
+    def add(self, decision: int, new: Floats) -> None:
+        """Add a decision's next outputs, and count all that it now has."""
+        known = self.known
+        known[decision] = np.concatenate((known[decision], new)) if len(known[decision]) else new
+        self.counts[decision] = len(known[decision])
 
     def add_named(self, decision: int, new: Mapping[str, Floats]) -> None:
         """Add a decision's next replications to `named`, before they are added to `known`."""

@@ -1,4 +1,4 @@
-"""A request for runs, as plain data, and what fulfils one: workers that call the simulator, or a table of results."""
+"""A request for runs, as plain data, and what fulfils one: workers that call the simulator, or a person's results."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,6 +8,7 @@ from typing import Any
 
 from simselect_core.errors import OptionError
 from simselect_training.simulation.point import Point
+from simselect_training.simulation.round_trip import RoundTrip
 from simselect_training.simulation.sampler import Job, Sampler
 from simselect_training.simulation.timing.deadline import Deadline
 
@@ -35,6 +36,7 @@ class Runner(ABC):
     """The source of a run's outputs, until `deadline`. `ended_calls` has a warning for each call that it ended."""
 
     may_grow = False  # whether more workers can arrive during a run
+    trip: RoundTrip | None = None  # the next one, if runs are made by hand
 
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline

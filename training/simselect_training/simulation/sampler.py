@@ -102,9 +102,9 @@ class Sampler:
             for end in ends:
                 while (n_known := len(point.known[j])) < end:
                     try:
-                        self._add(j, self.engine.replicate(point, self._x, j, n_known, end, self._next_halt()))
+                        point.add(j, self.engine.replicate(point, self._x, j, n_known, end, self._next_halt()))
                     except Overdue as overdue:
-                        self._add(j, overdue.outputs)
+                        point.add(j, overdue.outputs)
                         raise
             counts[j] = stop
 
@@ -112,11 +112,6 @@ class Sampler:
         """End the task, unless there is time for that many new replications."""
         if replications and clock.now() + replications * self._call_seconds > self._stop:
             raise _Halted(Halt.TIME)
-
-    def _add(self, decision: int, new: Floats) -> None:
-        known = self.point.known
-        known[decision] = np.concatenate((known[decision], new)) if len(known[decision]) else new
-        self.point.counts[decision] = len(known[decision])
 
     def _next_halt(self) -> float:
         """The clock's reading after which no call may begin. If that has passed, the task ends here."""

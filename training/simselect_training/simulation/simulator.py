@@ -53,6 +53,8 @@ class Simulator:
         that it repeats.
     deadline : Deadline
         The run's time limit, which may be none. Work that it stops raises `OutOfTime`, a kind of `BudgetError`.
+    trip : RoundTrip or None
+        None unless runs are made by hand. Each `fill` then costs a person a round trip, so steps should be few.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class Simulator:
         self.progress = progress
         self.checkpoint = checkpoint
         self.deadline = runner.deadline
+        self.trip = runner.trip
         self._ledger = Ledger(n_decisions)
         self._dispatcher = Dispatcher(runner, self._ledger, progress, checkpoint, replayer, interference)
         self._cached = self._dispatcher.cached
@@ -117,7 +120,7 @@ class Simulator:
         The time limit's part is an estimate, which falls as time passes. A step that was planned from it is not
         refused, but raises `OutOfTime` part of the way through if the estimate was too high.
         """
-        return min(self.remaining_under_cap, self._remaining_in_time(self._cached.ahead))
+        return self._remaining(self._cached.ahead)
 
     @property
     def remaining_under_cap(self) -> float:
@@ -162,7 +165,7 @@ class Simulator:
         float
             A number of replications.
         """
-        return min(self.remaining_under_cap, self._remaining_in_time(self.stored_for(stage, *others)))
+        return self._remaining(self.stored_for(stage, *others))
 
     @property
     def is_short_of_time(self) -> bool:
@@ -325,6 +328,21 @@ class Simulator:
             self.progress.begin(label, int(np.count_nonzero(extra)), size)
         self._dispatcher.fill(points, wanted, steps_per_job=0 if label is None else 1)
 
+    def together(self, *works: Callable[[], Any]) -> list[Any]:
+        """Do pieces of work in turn. If runs are made by hand, they share a round trip.
+
+        Parameters
+        ----------
+        *works : callable
+            Each takes no argument. What one asks for must not depend on the outputs that another gets.
+
+        Returns
+        -------
+        list
+            Their results.
+        """
+        return [work() for work in works] if self.trip is None else self.trip.together(*works)
+
     def take_stored(self, points: Sequence[Point]) -> None:
         """Use every output that the checkpoint has at some points, if the cap allows. That takes no time.
 
@@ -395,9 +413,12 @@ class Simulator:
             stalled = not finished and self.total == total_before
         return [results[i] for i in range(len(points))]
 
-    def _remaining_in_time(self, stored: int) -> float:
+    def _remaining(self, stored: int) -> float:
         """Once the time is up even `stored` outputs are not offered, since using them takes computing."""
-        return self.deadline.affordable + stored if self.deadline.seconds_left else 0
+        if self.trip is not None:
+            return 0 if self.trip.is_closed else self.remaining_under_cap - len(self.trip.runs)
+        in_time = self.deadline.affordable + stored if self.deadline.seconds_left else 0
+        return min(self.remaining_under_cap, in_time)
 
     def _over_cap(self, detail: str) -> BudgetError:
         return BudgetError(f"{self._ledger.cap.refusal} {detail}")

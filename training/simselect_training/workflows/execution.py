@@ -17,6 +17,8 @@ from simselect_core.errors import BudgetError, CheckpointError, OptionError, Pro
 from simselect_training.inputs.arguments import positive, whole_number
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
+from simselect_training.simulation.by_hand.book import RunBook
+from simselect_training.simulation.by_hand.told_runs import ToldRuns
 from simselect_training.simulation.calls.call import UnfinishedCall
 from simselect_training.simulation.checkpoint.checkpoint import Checkpoint, Source
 from simselect_training.simulation.engine.engine import Engine
@@ -40,7 +42,10 @@ log = logging.getLogger("simselect")
 
 @dataclass(frozen=True)
 class Execution:
-    """How a run is carried out; `train` describes the fields. None of it changes the result."""
+    """How a run is carried out; `train` describes the fields. None of it changes the result.
+
+    The exception is a `checkpoint` that is an experiment's `RunBook`, which takes the simulator's place.
+    """
 
     workers: int | None = None
     scheduler: Any = None
@@ -64,12 +69,14 @@ def open_study(
     `options` is what a checkpoint must share with this run, besides the problem, the seed, `alpha` and `crn`.
     Without a `deadline` there is no time limit.
     """
+    shared = (options or {}) | {"alpha": alpha, "crn": crn}
+    if isinstance(execution.checkpoint, RunBook):
+        with _study_by_hand(problem, population, execution.checkpoint, shared) as study:
+            yield study
+        return
     deadline = deadline or Deadline()
     engine = _engine(problem, population.seed, execution.call_timeout)
-
-    def open_checkpoint(folder: Path, source: Source) -> Checkpoint:
-        identity = fingerprint.identity(problem, population, (options or {}) | {"alpha": alpha, "crn": crn})
-        return Checkpoint(folder, identity, source, has_names=engine.has_names)
+    open_checkpoint = partial(_open_checkpoint, problem, population, shared)
 
     with ExitStack() as stack:
         progress = stack.enter_context(showing(execution.progress))
@@ -82,8 +89,7 @@ def open_study(
         stack.enter_context(threadpool_limits(1))  # threaded linear algebra sums in an order that varies by machine
         replayer = None if checkpoint is None else Replayer(checkpoint, workers, problem.rarest_event)
         interference = InterferenceCheck(workers)
-        n_listed = len(problem.labels) if problem.axes is None else 0
-        simulator = Simulator(workers, n_listed, crn, progress, checkpoint, replayer, interference)
+        simulator = Simulator(workers, _n_listed(problem), crn, progress, checkpoint, replayer, interference)
         may_lose_a_call = deadline.is_set or execution.call_timeout is not None or isinstance(workers, Pool)
         is_unkept = checkpoint is None and options is not None
         first_source = _as_it_is_now(source_of(problem)) if is_unkept and may_lose_a_call else None
@@ -102,6 +108,29 @@ def open_study(
             if checkpoint is not None:
                 progress.say(f"Interrupted. Finished work is kept in {checkpoint.folder}; the same command resumes it.")
             raise
+
+
+@contextmanager
+def _study_by_hand(problem: Problem, population: Population, book: RunBook, options: dict[str, Any]) -> Iterator[Study]:
+    """A study whose outputs are those told to `book`. It keeps a checkpoint beside that, for a later run to reuse."""
+    progress = Progress()
+    runner = ToldRuns(book, required_outputs(problem), population.seed, progress)
+    no_source = Source(code="", is_library=True, data=dict)
+    checkpoint = _open_checkpoint(problem, population, options | {fingerprint.BY_HAND: True}, book.folder, no_source)
+    with closing(checkpoint), threadpool_limits(1):
+        simulator = Simulator(runner, _n_listed(problem), options["crn"], progress, checkpoint)
+        yield Study(problem, population, simulator, population.seed, options["alpha"])
+
+
+def _open_checkpoint(
+    problem: Problem, population: Population, options: dict[str, Any], folder: Path, source: Source
+) -> Checkpoint:
+    identity = fingerprint.identity(problem, population, options)
+    return Checkpoint(folder, identity, source, fingerprint.layout(population), has_names=problem.has_named_outputs)
+
+
+def _n_listed(problem: Problem) -> int:
+    return len(problem.labels) if problem.axes is None else 0
 
 
 def _as_it_is_now(source: Source) -> Source:
@@ -139,7 +168,7 @@ def _engine(problem: Problem, seed: int, call_timeout: float | None) -> Engine:
     if function is None:
         raise ProblemError(
             "The problem has no simulator: give it simulate or simulate_batch. If yours cannot be called, "
-            "`simselect design` writes the runs to make, and `simselect train --results` reads them back."
+            "make the runs yourself, by an Experiment, by `simselect ask` and `tell`, or by `simselect design`."
         )
     is_batch = problem.simulate_batch is not None
     outputs = required_outputs(problem)

@@ -10,6 +10,7 @@ from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.population import Population
 from simselect_training.workflows.simulator_source import digest
 
+BY_HAND = "runs made by hand"  # the fact that marks an experiment's checkpoint
 _ROWS_COMPARED = 100  # a rule of thumb: enough draws for a change of distribution to show in one of them
 _LARGEST_SINGLE = 1e38  # a round number that single precision can still hold
 _LIMITS = ("max_replications", "max_seconds")  # a run that stopped at one of these is resumed with a higher one
@@ -23,7 +24,7 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
         "the problem's name": problem.name,
         "the example": problem.source if is_example else None,
         "the covariates": list(problem.schema.names),
-        "the covariate distribution": _distribution_digest(problem, population),
+        "the covariate distribution": distribution_digest(problem, population),
         "the decisions": _decisions(problem),
         "delta": float(problem.delta),
         "goal": problem.goal,
@@ -32,7 +33,17 @@ def identity(problem: Problem, population: Population, options: dict[str, Any]) 
         "seed": population.seed,
     }
     binding_options = {name: value for name, value in options.items() if name not in _LIMITS}
+    if "reuse" in binding_options:  # the folders may move: the seed follows from what they hold
+        binding_options["reuse"] = bool(binding_options["reuse"])
     return facts | _terms(problem) | binding_options
+
+
+def layout(population: Population) -> dict[str, Any]:
+    """What another run needs to read this one's covariates, and to keep the rows of its table out of an audit."""
+    facts: dict[str, Any] = {"covariates": [covariate.model_dump() for covariate in population.schema.covariates]}
+    if len(population.seen_table()):
+        facts |= {"table": population.seen_table().tolist(), "fit rows": population.seen_rows().tolist()}
+    return facts
 
 
 def _decisions(problem: Problem) -> Any:
@@ -52,7 +63,8 @@ def _terms(problem: Problem) -> dict[str, Any]:
     return {name: value for name, value in stated.items() if value}
 
 
-def _distribution_digest(problem: Problem, population: Population) -> str:
+def distribution_digest(problem: Problem, population: Population) -> str:
+    """Of a table, or else of the population's first draws."""
     if isinstance(problem.distribution, Table):
         rows = problem.distribution.rows
         categories = problem.distribution.former_categories

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from typing import Any, cast
 
 from simselect_core.errors import OptionError, shown
@@ -32,6 +33,7 @@ from simselect_training.workflows.options import (
     checked_seed,
 )
 from simselect_training.workflows.probes.probe import time_simulator
+from simselect_training.workflows.reuse.reuse import Reuse
 from simselect_training.workflows.target import round_error
 
 log = logging.getLogger("simselect")
@@ -55,6 +57,7 @@ def train(
     progress: bool | None = None,
     max_seconds: float | None = None,
     call_timeout: float | None = None,
+    reuse: Any = None,
     **method_options: Any,
 ) -> Model:
     """Simulate, fit a policy with `method`, and certify its gap for all but `alpha` of covariates.
@@ -67,7 +70,8 @@ def train(
         The covariates, the decisions and the simulator.
     method : str, optional
         One of "rcs", "ts", "ts-plus", "lasso", "regression", "ikg" and "auto". By default "rcs", or "auto" if the
-        problem has constraints or `allowed` rules, which only that method honours, or a `Grid` of over 5,000 settings.
+        problem has constraints or `allowed` rules, which only that method honours, or a `Grid` of over 5,000 settings,
+        or if there is `reuse`.
     seed : int, default 0
         The same seed gives the same model.
     alpha : float, default 0.05
@@ -105,6 +109,11 @@ def train(
     call_timeout : float, optional
         The most seconds that one call of the simulator may take. A longer one is ended, and raises a SimulatorError
         that names it. If the simulator can be pickled it then has a process of its own, so a crash is named too.
+    reuse : path, list of paths or mapping, optional
+        Earlier checkpoints, experiments' folders or filled tables of runs, which inform the fit of "auto". They cost
+        nothing against `budget`, and never enter the certificate. If the simulator has changed they are left out, with
+        a warning. A mapping gives each folder the `Problem` that it was made for, which a checkpoint from before
+        release 0.3 needs if the covariates' distribution has changed.
     **method_options
         The method's own options, such as ``design_size=79`` for "rcs" or ``family="forest"`` for "regression".
 
@@ -150,14 +159,20 @@ def train(
         target_gap = positive("target_gap", target_gap)
     _check_certificate(certificate, target_gap)
     if method is None:
-        method = _default_method(problem, asks_for_a_list=bool(method_options) or certificate == "audit")
+        asks_for_a_list = bool(method_options) or certificate == "audit"
+        method = "auto" if reuse else _default_method(problem, asks_for_a_list)
     configured = configure(method, method_options | {"budget": budget})
     _check_restrictions(problem, method, configured)
+    if reuse and not configured.reuses_runs:
+        raise OptionError(
+            f'Method {method!r} cannot learn from earlier runs. Use the method "auto", or leave out reuse.'
+        )
     if not configured.searches_grids:
         problem = problem.listed(f"Method {method!r}")
     certifier.check_kind(problem, certificate)
     kind = _kind_of_certificate(problem, configured, certificate, target_gap)
     crn = bool(crn)
+    earlier = Reuse.read(problem, reuse, checkpoint)
     options = _recorded_options(
         configured,
         alpha=alpha,
@@ -167,11 +182,13 @@ def train(
         confidence=confidence if kind not in ("own", "none") else None,
         max_replications=cap,
         max_seconds=seconds,
+        reuse=earlier.paths or None,
     )
 
     audit_rows = _fresh_rows(kind, alpha, confidence, target_gap)
     draw_from = population_with_copies if kind == "none" else population_to_fit
-    population = draw_from(problem.distribution, seed, configured.independent_rows(alpha), audit_rows)
+    fit_rows = configured.independent_rows(alpha)
+    population = draw_from(problem.distribution, earlier.seed_for(seed), fit_rows, audit_rows, earlier.rows)
     execution = Execution(workers, scheduler, checkpoint, progress, call_timeout)
     refusal = f"max_replications={cap or 0:,} is too few for {method}: raise it, or raise delta."
     with (
@@ -183,6 +200,7 @@ def train(
         configured.check_options(study)
         study.simulator.account = "certify"
         time_simulator(study)
+        study = earlier.informing(study)
         if kind == "none":
             fit, certified = without_certificate(study, configured)
         elif kind == "own":
@@ -190,6 +208,9 @@ def train(
         else:
             fit, certified = with_fresh_evidence(study, configured, kind, confidence, target_gap)
         model = assemble(study, fit, certified, method, options)
+    if earlier.paths:
+        as_given = {"seed": seed, "notes": [*earlier.notes, *model.provenance.notes]}
+        model = replace(model, provenance=model.provenance.model_copy(update=as_given))
     _advise_on_bound(model, problem)
     return model
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from simselect_core.errors import BudgetError, TableError
 from simselect_training.certification.audit.certificate import audit_certificate
 from simselect_training.certification.audit.gap_audit import GapAudit, Stop
 from simselect_training.certification.audit.mean_gap import estimate_mean_gap
-from simselect_training.certification.audit.plan import plan_audit
+from simselect_training.certification.audit.plan import USUAL_FOR_LIMITS, plan_audit
 from simselect_training.certification.audit.rival_set import RivalSet
 from simselect_training.certification.candidate import Candidate
 from simselect_training.certification.cheap_certificates import from_limits_check
@@ -26,6 +27,7 @@ DEFAULT_CAP = 50_000_000  # for work that could otherwise go on for ever; their 
 _SHARE_HELD_BACK = 0.04  # of a cap, for the mean gap and the gain
 _GAIN_SHARE = 0.04  # of the audit's cost
 _GAIN_SHARE_OF_TABLE = 0.1  # of its unused rows
+_ROOM_FOR_BOTH = 2  # times their first runs: under a lower cap the limits come first, whatever the round trips
 
 
 @contextmanager
@@ -47,7 +49,8 @@ class Audit:
     """Of `candidate` against `rivals`, on rows and streams that `name` names.
 
     Each claim is wrong with chance at most `error`. Making one checks any limits, and begins the audit of the rivals,
-    which aims at a bound of `target`. If neither can be afforded, it raises BudgetError or TableError.
+    which aims at a bound of `target`. If neither can be afforded, it raises BudgetError or TableError. If runs are
+    made by hand, the two go on side by side, to save round trips.
 
     Attributes
     ----------
@@ -78,12 +81,20 @@ class Audit:
         if not study.problem.terms.constraints:
             self.gaps = GapAudit(study, columns, self._plan, target)
             return
-        self.limits = LimitsCheck(study, columns, name, error, self._plan.fresh_rows)
+        begin_limits = partial(LimitsCheck, study, columns, name, error, self._plan.fresh_rows)
+        begin_gaps = partial(GapAudit, study, columns, self._plan, target)
+        simulator = study.simulator
+        if simulator.trip is not None and simulator.remaining >= _ROOM_FOR_BOTH * (self._plan.cost + USUAL_FOR_LIMITS):
+            limits, gaps = simulator.together(begin_limits, begin_gaps)
+            gaps.alongside = limits.step
+            self.limits, self.gaps = limits, gaps
+            return
+        self.limits = begin_limits()
         self.limits.settle()
         if not self.misses_limits:
             try:  # a pilot is of no use without a first look
-                study.simulator.require(self._plan.cost, "an audit", stage_of(study, name), f"{name} pilot")
-                self.gaps = GapAudit(study, columns, self._plan, target)
+                simulator.require(self._plan.cost, "an audit", stage_of(study, name), f"{name} pilot")
+                self.gaps = begin_gaps()
             except BudgetError as obstacle:
                 self._obstacle = obstacle
 
@@ -125,8 +136,11 @@ class Audit:
         if gaps is None:
             return self._without_gap_audit()
         knows_the_best = math.isfinite(gaps.bound) and not self._plan.rivals.follows_choice
-        mean_gap = estimate_mean_gap(gaps) if knows_the_best else None
-        gain = self._gain(gaps)
+        if self.limits is not None:
+            self.limits.settle()  # if it went beside the audit, it may not be over
+        mean_gap, gain = self._study.simulator.together(
+            lambda: estimate_mean_gap(gaps) if knows_the_best else None, partial(self._gain, gaps)
+        )
         if gaps.stop is Stop.LIMIT:
             self.settle(has_user_cap)
         certificate = audit_certificate(gaps, self.limits, mean_gap, gain, self._confidence)

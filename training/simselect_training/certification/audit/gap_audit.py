@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from simselect_training.certification.fresh_runs.pilot import (
     spread_over_choices,
     until_varied,
 )
-from simselect_training.certification.fresh_runs.points import LOOKS, next_look
+from simselect_training.certification.fresh_runs.points import LOOKS, next_look, next_looks_by_hand
 from simselect_training.simulation.timing.deadline import OutOfTime
 from simselect_training.study import Study
 
@@ -84,6 +85,8 @@ class GapAudit:
         The replications spent on lowering the bound, after the first look.
     stop : Stop or None
         Why the last attempt to lower it failed, if it did.
+    alongside : callable
+        Other work, which takes a step beside each of the audit's. It may be set.
     """
 
     def __init__(self, study: Study, columns: Columns, plan: Plan, target: float) -> None:
@@ -92,15 +95,16 @@ class GapAudit:
         self.target = target
         self.spent = 0
         self.stop: Stop | None = None
-        self.pilot, self.warnings = _pilot(study, columns, plan)
+        self.alongside: Callable[[], object] = _constant(0)
+        self.points = AuditPoints(study, columns, plan)
+        self._opened = 1
+        (self.pilot, self.warnings), _ = study.simulator.together(
+            partial(_pilot, study, columns, plan), partial(self.points.open, self.first_stage.size)
+        )
 
         earlier = EarlierRuns(self.pilot.points, columns.earlier_points, columns.width, plan.rivals.families)
         self.ceilings = LeadCeilings(study.problem, earlier, target)
-        self.points = AuditPoints(study, columns, plan)
         self.rivals = rivals_at(study.problem, self.points, self.ceilings, earlier, target, plan.gamma)
-
-        self._opened = 1
-        self.points.open(self.first_stage.size)
         self._update()
 
     @property
@@ -219,19 +223,25 @@ class GapAudit:
                 and cost_to_goal.by_next_stage < cost_to_goal.in_stage
                 and cost_to_goal.by_next_stage <= budget
             ):
-                may_add_points = self._open_next_stage()
+                may_add_points = self._beside_other_work(self._open_next_stage)
             elif math.isinf(cost_to_goal.in_stage):
                 self.stop = shortage if math.isfinite(cost_to_goal.by_next_stage) else Stop.OUT_OF_REACH
                 return False
-            elif not self._step(level, cost_to_goal.exempt, budget):
+            elif not self._beside_other_work(partial(self._step, level, cost_to_goal.exempt, budget)):
                 self.stop = shortage
                 return False
             self._update()
             self.spent += simulator.total - before
         return True
 
+    def _beside_other_work(self, step: Callable[[], bool]) -> bool:
+        _, is_made = self.study.simulator.together(self.alongside, step)
+        return bool(is_made)
+
     def _open_next_stage(self) -> bool:
         """Open the next stage, and say whether there was time to."""
+        if self.points.cost_to_open(self.plan.stages[self._opened].size) > self.study.simulator.remaining:
+            return False
         try:
             self.points.open(self.plan.stages[self._opened].size)
         except OutOfTime:
@@ -248,7 +258,7 @@ class GapAudit:
     def _expect(self, goal: float, cost_to_goal: _CostToGoal, budget: float) -> None:
         """Tell progress what is left to spend, if anyone is looking."""
         progress = self.study.simulator.progress
-        if progress.is_shown:
+        if progress.is_watched:
             progress.expect(min(self._forecast(goal, cost_to_goal), budget))
 
     def _default_budget(self, cost_to_goal: _CostToGoal) -> float:
@@ -286,7 +296,10 @@ class GapAudit:
 
     def _step(self, goal: float, exempt: Indices, budget: float) -> bool:
         """Give more replications to each rival whose bound is among the highest; short of budget, the highest first."""
-        level = max(goal, min(_DESCENT * self.bound, FAR))
+        simulator = self.study.simulator
+        is_by_hand = simulator.trip is not None
+        budget = min(budget, simulator.remaining)  # other work may have had some of it
+        level = goal if is_by_hand else max(goal, min(_DESCENT * self.bound, FAR))
         rivals = self.rivals
         active = rivals.upper > level
         active[exempt] = False
@@ -295,12 +308,14 @@ class GapAudit:
         counts = self.points.counts[positions]
         paired = rivals.paired(goal)[positions]
 
-        def orders(forecast: Floats | int) -> Indices:
-            return self.points.with_chosen(positions, next_look(counts, forecast) * active[positions], paired)
-
-        wanted = orders(rivals.forecast(level)[positions])
-        if self.points.costs(positions, wanted).sum() > budget:
-            wanted = orders(1)
+        forecast = rivals.forecast(level)[positions]
+        looks = [next_look(counts, forecast), next_look(counts, 1)]
+        if is_by_hand:
+            looks.insert(0, next_looks_by_hand(self.study, counts, forecast, active[positions]))
+        for look in looks:  # the largest that can be afforded, or else the smallest
+            wanted = self.points.with_chosen(positions, look * active[positions], paired)
+            if self.points.costs(positions, wanted).sum() <= budget:
+                break
         affordable = np.cumsum(self.points.costs(positions, wanted)) <= budget
         return bool(affordable.any()) and self.points.extend(positions[affordable], wanted[affordable])
 

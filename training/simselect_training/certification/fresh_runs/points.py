@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_training.certification.fresh_runs.columns import Columns
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.sampler import LARGEST_BATCH
@@ -11,6 +11,10 @@ from simselect_training.study import Study
 _LOOK_GROWTH = 2**0.25  # a bound overshoots what it needs by 9% on average; finer looks mean more, smaller batches
 _LAST_LOOK = 2**23  # replications of one decision at one point
 _STRIDE = 0.4  # a step makes this share of the replications that a bound is forecast to need, and at most doubles them
+# A step that costs a person a round trip is far larger. These were chosen by trial on `benchmarks.by_hand`.
+_TRIP_STRIDE = 1.0
+_TRIP_GROWTH = 8  # the most that it multiplies a count by, on a forecast alone
+_TRIP_SHARE = 0.06  # of the run so far: a smaller step is scaled up to this, which settles the last few bounds at once
 
 
 def _looks() -> list[int]:
@@ -29,6 +33,14 @@ LOOKS = np.array(_looks())
 def next_look(counts: Indices, forecast: Floats | int) -> Indices:
     """The sample sizes to go on to, where that many more replications are forecast to be needed."""
     strides = np.floor(np.clip(_STRIDE * forecast, 1, np.maximum(counts, 1)))
+    return LOOKS[np.minimum(np.searchsorted(LOOKS, counts + strides), len(LOOKS) - 1)]
+
+
+def next_looks_by_hand(study: Study, counts: Indices, forecast: Floats, is_open: Flags) -> Indices:
+    """As `next_look` for the cells that are open, in a step that is to be worth a round trip."""
+    strides = np.clip(_TRIP_STRIDE * forecast, 1, _TRIP_GROWTH * np.maximum(counts, 1)) * is_open
+    scale = max(1, _TRIP_SHARE * study.simulator.total / max(strides.sum(), 1))
+    strides = np.minimum(scale * strides, _TRIP_GROWTH * np.maximum(strides, counts))
     return LOOKS[np.minimum(np.searchsorted(LOOKS, counts + strides), len(LOOKS) - 1)]
 
 

@@ -23,6 +23,7 @@ class Auto(Method):
 
     honours_restrictions: ClassVar[bool] = True
     searches_grids: ClassVar[bool] = True
+    reuses_runs: ClassVar[bool] = True
     goes_on: ClassVar[bool] = True
 
     _schedule: Schedule | None = PrivateAttr(None)  # from the last round

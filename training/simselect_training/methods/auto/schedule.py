@@ -3,6 +3,8 @@
 With a few decisions, or very many covariates, every decision is simulated at every row (`dense`). Otherwise only
 contenders are (`joint`): from the start if a pilot shows that decisions follow their parameters, and else as soon as
 dense rows have shown which decisions resemble which. A large grid is always learned jointly.
+
+Reused runs are learned from after the first stage, which is made as if there were none, and so tries whatever is new.
 """
 
 import math
@@ -11,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simselect_core.errors import BudgetError
-from simselect_training.methods.auto import similarity
+from simselect_training.methods.auto import reused_runs, similarity
 from simselect_training.methods.auto.dense.learning import DenseLearner, run_pilot
 from simselect_training.methods.auto.feature_pilot import try_decision_features
 from simselect_training.methods.auto.joint.encoding import (
@@ -37,6 +39,7 @@ _FEW_DECISIONS = 5  # a group of contenders would leave hardly any out
 _ROWS_FOR_EMBEDDING = 300
 _DENSE_SHARE_OF_REFERENCE = 0.4  # of an audit's reference cost, before an embedding is looked for
 _GROWTH = 2  # the most that a stage multiplies the runs by, within a budget
+_GROWTH_BY_HAND = 4  # the same, where each stage is a round trip
 _NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there is to fit
 _LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
 _MOST_STAGES = 16  # without a budget,
@@ -54,6 +57,7 @@ class Schedule:
         self._replaceable: DenseLearner | None = None  # the learner, while the joint one may yet take over
         self._has_policy = False
         self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
+        self._reused: Sequence[Point] = ()  # those of the study's that the learner has been given
         self._pilot_replications = 0  # replications that the learner does not count
         self._learner = self._choose_learner()
 
@@ -81,11 +85,14 @@ class Schedule:
             return
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
-            planned = stopping.next_stage(self._learner)
+            planned = stopping.next_stage(self._learner, reused_runs.worth(self._study, self._reused))
             most = min(_MOST_BY_DEFAULT, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
             if not planned or self.spent >= most:
                 return
-            if self._learner.size >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost:
+            if (
+                self._learner.size + reused_runs.size_of(self._reused)
+                >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost
+            ):
                 self._switch_if_alike()
             if not self._add_stage(planned, most):
                 return
@@ -104,7 +111,10 @@ class Schedule:
         if study.problem.axes is not None:
             return JointLearner(study, SearchedGrid(study))
         settings = settings_of(study)
-        if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions:
+        is_scattered = 2 * reused_runs.size_of(reused_runs.complete(study, study.reused)) < reused_runs.size_of(
+            study.reused
+        )
+        if study.problem.terms.is_restricted or self._most < _LEAST_DENSE_ROWS * self._n_decisions or is_scattered:
             return JointLearner(study, ListedDecisions(study, settings))
         may_switch = self._n_decisions > _FEW_DECISIONS and len(study.population.common_features) <= MOST_FEATURES
         parts = parts_of(list(study.problem.stored_decisions().values()))
@@ -142,7 +152,8 @@ class Schedule:
     def _grow_in_stages(self, size: int, most: float) -> None:
         """Up to the learner's `size`, with no more than `most` spent."""
         start = self._learner.size
-        n_stages = math.ceil(round(math.log(size / start, _GROWTH), 1))  # a remnant is not worth a stage
+        growth = _GROWTH if self._study.simulator.trip is None else _GROWTH_BY_HAND
+        n_stages = math.ceil(round(math.log(size / start, growth), 1))  # a remnant is not worth a stage
         for stop in np.geomspace(start, size, n_stages + 1)[1:]:
             if self.spent < most:
                 self._switch_if_alike()
@@ -156,6 +167,8 @@ class Schedule:
         if not self._has_policy:
             room = max(room, min(planned, self._learner.least_stage))
             self._has_policy = self._run_stage(planned, room)
+            if self._has_policy:
+                self._learn_from_reused()
             return self._has_policy
         if room < 1 or in_time < min(planned, _LEAST_STAGE * self.spent) or not self._has_time_to_fit:
             return False
@@ -185,3 +198,11 @@ class Schedule:
             self._learner = JointLearner(self._study, decisions, dense.points)
             self._learner.learn_from(dense.points)
             self._learner.size = dense.size
+            self._learn_from_reused()
+
+    def _learn_from_reused(self) -> None:
+        study = self._study
+        is_dense = isinstance(self._learner, DenseLearner)
+        self._reused = reused_runs.complete(study, study.reused) if is_dense else study.reused
+        for portion in reused_runs.portions(study, self._reused):
+            self.learn_from(portion)

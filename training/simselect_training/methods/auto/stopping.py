@@ -24,6 +24,7 @@ _SAFETY = 0.75  # times the goal, for that error: it is a usual one, and an audi
 _MOST_FIT = 40  # times the same; a policy that is still changing then is left for the audit to judge
 _NEAR_ENOUGH = 1.15  # a fit within this factor of what it seems to need is not worth another stage
 _GROWTH = (1.5, 2.5)  # the least and the most that a stage multiplies the runs by, on the way to that need
+_GROWTH_BY_HAND = (1.5, 5)  # the same, where each stage is a round trip
 _GROWTH_PAST_NEED = 1.7
 _LARGE_CHANGE = 0.5  # of the goal
 _CHANGED_SHARE = 0.2  # of alpha: the most covariates at which the last stage may have made a large change
@@ -47,8 +48,11 @@ class Stopping:
         self._last_size = 0
         self.reference_cost = 0.0  # as the last stage saw it
 
-    def next_stage(self, learner: Learner) -> int:
-        """The replications that the next stage deserves, or 0. Progress is told what the whole run may yet take."""
+    def next_stage(self, learner: Learner, reused: float = 0) -> int:
+        """The replications that the next stage deserves, or 0. Progress is told what the whole run may yet take.
+
+        The learner has also had runs that are worth `reused` of its own.
+        """
         self._stages += 1
         deficits = None if self._study.problem.terms.constraints else self._deficits(learner)
         if deficits is None or not len(deficits.of_rivals):
@@ -63,8 +67,10 @@ class Stopping:
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
             audit = AUDIT_OVER_REFERENCE * self.reference_cost
 
+        needed -= reused
         if needed > _NEAR_ENOUGH * learner.size:
-            growth = float(np.clip(needed / learner.size, *_GROWTH))
+            limits = _GROWTH if self._study.simulator.trip is None else _GROWTH_BY_HAND
+            growth = float(np.clip(needed / learner.size, *limits))
         else:
             growth = 1 if is_settled else _GROWTH_PAST_NEED
         planned = math.ceil((growth - 1) * learner.size)

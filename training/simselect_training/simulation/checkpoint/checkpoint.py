@@ -3,7 +3,6 @@
 A checkpoint holds raw outputs and nothing of any method: a resumed run starts from the top and finds them known.
 """
 
-import hashlib
 import json
 import logging
 import sqlite3
@@ -16,13 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from simselect_core.arrays import Floats, Indices
 from simselect_core.errors import CheckpointError
-from simselect_training.simulation.checkpoint.changes import change_in_words
+from simselect_training.simulation.checkpoint.changes import changes_in_words
 from simselect_training.simulation.checkpoint.checkpoint_file import CheckpointFile
-from simselect_training.simulation.point import Point, site_of
+from simselect_training.simulation.checkpoint.encoding import decode, encoded, key_of, lengths_in
+from simselect_training.simulation.point import Point
 
 # A checkpoint has the lowest of these that its points need, so that as many releases as possible can resume it.
 FORMAT_VERSION = 3  # adds points that have slates
@@ -31,7 +28,6 @@ _LONE_FORMAT_VERSION = 1
 # Tiny, quick points share a commit, and a kill loses no more than this. Both are rules of thumb.
 _MOST_UNSAVED = 20  # outputs
 _MOST_SECONDS = 0.05  # since the last commit
-_ROW_DIGEST_BYTES = 7  # the most that always fit in SQLite's signed 64-bit integer
 _AT_KEY = "WHERE stage = ? AND point = ? AND site = ?"
 log = logging.getLogger("simselect")
 
@@ -50,10 +46,12 @@ class Checkpoint:
 
     `identity` is the JSON data that must match for outputs to be reused. If `source` has changed, which
     need not change an output, they are still reused, and `notes` has a warning for the model. `has_names` is whether
-    points have named outputs.
+    points have named outputs. `layout` is JSON data on the covariates, which only another run's `reuse` reads.
     """
 
-    def __init__(self, folder: Path, identity: dict[str, Any], source: Source, *, has_names: bool = False) -> None:
+    def __init__(
+        self, folder: Path, identity: dict[str, Any], source: Source, layout: dict[str, Any], *, has_names: bool = False
+    ) -> None:
         self._format_version = _NAMED_FORMAT_VERSION if has_names else _LONE_FORMAT_VERSION
         self._source = source
         self._data_at_start = source.data()
@@ -67,7 +65,7 @@ class Checkpoint:
         self._explained = self._file.explained
         try:
             with self._explained():
-                self._admit(json.loads(json.dumps(identity)))
+                self._admit(json.loads(json.dumps(identity)), layout)
         except BaseException:
             self._file.close()
             raise
@@ -82,25 +80,25 @@ class Checkpoint:
             return
         query = f"SELECT drew, outputs, crc FROM points {_AT_KEY}"
         with self._explained():
-            found = self._db.execute(query, _key(point)).fetchone()
+            found = self._db.execute(query, key_of(point)).fetchone()
         if found is None:
             return
         used_rng, data, crc = found
         if zlib.crc32(data) != crc:
             log.warning("A point in the checkpoint %s is damaged, and will be simulated again.", self.folder)
             return
-        _decode(data, point)
+        decode(data, point)
         point.used_rng = bool(used_rng)
-        self._stored[_key(point)] = sum(map(len, point.known))
+        self._stored[key_of(point)] = sum(map(len, point.known))
 
     def store(self, point: Point) -> None:
         """Keep the outputs of `point`, if it has new ones."""
-        key = _key(point)
+        key = key_of(point)
         lengths, outputs = point.packed()
         n_new = len(outputs) - self._stored.get(key, 0)
         if n_new <= 0:
             return
-        data = _encoded(lengths, outputs, point.packed_named(), has_slate=point.slate is not None)
+        data = encoded(lengths, outputs, point.packed_named(), has_slate=point.slate is not None)
         self._unsaved += n_new
         with self._explained():
             if not self._db.in_transaction:
@@ -114,6 +112,10 @@ class Checkpoint:
             self._db.execute(
                 "REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?)", (*key, point.used_rng, data, zlib.crc32(data))
             )
+            if key not in self._stored:
+                slate = None if point.slate is None else json.dumps(point.slate.tolist())
+                site = (point.row.astype("<f8").tobytes(), slate, point.common)
+                self._db.execute("REPLACE INTO sites VALUES (?, ?, ?, ?, ?, ?)", (*key, *site))
         self._stored[key] = len(outputs)
         if self._unsaved >= _MOST_UNSAVED or time.monotonic() - self._saved_at >= _MOST_SECONDS:
             self._save()
@@ -130,7 +132,7 @@ class Checkpoint:
         with self._explained():
             for stage, data, crc in self._db.execute(query):
                 if zlib.crc32(data) == crc:
-                    totals[stage] += int(_lengths(data, n_decisions)[0].sum())
+                    totals[stage] += int(lengths_in(data, n_decisions)[0].sum())
         return totals
 
     def record_plan(self, plan: str) -> bool:
@@ -175,7 +177,7 @@ class Checkpoint:
         self._unsaved = 0
         self._saved_at = time.monotonic()
 
-    def _admit(self, identity: dict[str, Any]) -> None:
+    def _admit(self, identity: dict[str, Any], layout: dict[str, Any]) -> None:
         """Record this run in a checkpoint with no outputs yet; otherwise check that it is the run on record."""
         run = {name: json.loads(value) for name, value in self._db.execute("SELECT name, value FROM run")}
         if run.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
@@ -188,6 +190,7 @@ class Checkpoint:
                 "identity": identity,
                 "source": self._source.code,
                 "data": self._data_at_start,
+                **layout,
             }
             records = [(name, json.dumps(value)) for name, value in fields.items()]
             self._db.executemany("REPLACE INTO run VALUES (?, ?)", records)
@@ -209,51 +212,9 @@ class Checkpoint:
 
     def _require_same(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         before.pop("the constraints", None)  # in words, which format 2 at first kept beside "the list of constraints"
-        changes = [
-            change_in_words(name, before.get(name), now.get(name))
-            for name in before | now
-            if before.get(name) != now.get(name)
-        ]
-        if changes:
+        if changes := changes_in_words(before, now):
+            offer = f", and let its fit learn from these runs with reuse={str(self.folder)!r} (--reuse)"
             raise CheckpointError(
-                f"The checkpoint {self.folder} belongs to another run: {'; '.join(changes)}. "
-                "Run as before to resume it, or name another folder."
+                f"The checkpoint {self.folder} belongs to another run: {changes}. "
+                f"Run as before to resume it; or name another folder{offer if 'method' in now else ''}."
             )
-
-
-def _encoded(lengths: list[int], outputs: Floats, named: dict[str, Floats], *, has_slate: bool) -> bytes:
-    """The column `outputs`: each decision's count, then the signed objective.
-
-    A point with a slate begins with minus the slate's length. With named outputs there follow their names, as one line
-    of JSON, and then the values of each.
-    """
-    head = [-len(lengths), *lengths] if has_slate else lengths
-    parts = [np.array(head, "<i8").tobytes(), outputs.astype("<f8").tobytes()]
-    if named:
-        parts.append(json.dumps(list(named)).encode() + b"\n")
-        parts += [values.astype("<f8").tobytes() for values in named.values()]
-    return b"".join(parts)
-
-
-def _lengths(data: bytes, n_decisions: int) -> tuple[Indices, int]:
-    """Each decision's count in `data`, and where the outputs begin. A point with no slate has `n_decisions`."""
-    first = np.frombuffer(data, "<i8", 1)
-    start, count = (first.nbytes, -int(first[0])) if first[0] < 0 else (0, n_decisions)
-    lengths = np.frombuffer(data, "<i8", count, offset=start)
-    return lengths, start + lengths.nbytes
-
-
-def _decode(data: bytes, point: Point) -> None:
-    """Give `point` the outputs that `_encoded` made into `data`."""
-    lengths, start = _lengths(data, len(point.counts))
-    outputs = np.frombuffer(data, "<f8", int(lengths.sum()), offset=start)
-    names_line, _, values = data[start + outputs.nbytes :].partition(b"\n")
-    names = json.loads(names_line) if names_line else []
-    table = np.frombuffer(values, "<f8").reshape(len(names), len(outputs))
-    point.unpack(lengths.tolist(), outputs, dict(zip(names, table)))
-
-
-def _key(point: Point) -> tuple[str, int, int]:
-    """The columns `stage`, `point` and `site`, which is a digest of the covariates and any slate."""
-    digest = hashlib.sha256(site_of(point.row, point.slate)).digest()
-    return point.stage, point.index, int.from_bytes(digest[:_ROW_DIGEST_BYTES])

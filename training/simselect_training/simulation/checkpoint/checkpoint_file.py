@@ -16,7 +16,12 @@ FILE_NAME = "outputs.sqlite"
 LOG_NAME = f"{FILE_NAME}-wal"
 _MERGE_SECONDS = 2.0  # the file alone is at most this far behind; a rule of thumb that costs well under 1% of a run
 _LOCK = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN EXCLUSIVE;"
-_TABLES = """
+# What each `site` of `points` is a digest of. Only `reuse` needs it, so older releases can leave it be.
+SITES_TABLE = """
+CREATE TABLE IF NOT EXISTS sites (stage TEXT, point INTEGER, site INTEGER, covariates BLOB, slate TEXT, common INTEGER,
+                                  PRIMARY KEY (stage, point, site));
+"""
+_TABLES = f"""{SITES_TABLE}
 CREATE TABLE IF NOT EXISTS run (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS points (stage TEXT, point INTEGER, site INTEGER, drew INTEGER, outputs BLOB, crc INTEGER,
                                    PRIMARY KEY (stage, point, site));

@@ -18,7 +18,7 @@ from simselect_training.inputs.user_code import describe_failure, returning_line
 from simselect_training.simulation.calls.record import REPLICATION, STARTED, STOP, CallRecord, InFlight
 from simselect_training.simulation.calls.watchdog import Interrupted, Watchdog
 from simselect_training.simulation.engine.decision_values import DecisionValue
-from simselect_training.simulation.engine.outputs import Fault, Outputs, Shape, gathered
+from simselect_training.simulation.engine.outputs import Fault, Outputs, Shape
 from simselect_training.simulation.engine.streams import Streams, stream_key
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
@@ -103,15 +103,15 @@ class Engine:
         value = self._value_at(position)
         lend = value.lend
         function = self._restoring(value) if value.needs_restoring else self.function
-        key = stream_key(self.seed, point.stage)
-        substream = 0 if point.common else decision + 1
+        seed, stage, index, substream = point.stream(self.seed, decision)
+        key = stream_key(seed, stage)
         # An output's shape is also the arguments that go before rng: (n,) for a batch, and otherwise none.
         shape = (stop - start,) if self.is_batch else ()
         calls = (start,) if self.is_batch else range(start, stop)
         takes_float = not shape and not self.has_names
         size = shape[0] if shape else None
         record = self._open_record()
-        record.describe((self.source, self.labels[position], x, size, self.seed, point.stage, point.index, substream))
+        record.describe((self.source, self.labels[position], x, size, seed, stage, index, substream))
         in_flight = record.numbers
         watchdog = self._watchdog
         overdue = None
@@ -119,7 +119,7 @@ class Engine:
         now = clock.now
         started_at = now()
         for replication in calls:
-            streams.seek(key, point.index, substream, replication)
+            streams.seek(key, index, substream, replication)
             in_flight[REPLICATION] = replication
             called_at = time.monotonic()
             failure = None
@@ -145,13 +145,13 @@ class Engine:
                     output = self._read(output, shape)
                 except Fault as fault:
                     where = record.latest.where
-                    line = self._faulty_line(x, value, shape, (key, point.index, substream, replication))
+                    line = self._faulty_line(x, value, shape, (key, index, substream, replication))
                     raise self._failure(f"returned {fault.returned}{where}. {fault.remedy}{line}") from None
             outputs.append(output)
             if now() > until:
                 break
         self.seconds += now() - started_at
-        signed = self._signed(point, decision, outputs) if outputs else np.empty(0)
+        signed = self.outputs.signed(point, decision, outputs) if outputs else np.empty(0)
         self.simulated += len(signed)
         if overdue is not None:
             raise Overdue(overdue, signed)
@@ -170,16 +170,6 @@ class Engine:
         if self._record is None:
             self._record = CallRecord(self.call_timeout)
         return self._record
-
-    def _signed(self, point: Point, decision: int, outputs: list[Any]) -> Floats:
-        """The objective in what the calls returned. Any named outputs are added to the point."""
-        if self.has_names:
-            named = gathered(outputs)
-            point.add_named(decision, named)
-            objective = named[self.outputs.objective.name].copy()  # a view would keep the whole table alive
-        else:
-            objective = outputs[0] if self.is_batch else np.array(outputs, dtype=float)
-        return objective if self.outputs.sign > 0 else -objective
 
     def _restoring(self, value: DecisionValue) -> Callable[..., Any]:
         """The user's function, followed by undoing whatever it did to `value`."""

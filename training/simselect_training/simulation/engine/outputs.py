@@ -127,6 +127,16 @@ class Outputs:
                     read[str.__str__(name)] = numbers  # plain text, even from an enum
         return read
 
+    def signed(self, point: Point, decision: int, calls: list[Any]) -> Floats:
+        """The objective in what was read from some calls. Any named outputs are added to the point."""
+        if self.are_named:
+            named = gathered(calls)
+            point.add_named(decision, named)
+            objective = named[self.objective.name].copy()  # a view would keep the whole table alive
+        else:
+            objective = np.array(calls, dtype=float).ravel()
+        return objective if self.sign > 0 else -objective
+
     def _read_unnamed(self, returned: Any, shape: Shape) -> Floats:
         names = [output.name for output in self.required]
         if names == [LONE_OUTPUT]:

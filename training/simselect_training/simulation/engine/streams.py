@@ -10,6 +10,8 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 
 _CACHED_KEYS = 256  # a rule of thumb: more than the stages that a run works on at once
 
+SEED_LIMIT = 2**31 - 1  # another program's seeds are positive and below this, to fit any language's 32-bit integer
+
 _WORD = 2**64
 _PERIOD = 2**256  # of the counter, in blocks
 _JUMP = 2**128  # the blocks that numpy's `jumped` skips
@@ -67,6 +69,11 @@ def stream_key(seed: int, purpose: str) -> tuple[int, int]:
 def generator(seed: int, purpose: str) -> np.random.Generator:
     """A stream for the library's own draws."""
     return np.random.default_rng(stream_key(seed, purpose))
+
+
+def program_seed(rng: np.random.Generator) -> int:
+    """The seed for one replication by another program."""
+    return int(rng.integers(1, SEED_LIMIT))
 
 
 class Streams(ISpawnableSeedSequence):

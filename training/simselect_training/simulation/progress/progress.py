@@ -20,7 +20,7 @@ class Progress:
     """
 
     def __init__(self, write: Callable[[str], None] | None = None, *, announces_steps: bool = False) -> None:
-        self.is_shown = write is not None
+        self.is_watched = write is not None  # if not, forecasts are not worth working out
         self._write = write
         self._announces_steps = announces_steps
         self._started_at = clock.now()
@@ -79,8 +79,23 @@ class Progress:
 
     def line(self) -> str:
         """The present step, the replications and time so far, the bound, and the time left."""
-        bound = f"bound {rounded_up(self._bound)}" if math.isfinite(self._bound) else "no bound yet"
-        return f"{self._label}: {self.so_far()}, {bound}, {self._time_left()}"
+        return f"{self._label}: {self.so_far()}, {self._bound_so_far()}, {self._time_left()}"
+
+    def outlook(self, awaited: int) -> str:
+        """The present step, the bound, and how many replications are likely to follow the `awaited` ones."""
+        expected = self._expected_total - self._replications - awaited
+        if not self._expected_total and self._afterwards:
+            later = f"At least {self._afterwards:,.0f} more will follow"
+        elif expected > self._afterwards or self._afterwards:
+            later = f"Roughly {float(f'{max(expected, self._afterwards):.2g}'):,.0f} more will follow"
+        else:
+            later = (
+                "Few or none should follow" if self._expected_total else "It is too soon to say how many will follow"
+            )
+        return f"{later}. The step is: {self._label.lower()}, with {self._bound_so_far()}."
+
+    def _bound_so_far(self) -> str:
+        return f"bound {rounded_up(self._bound)}" if math.isfinite(self._bound) else "no bound yet"
 
     def so_far(self) -> str:
         """The whole run's replications and time."""

@@ -39,6 +39,21 @@ NO_TIME = (
     "max_seconds left too little time to probe the simulator fully for fixed seeds, state kept between calls and "
     "dependent batches. Run `simselect check` on it."
 )
+SEED_NOT_FOLLOWED = (
+    "The same run was asked for twice, with the same seed, and gave different outputs. So the simulator ignores "
+    "its seed. If it draws fresh random numbers for each run, the bound holds, but decisions share none, which takes "
+    f"more runs. It may instead carry state between runs, or results may be beside the wrong ids, {_VOID}."
+)
+SEED_HAS_NO_EFFECT = (
+    "Runs that differed only in their seeds all gave the same outputs. If the simulator is random, it is using a fixed "
+    f"seed of its own, {_VOID}. Pass it each run's seed, and begin again in a new folder."
+)
+NO_ROOM_FOR_SEEDS = "The cap on replications left too few to probe whether the simulator follows its seeds."
+UNPROBED_BY_HAND = (
+    "Each run was made as it was asked for, from a fresh start, with all of its randomness drawn from its seed. A few "
+    "repeats would have shown a seed that was ignored altogether. They cannot show one stream that keeps a fixed seed "
+    "beside others that do not, state that seldom carries over, or a change to the simulator between round trips."
+)
 
 
 def global_fixed_seed(module: str) -> str:

@@ -17,6 +17,7 @@ from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.population import Population
 from simselect_training.sampling.table_population import population_with_copies
+from simselect_training.simulation.engine.streams import SEED_LIMIT
 from simselect_training.workflows.options import checked_alpha, checked_seed
 from simselect_training.workflows.runs import tags
 
@@ -28,7 +29,6 @@ _PLAN_PATTERN = _PLAN_TEXT.format(seed=_WHOLE_NUMBER, points=_WHOLE_NUMBER, repl
 _COLUMNS_BEFORE_COVARIATES = ("plan", "point")
 _COLUMNS_AFTER_COVARIATES = ("decision", "value", "replication", "seed", "output")
 _LEAST_REPLICATIONS = 2  # a variance needs two
-_SEED_LIMIT = 2**31 - 1  # so that another program can take a seed as a signed 32-bit integer
 _CELLS_AT_ONCE = 100_000  # a rule of thumb, which bounds the memory that writing takes
 
 # Limits on a design, far above what is run by hand or by script. Training holds every output and covariate in memory.
@@ -126,7 +126,7 @@ def _runs(problem: Problem, plan: Plan, design: Floats, crn: bool) -> Iterator[l
         covariates = problem.schema.decode(row).values()
         point_tag = tags.of_point(covariates)
         rng = np.random.default_rng([plan.seed, point])
-        seeds = rng.integers(1, _SEED_LIMIT, (plan.replications, len(values)))
+        seeds = rng.integers(1, SEED_LIMIT, (plan.replications, len(values)))
         for decision, (label, value) in enumerate(zip(problem.labels, values)):
             plan_cell = tags.joined(plan_text, decision_tags[decision], point_tag) if is_tagged else plan_text
             its_seeds = seeds[:, 0] if crn else seeds[:, decision]
@@ -139,8 +139,8 @@ def unrestricted(problem: Problem) -> Problem:
     if checked(problem).terms.is_restricted:
         raise ProblemError(
             "A table of runs trains only rcs, which cannot honour the problem's constraints or allowed. The method "
-            "auto can, but it must call the simulator: give the problem simulate (a Command runs any program), and "
-            "train without --results."
+            "auto can: use `simselect ask` and `simselect tell`, or give the problem simulate (a Command runs any "
+            "program) and train without --results."
         )
     return problem.listed("A table of runs")
 

@@ -18,7 +18,7 @@ from simselect_core.tables.writer import unused_name
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.problem import Problem
 from simselect_training.simulation.engine.outputs import LARGEST_OUTPUT
-from simselect_training.workflows.runs import tags
+from simselect_training.workflows.runs import output_cells, tags
 from simselect_training.workflows.runs.covariate_cells import CovariateCells
 from simselect_training.workflows.runs.decision_cells import DecisionCells
 from simselect_training.workflows.runs.made_runs import MadeRuns, Run
@@ -29,14 +29,6 @@ _MISSING_RUNS_NAMED = 8  # enough to show a pattern, in a message that stays sho
 _RESTORE_OR_DELETE = "Restore the cell, or delete the row if it is no run but a total or a note."
 
 _log = logging.getLogger("simselect")
-
-# Outputs this varied do not fall into order by chance: 12 values have 479 million orders.
-_VARIED_OUTPUTS = 12
-
-# Losing the point multiplies by 1,000. These leave room for the noise in two medians, and are rules of thumb.
-_LEAST_RATIO = 200
-_MOST_RATIO = 5000
-_MOST_ROUND_SHARE = 0.02  # a tenth of true whole numbers end in 0, but 1.230 is written 1.23 and keeps its point
 
 
 def read_results(problem: Problem, path: str | os.PathLike[str], hints: Hints | None) -> tuple[Plan, Floats]:
@@ -190,41 +182,17 @@ class _ResultsTable:
 
     def _check_undamaged(self, outputs: Floats, made: MadeRuns) -> None:
         column = f"{self._path}: the column {self._headings['output']!r}"
-        if made.are_in_design_order() and _are_sorted(outputs):
-            raise TableError(
-                f"{column} is sorted, and the other columns are not, so the outputs are no longer beside their runs. "
-                "Undo the sort, or fill the outputs in again."
-            )
-        if not self._is_mark_stated and _have_lost_points(outputs):
-            raise TableError(
-                f"{column} has whole numbers about 1,000 times the size of the rest, as when a spreadsheet takes 1.234 "
-                "for 1234. Open the CSV again with English as its language. If they are right, state --decimal."
-            )
+        if made.are_in_design_order() and output_cells.are_sorted(outputs) and not _is_a_count(outputs):
+            raise TableError(f"{column} {output_cells.SORTED}")
+        if not self._is_mark_stated and output_cells.have_lost_points(outputs):
+            raise TableError(f"{column} {output_cells.LOST_POINTS}")
 
     def _described(self, run: Run) -> str:
         point, decision, replication = run
         return f"(point {point + 1}, decision {self._problem.labels[decision]!r}, replication {replication + 1})"
 
 
-def _are_sorted(outputs: Floats) -> bool:
-    """Whether varied outputs only rise or only fall, which they do not along a random design."""
-    steps = np.diff(outputs.ravel())
-    steps = steps[steps != 0]
-    if len(steps) < _VARIED_OUTPUTS or steps.min() < 0 < steps.max():
-        return False
+def _is_a_count(outputs: Floats) -> bool:
+    """Whether they were filled in with evenly rising numbers, to try things out."""
     steps_within_points = np.diff(outputs.reshape(len(outputs), -1))
-    is_a_count = np.allclose(steps_within_points, steps_within_points[0], atol=0)  # filled in to try things out
-    return not is_a_count
-
-
-def _have_lost_points(outputs: Floats) -> bool:
-    """Whether those with three decimals, and only those, look as if 1.234 was taken for 1234."""
-    sizes = np.abs(outputs[outputs != 0])
-    is_whole = sizes == np.round(sizes)
-    wholes, others = np.unique(sizes[is_whole]), sizes[~is_whole]
-    if len(wholes) < _VARIED_OUTPUTS or len(others) == 0:
-        return False
-    has_three_decimals = (others == np.round(others, 3)) & (others != np.round(others, 2))
-    if has_three_decimals.any() or np.mean(wholes % 10 == 0) > _MOST_ROUND_SHARE:
-        return False
-    return bool(_LEAST_RATIO < np.median(wholes) / np.median(others) < _MOST_RATIO)
+    return np.allclose(steps_within_points, steps_within_points[0], atol=0)

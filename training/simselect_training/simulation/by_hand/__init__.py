@@ -1,0 +1,1 @@
+"""Runs that a person makes: they are asked for, and their results are told."""

@@ -1,0 +1,1 @@
+"""Ask and tell: training whose runs a person makes."""

@@ -17,7 +17,7 @@ from simselect_training.examples.sales import expected_sales
 RUNS = 10
 FIRST_SEED = 500  # nothing was tuned on these
 MOST_SHARE = 1 / 4  # of a fresh fit's replications
-CHECKS = 300  # the most calls that go to checking the simulator
+LEAST_BUDGET = 60  # that `auto` takes
 
 
 def _unmet(x, order, n, rng):
@@ -80,15 +80,15 @@ def _figures(case: str, first_seed: int, seed: int) -> list[float]:
     fresh = train(after, certificate="none")
     with tempfile.TemporaryDirectory() as folder:
         train(before, target_gap=before.delta, checkpoint=folder)
-        own = train(after, certificate="none", reuse=folder)
-        quarter = MOST_SHARE * fresh.replications.fit - own.replications.certify  # the checks count too
-        held = train(after, certificate="none", reuse=folder, budget=max(quarter, CHECKS))
-        certified = train(after, target_gap=after.delta, reuse=folder)
+        own = train(after, target_gap=after.delta, reuse=folder)
+        checks = own.provenance.findings["reuse_checks"]  # they count against the quarter too
+        budget = max(MOST_SHARE * fresh.replications.fit - checks, LEAST_BUDGET)
+        held = train(after, certificate="none", reuse=folder, budget=budget)
     return [
         *(fresh.replications.fit, *_loss(fresh, after)),
-        *(own.replications.total, *_loss(own, after)),
+        *(own.replications.fit + checks, *_loss(own, after)),
         *_loss(held, after),
-        *(certified.certificate.target_met, holds(certified, after)),
+        *(own.certificate.target_met, holds(own, after)),
     ]
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from dataclasses import replace
 from typing import Any, cast
 
 from simselect_core.errors import OptionError, shown
@@ -207,10 +206,7 @@ def train(
             fit, certified = with_own_certificate(study, configured, confidence)
         else:
             fit, certified = with_fresh_evidence(study, configured, kind, confidence, target_gap)
-        model = assemble(study, fit, certified, method, options)
-    if earlier.paths:
-        as_given = {"seed": seed, "notes": [*earlier.notes, *model.provenance.notes]}
-        model = replace(model, provenance=model.provenance.model_copy(update=as_given))
+        model = earlier.recorded_in(assemble(study, fit, certified, method, options), seed)
     _advise_on_bound(model, problem)
     return model
 

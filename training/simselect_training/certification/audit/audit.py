@@ -138,6 +138,7 @@ class Audit:
         knows_the_best = math.isfinite(gaps.bound) and not self._plan.rivals.follows_choice
         if self.limits is not None:
             self.limits.settle()  # if it went beside the audit, it may not be over
+        self._study.simulator.progress.expect_end()
         mean_gap, gain = self._study.simulator.together(
             lambda: estimate_mean_gap(gaps) if knows_the_best else None, partial(self._gain, gaps)
         )

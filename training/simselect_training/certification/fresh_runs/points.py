@@ -12,9 +12,9 @@ _LOOK_GROWTH = 2**0.25  # a bound overshoots what it needs by 9% on average; fin
 _LAST_LOOK = 2**23  # replications of one decision at one point
 _STRIDE = 0.4  # a step makes this share of the replications that a bound is forecast to need, and at most doubles them
 # A step that costs a person a round trip is far larger. These were chosen by trial on `benchmarks.by_hand`.
-_TRIP_STRIDE = 1.0
-_TRIP_GROWTH = 8  # the most that it multiplies a count by, on a forecast alone
-_TRIP_SHARE = 0.06  # of the run so far: a smaller step is scaled up to this, which settles the last few bounds at once
+_TRIP_STRIDE = 1.5
+_TRIP_GROWTH = 10  # the most that it multiplies a count by, on a forecast alone
+_TRIP_SHARE = 0.1  # of the run so far: a smaller step is scaled up to this, which settles the last few bounds at once
 
 
 def _looks() -> list[int]:

@@ -37,6 +37,7 @@ class Progress:
         self._bound = math.inf
         self._expected_total = 0.0
         self._afterwards = 0.0
+        self._is_ending = False
         self._is_waiting = False
         self.begin(self._label, 0)
 
@@ -59,6 +60,10 @@ class Progress:
     def expect(self, replications: float) -> None:
         """Record about how many more replications the whole run will take; infinity if there is no telling."""
         self._expected_total = self._replications + replications if math.isfinite(replications) else 0.0
+
+    def expect_end(self) -> None:
+        """Record that only small estimates are left to make."""
+        self._is_ending = True
 
     def expect_afterwards(self, replications: float) -> None:
         """Record the least that must follow whatever step is under way, until this is called again."""
@@ -84,15 +89,12 @@ class Progress:
     def outlook(self, awaited: int) -> str:
         """The present step, the bound, and how many replications are likely to follow the `awaited` ones."""
         expected = self._expected_total - self._replications - awaited
-        if not self._expected_total and self._afterwards:
-            later = f"At least {self._afterwards:,.0f} more will follow"
-        elif expected > self._afterwards or self._afterwards:
-            later = f"Roughly {float(f'{max(expected, self._afterwards):.2g}'):,.0f} more will follow"
+        later = max(expected, self._afterwards, awaited)  # forecasts run low, and a step is seldom the last
+        if self._is_ending:
+            left = "They are likely to be the last"
         else:
-            later = (
-                "Few or none should follow" if self._expected_total else "It is too soon to say how many will follow"
-            )
-        return f"{later}. The step is: {self._label.lower()}, with {self._bound_so_far()}."
+            left = f"{'Roughly' if self._expected_total else 'At least'} {float(f'{later:.2g}'):,.0f} more will follow"
+        return f"{left}. Step: {self._label.lower()}, with {self._bound_so_far()}."
 
     def _bound_so_far(self) -> str:
         return f"bound {rounded_up(self._bound)}" if math.isfinite(self._bound) else "no bound yet"

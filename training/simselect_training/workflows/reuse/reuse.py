@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from simselect_core.errors import OptionError, shown
+from simselect_core.model.model import Model
 from simselect_core.tables.reader import Hints
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.used_rows import ReusedRows
@@ -29,11 +30,16 @@ log = logging.getLogger("simselect")
 
 @dataclass
 class Reuse:
-    """The `sources` that could be read at some `paths`. `notes` say what became of them, for the model."""
+    """The `sources` that could be read at some `paths`. `notes` say what became of them, for the model.
+
+    The fit was given `n_reused` of their replications, and checking the simulator took `n_checks` new ones.
+    """
 
     paths: list[str]
     sources: list[Source] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    n_reused: int = 0
+    n_checks: int = 0
 
     @classmethod
     def read(cls, problem: Problem, given: Any, checkpoint: Any) -> "Reuse":
@@ -84,7 +90,9 @@ class Reuse:
             if not points:
                 self._warn(f"No run of {source.name} is reused, since none has today's covariates and decisions.")
                 continue
+            before = study.simulator.total
             verdict = verify(study, source, points, f"{PROBE_PREFIX} of reuse {number}")
+            self.n_checks += study.simulator.total - before
             if verdict.change:
                 self._warn(
                     f"No run of {source.name} is reused, since the simulator has changed, or does not repeat itself: "
@@ -93,10 +101,20 @@ class Reuse:
                 continue
             reused += points
             size = sum(sum(point.counts) for point in points)
+            self.n_reused += size
             self.notes.append(
                 f"The fit was given {size:,} of the {source.size:,} runs in {source.name}. {_checks(verdict)}"
             )
         return replace(study, reused=reused)
+
+    def recorded_in(self, model: Model, seed: int) -> Model:
+        """`model`, with what became of the sources, and with the `seed` that the user gave."""
+        if not self.paths:
+            return model
+        provenance = model.provenance
+        findings = provenance.findings | {"reused": self.n_reused, "reuse_checks": self.n_checks}
+        changes = {"seed": seed, "notes": [*self.notes, *provenance.notes], "findings": findings}
+        return replace(model, provenance=provenance.model_copy(update=changes))
 
     def _warn(self, warning: str) -> None:
         log.warning(warning)

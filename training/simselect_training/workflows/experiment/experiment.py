@@ -17,12 +17,13 @@ from simselect_training.simulation.engine.outputs import Fault
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.experiment.runs import Run, RunNames, has_failed
 from simselect_training.workflows.experiment.terms import agreed_terms
-from simselect_training.workflows.probes.findings import UNPROBED_BY_HAND
+from simselect_training.workflows.probes.findings import SEED_HAS_NO_EFFECT, SEED_NOT_FOLLOWED, UNPROBED_BY_HAND
 from simselect_training.workflows.train import train
 
 MODEL_FILE = "model.simselect"
 _UNFINISHED = "The experiment is not finished. This is the model so far, with what its runs have shown."
 _LIMITS = ("max_seconds", "max_replications")  # a run that stalls ends as at one of these, and its warnings blame them
+_ABOUT_SEEDS = (SEED_HAS_NO_EFFECT, SEED_NOT_FOLLOWED)  # worth hearing of before more runs are made
 log = logging.getLogger("simselect")
 
 
@@ -176,7 +177,9 @@ class Experiment:
         if model is not None:
             model.save(self.folder / MODEL_FILE)
         wanted = book.trip.runs
-        state = {"is_done": not wanted, "trips": facts.get("trips", 0) + bool(wanted), "outlook": book.outlook}
+        doubts = [] if model is None else [warning for warning in model.warnings if warning in _ABOUT_SEEDS]
+        outlook = "\nWarning: ".join([book.outlook, *doubts])
+        state = {"is_done": not wanted, "trips": facts.get("trips", 0) + bool(wanted), "outlook": outlook}
         book.record(self._terms | state, wanted)
 
     def _trained(self, book: RunBook) -> Model | None:

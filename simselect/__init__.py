@@ -33,6 +33,13 @@ _PUBLIC = {
     "simselect_training.methods.sample_sizes": ["lasso_sample_size", "regression_sample_size"],
     "simselect_training.workflows.experiment.experiment": ["Experiment"],
     "simselect_training.workflows.experiment.runs": ["Run"],
+    "simselect_core.policies.rule_list": ["DecisionRule"],
+    "simselect_core.export.sql": ["rules_as_sql"],
+    "simselect_training.workflows.rules.export": ["export_rules"],
+    "simselect_training.workflows.rules.from_rules": ["from_rules"],
+    "simselect_training.workflows.rules.simplify": ["simplify"],
+    "simselect_training.workflows.validate.validation": ["Difference", "LimitCheck", "Validation"],
+    "simselect_training.workflows.validate.workflow": ["validate"],
     "simselect_training.workflows.repeat": ["repeat"],
     "simselect_training.workflows.train": ["train"],
 }

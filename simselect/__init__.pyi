@@ -16,9 +16,11 @@ from simselect_core.errors import ProblemError as ProblemError
 from simselect_core.errors import ServiceError as ServiceError
 from simselect_core.errors import SimulatorError as SimulatorError
 from simselect_core.errors import TableError as TableError
+from simselect_core.export.sql import rules_as_sql as rules_as_sql
 from simselect_core.model.loading import load as load
 from simselect_core.model.model import Choice as Choice
 from simselect_core.model.model import Model as Model
+from simselect_core.policies.rule_list import DecisionRule as DecisionRule
 from simselect_core.records import Provenance as Provenance
 from simselect_core.records import Replications as Replications
 from simselect_core.selection.choice import Alternative as Alternative
@@ -47,6 +49,13 @@ from simselect_training.workflows.evaluate import evaluate as evaluate
 from simselect_training.workflows.experiment.experiment import Experiment as Experiment
 from simselect_training.workflows.experiment.runs import Run as Run
 from simselect_training.workflows.repeat import repeat as repeat
+from simselect_training.workflows.rules.export import export_rules as export_rules
+from simselect_training.workflows.rules.from_rules import from_rules as from_rules
+from simselect_training.workflows.rules.simplify import simplify as simplify
 from simselect_training.workflows.train import train as train
+from simselect_training.workflows.validate.validation import Difference as Difference
+from simselect_training.workflows.validate.validation import LimitCheck as LimitCheck
+from simselect_training.workflows.validate.validation import Validation as Validation
+from simselect_training.workflows.validate.workflow import validate as validate
 
 __version__: str

@@ -14,14 +14,18 @@ from simselect.cli.commands import (
     check,
     compare,
     design,
+    from_rules,
     init,
     inspect,
     repeat,
     report,
+    rules,
     select,
     serve,
+    simplify,
     tell,
     train,
+    validate,
 )
 from simselect_core.errors import Error
 from simselect_core.text.printable import printable
@@ -44,6 +48,10 @@ app.command()(ask.ask)
 app.command()(tell.tell)
 app.command()(design.design)
 app.command()(certify.certify)
+app.command()(simplify.simplify)
+app.command()(from_rules.from_rules)
+app.command()(rules.rules)
+app.command()(validate.validate)
 app.command()(compare.compare)
 app.command()(inspect.inspect)
 app.command()(select.select)

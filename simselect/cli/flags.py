@@ -24,6 +24,11 @@ ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Alpha = Annotated[float, Option(help="The share of covariates that the bound may miss.")]
+ModelAlpha = Annotated[float | None, Option(help="The share that the bound may miss.  [default: the model's]")]
+RulesCertificate = Annotated[
+    str | None,
+    Option(metavar="KIND", help=f"{KINDS_HELP}; none simulates nothing.  [default: audit; nearby on a large grid]"),
+]
 Confidence = Annotated[float, Option(help="The chance that a bound from fresh runs holds: on the gap, limits or gain.")]
 Require = Annotated[
     str | None,

@@ -33,11 +33,36 @@ def print_model(model: "Model") -> None:
     """Print what a model is, what its certificate promises and found, and any assumptions, warnings and notes."""
     for label, fact in _facts(model).items():
         print(f"{label}:".ljust(_LABEL_WIDTH) + fact)
+    if model.rules is not None:
+        _print_rules(model)
     print(f"\n{model.certificate.promise}")
     _print_section("Findings", model.certificate.findings)
     _print_section("Assumptions", model.certificate.assumptions)
     _print_section("Warnings", model.warnings)
     _print_section("Notes", model.provenance.notes)
+
+
+def print_columns(lines: Sequence[Sequence[str]], indent: str = "") -> None:
+    """Print rows of cells, lined up."""
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines:
+        print(indent + "  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip())
+
+
+def _print_rules(model: "Model") -> None:
+    from simselect_core.export.findings import rule_findings
+    from simselect_core.export.rule_table import OTHERWISE, rules_of
+
+    print("\nRules, of which the first that matches decides:")
+    lines = []
+    for number, rule in enumerate(rules_of(model), start=1):
+        remark = " (not feasible)" * (rule.feasible is False)
+        lines.append([str(number), one_line(rule.when or OTHERWISE), f"-> {one_line(rule.decision)}{remark}"])
+    print_columns(lines, indent="  ")
+    for title, header, rows, caption in rule_findings(model):
+        print(f"\n{title}:")
+        print_columns([header, *([one_line(cell) for cell in row] for row in rows)], indent="  ")
+        print(textwrap.fill(caption, _LINE_WIDTH, initial_indent="  ", subsequent_indent="  "))
 
 
 def _facts(model: "Model") -> dict[str, str]:

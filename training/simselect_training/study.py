@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Floats
+from simselect_core.arrays import Flags, Floats
 from simselect_core.certificates.certificate import Certificate
+from simselect_core.grids.axes import Positions
 from simselect_core.policies import Policy
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
@@ -36,6 +37,8 @@ class Study:
         Whether the certificate will compare a choice with nearby settings only, which a fit may plan for.
     reused : sequence of Point
         Runs of earlier trainings, for a method that `reuses_runs`. They must not be among its `Fit.points`.
+    is_reuse_verified : bool
+        Whether the simulator gave a sample of those again exactly. If not, it may have changed a little.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Study:
     alpha: float
     is_for_nearby: bool = False
     reused: Sequence[Point] = ()
+    is_reuse_verified: bool = True
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A generator for a method's own randomness.
@@ -68,6 +72,28 @@ class Study:
 
 
 @dataclass(frozen=True)
+class AuditedRows:
+    """An audit's estimates at its covariates, which are no bounds.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (rows, covariates)
+        Encoded.
+    is_wrong : ndarray of bool
+        Whether the answer clearly misses a limit, or fails in some other way that has no gap.
+    gaps : ndarray
+        The lead of the rival that did best, or 0; nan if no rival was run.
+    better : ndarray
+        That rival's position.
+    """
+
+    rows: Floats
+    is_wrong: Flags
+    gaps: Floats
+    better: Positions
+
+
+@dataclass(frozen=True)
 class Certified:
     """A certificate, with the evidence behind it.
 
@@ -81,12 +107,15 @@ class Certified:
         The score, or the bound on the gap, at each.
     points : sequence of Point
         Where an audit simulated.
+    audited : AuditedRows, optional
+        What it saw there.
     """
 
     certificate: Certificate
     rows: Floats = field(default_factory=lambda: np.empty((0, 0)))
     gaps: Floats = field(default_factory=lambda: np.empty(0))
     points: Sequence[Point] = ()
+    audited: AuditedRows | None = None
 
     def with_warnings(self, *warnings: str) -> "Certified":
         """The same, with these on its certificate."""

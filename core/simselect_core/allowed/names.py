@@ -49,8 +49,8 @@ class Names:
 
     def _resolved(self, address: Address) -> Operand:
         name = field_name(address)
-        column = self._column(address)
-        field = self._field(address)
+        column = self.column(address)
+        field = self.field(address)
         if address == (LABEL,):
             if column is not None or field is not None:
                 owner = COVARIATES if column is not None else WHOLE_VALUE
@@ -76,13 +76,15 @@ class Names:
         _require_in_all(name, values, self._axes.lengths[position])
         return self._by_level(len(self._schema) + position, values)
 
-    def _column(self, address: Address) -> int | None:
+    def column(self, address: Address) -> int | None:
+        """The position of the covariate that a name stands for, if it does."""
         for column, name in enumerate(self._schema.names):
             if address in ((name,), (_as_parsed(name),), (COVARIATES, name)):
                 return column
         return None
 
-    def _field(self, address: Address) -> Address | None:
+    def field(self, address: Address) -> Address | None:
+        """The part of a decision's value that a name stands for, if it does."""
         if address in self._fields:
             return address
         if address[0] == WHOLE_VALUE and address[1:] in self._fields:

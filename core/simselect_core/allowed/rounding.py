@@ -9,7 +9,7 @@ from simselect_core.arrays import Floats
 # Numbers this close, as a share of their size, are equal. It is a million roundings, which leaves room for what a
 # subtraction cancels.
 TOLERANCE = 1e-10
-_MOST_SLACK = 1e-5  # however large they are, so that whole numbers, cents and the milliseconds of a date stay apart
+MOST_SLACK = 1e-5  # however large they are, so that whole numbers, cents and the milliseconds of a date stay apart
 _SINGLE_DIGITS = 6  # the most that always come back from single precision
 
 
@@ -65,4 +65,4 @@ def as_typed(rows: Floats) -> Floats:
 
 
 def _is_close(left: Any, right: Any) -> Any:
-    return abs(left - right) <= np.minimum(TOLERANCE * abs(right), _MOST_SLACK)
+    return abs(left - right) <= np.minimum(TOLERANCE * abs(right), MOST_SLACK)

@@ -112,7 +112,7 @@ class _Translator:
             case ast.Constant():
                 return self._literal(node.value)
             case ast.Name() | ast.Attribute() | ast.Subscript():
-                return self._names.operand(_address(node))
+                return self._names.operand(address_of(node))
             case ast.UnaryOp(op=ast.Not()):
                 return unary("truth", operator.invert, self.truth(node.operand))
             case ast.UnaryOp(op=ast.USub()):
@@ -252,17 +252,17 @@ def _refuse_comparison_within(node: ast.expr) -> None:
         )
 
 
-def _address(node: ast.expr) -> Address:
+def address_of(node: ast.expr) -> Address:
     """The steps of a name such as `stock.low` or `value[0]`. They are looked up in a table, never on an object."""
     match node:
         case ast.Name():
             return (node.id,)
         case ast.Attribute():
-            return (*_address(node.value), node.attr)
+            return (*address_of(node.value), node.attr)
         case ast.Subscript(slice=ast.Constant(value=str() | int() as step)) if isinstance(step, str) or is_numeric(
             step
         ):
-            return (*_address(node.value), step)
+            return (*address_of(node.value), step)
     raise _unsupported(node, node)
 
 

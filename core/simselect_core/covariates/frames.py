@@ -14,7 +14,7 @@ def is_frame(given: Any) -> bool:
     """Whether `given` is a table with named columns: a DataFrame, a LazyFrame, an Arrow table or a structured array."""
     if isinstance(given, np.ndarray):
         return given.ndim == 1 and given.dtype.names is not None
-    if _is_lazy(given):  # first, because a LazyFrame warns when asked for its columns
+    if is_lazy(given):  # first, because a LazyFrame warns when asked for its columns
         return True
     is_row = isinstance(given, tuple | Mapping) or dataclasses.is_dataclass(given) or getattr(given, "ndim", 2) == 1
     return not is_row and hasattr(given, "columns")  # a row may have a covariate that is named "columns"
@@ -29,7 +29,7 @@ def column_names(frame: Any) -> list[Any]:
 
 def columns_named(frame: Any, names: Sequence[Any]) -> dict[Any, Any]:
     """The columns `names` of a frame, each as an array or a list. A LazyFrame is computed."""
-    if _is_lazy(frame):
+    if is_lazy(frame):
         frame = frame.collect()
     header = Counter(column_names(frame))
     index_names = getattr(getattr(frame, "index", None), "names", ())
@@ -75,7 +75,7 @@ def as_list(given: Any) -> Any:
     return given.to_list() if hasattr(given, "to_list") else given
 
 
-def _is_lazy(given: Any) -> bool:
+def is_lazy(given: Any) -> bool:
     """Spark's frames have a `collect` too, which gives no frame."""
     return hasattr(type(given), "collect") and not hasattr(type(given), "toPandas")
 

@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from simselect_core.model import summaries
 from simselect_core.model.versions import version_of
 from simselect_core.named_arrays import named_arrays
 from simselect_core.policies import Policy
+from simselect_core.policies.rule_list import DecisionRule, RuleList
 from simselect_core.records import Evidence, Provenance, Replications
 from simselect_core.selection.choice import Alternative, Choice
 from simselect_core.selection.chooser import Chooser
@@ -104,6 +105,17 @@ class Model:
     def axes(self) -> Axes | None:
         """A large grid's axes, each with its `name` and `values`; None for decisions that are listed."""
         return axes_of(self.decisions)
+
+    @cached_property
+    def rules(self) -> list[DecisionRule] | None:
+        """Of a model from `simplify` or `from_rules`, and otherwise None. The first that matches decides."""
+        rule_list = self.policy.rule
+        if not isinstance(rule_list, RuleList):
+            return None
+        return [
+            DecisionRule(when, label, self.decisions[label], feasible if self.terms.constraints else None)
+            for when, label, feasible in rule_list.entries
+        ]
 
     @cached_property
     def version(self) -> str:
@@ -297,7 +309,7 @@ class Model:
             With the keys name, version, goal, delta, objective, constraints, allowed, estimated, covariates (each with
             a typical value), decisions, policy (its kind), certificate (with its promise and findings, and a statement
             in its gain, its mean gap and its limits_kept), caveats, limits_certified, replications and provenance. For
-            a large grid, decisions is empty, and axes has each parameter's name and values.
+            a large grid, decisions is empty, and axes has each parameter's name and values. A list of rules has rules.
         """
         typical = self.schema.decode(self.typical_row)
         stored = as_stored(self.decisions)
@@ -312,6 +324,7 @@ class Model:
             "decisions": [{"label": label, "value": value} for label, value in stored["decisions"]],
             **({"axes": [{"name": axis.name, "values": axis.values} for axis in self.axes]} if self.axes else {}),
             "policy": self.policy.rule.kind,
+            **({"rules": list(map(asdict, self.rules))} if self.rules else {}),
             "certificate": summaries.with_sentences(self.certificate),
             "caveats": self.caveats,
             "limits_certified": self.limits_certified,

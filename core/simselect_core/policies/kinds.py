@@ -7,8 +7,9 @@ from simselect_core.policies.neighbours import Neighbours
 from simselect_core.policies.network import Network
 from simselect_core.policies.polynomial import Polynomial
 from simselect_core.policies.rule import Rule
+from simselect_core.policies.rule_list import RuleList
 from simselect_core.policies.trees import Trees
 
 RULES: dict[str, type[Rule]] = {
-    rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend, Network, GridNetwork)
+    rule.kind: rule for rule in (Neighbours, Polynomial, Trees, Kernel, Blend, Network, GridNetwork, RuleList)
 }

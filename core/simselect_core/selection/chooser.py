@@ -15,10 +15,12 @@ from simselect_core.grids.axes import GridDecisions, labels_of
 from simselect_core.policies import Policy
 from simselect_core.policies.grid_network import GridNetwork
 from simselect_core.policies.rule import MultiOutputRule
+from simselect_core.policies.rule_list import RuleList
 from simselect_core.records import Evidence
 from simselect_core.selection.assessment import Assessment
 from simselect_core.selection.choice import Alternative, Choice
 from simselect_core.selection.enumeration import Enumeration
+from simselect_core.selection.first_match import FirstMatch
 from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import Terms
@@ -51,8 +53,10 @@ class Chooser:
         self._terms = terms
         self._estimated = estimated
         self._feasible_warnings = feasible_warnings
-        self.search: Enumeration | GridSearch
-        if isinstance(decisions, GridDecisions):
+        self.search: Enumeration | GridSearch | FirstMatch
+        if isinstance(policy.rule, RuleList):
+            self.search = FirstMatch(policy.rule, schema, decisions, terms)
+        elif isinstance(decisions, GridDecisions):
             rules = GridRules(terms.allowed, schema, decisions)
             self.search = GridSearch(policy, decisions.axes, rules, estimated, terms.constraints)
         else:
@@ -74,6 +78,8 @@ class Chooser:
     @property
     def none_feasible(self) -> str:
         """The start of a sentence on the rows that are answered "not feasible". A search has not seen every setting."""
+        if isinstance(self.search, FirstMatch):
+            return "The rules have no decision that is expected to meet the limits"
         if isinstance(self.search, GridSearch):
             return "No setting was found that is expected to meet the limits"
         return "No decision is expected to meet the limits"
@@ -84,7 +90,7 @@ class Chooser:
         if not len(positions):
             return None
         first = int(positions[0])
-        return first, self.search.rules.explain(rows[first])
+        return first, self.search.explain(rows[first])
 
     def select(self, row: list[float]) -> Choice:
         """The answer for one row; a CovariateError if no decision is allowed there."""
@@ -134,6 +140,8 @@ class Chooser:
             require(names[0] == self._terms.objective, "the policy does not estimate the objective first")
             require(set(self._terms.required_outputs) <= set(names), "a limit is on an output that is not estimated")
             require(rule.sign == self._sign, "the policy pursues the opposite goal")
+        elif isinstance(rule, RuleList):
+            require(not names, "a list of rules estimates nothing")
         else:
             require(not self._terms.is_restricted, "its kind of policy cannot honour constraints or allowed rules")
             require(names in ((), (self._terms.objective,)), "its kind of policy can estimate only the objective")
@@ -144,7 +152,7 @@ class Chooser:
     def _assess_or_refuse(self, row: list[float], inside: bool, top: int) -> Assessment:
         found = self.search.assess(row, inside, top)
         if found.chosen == NONE_ALLOWED:
-            raise CovariateError(self.search.rules.explain(row))
+            raise CovariateError(self.search.explain(row))
         return found
 
     def _estimates(self, found: Assessment, place: int) -> dict[str, float]:
@@ -156,6 +164,8 @@ class Chooser:
 
     def _not_feasible(self) -> str:
         limits = " and ".join(map(str, self._terms.constraints))
+        if isinstance(self.search, FirstMatch):
+            return f"Not feasible: the rule that applies here is not expected to meet the limits ({limits})."
         if isinstance(self.search, GridSearch):
             return (
                 f"Not feasible: the search found no allowed setting that is expected to meet the limits ({limits}) "

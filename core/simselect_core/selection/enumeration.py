@@ -69,6 +69,10 @@ class Enumeration:
         decided = decide(self._sign * means[None, :, 0], missed, allowed)
         return Assessment(self._positions, int(decided.chosen[0]), means, missed[0], allowed[0])
 
+    def explain(self, row: Floats | list[float]) -> str:
+        """A sentence for a row at which nothing is allowed."""
+        return self.rules.explain(row)
+
     def _preference_and_means(self, features: Floats) -> tuple[int, Floats]:
         """At one row: the rule's own choice, which ignores restrictions; and decisions by outputs, NaN if unknown."""
         rule = self._policy.rule

@@ -89,6 +89,10 @@ class GridSearch:
         positions = self.axes.positions(levels).tolist()
         return Assessment(positions, 0 if allowed[0] else NONE_ALLOWED, found.means[0], found.missed[0], allowed)
 
+    def explain(self, row: Floats | list[float]) -> str:
+        """A sentence for a row at which nothing allowed was found."""
+        return self.rules.explain(row)
+
     def _search(self, rows: Floats) -> Indices:
         features = self._features(rows)
 

@@ -35,7 +35,9 @@ def heading_in(table: TableReader, name: str) -> str:
     return headings[0] if len(headings) == 1 else name
 
 
-def open_own_table(source: str | os.PathLike[str], wanted: Sequence[Covariate], hints: Hints | None) -> TableReader:
+def open_own_table(
+    source: str | os.PathLike[str] | bytes, wanted: Sequence[Covariate], hints: Hints | None
+) -> TableReader:
     """A `TableReader` that also finds the `wanted` columns under their escaped or garbled headings."""
     try:
         return TableReader(source, wanted, hints)

@@ -80,6 +80,9 @@ function showCertificate(described) {
     ...described.constraints.map(({ output, sense, limit, margin }) => `Limit: ${output} ${sense} ${limit}, with a margin of ${margin} (${standing})`),
     ...described.allowed.map((rule) => `Allowed where: ${rule}`),
   ]);
+  const rules = described.rules ?? [];
+  $("rules").replaceChildren(...rules.map(({ when, decision, feasible }) => tableRow("td", [when ?? "otherwise", feasible === false ? `${decision} (not feasible)` : decision])));
+  $("rule-list").hidden = !rules.length;
   fillList("assumptions", certificate.assumptions);
   fillList("model-warnings", warnings);
   $("certificate").hidden = false;
@@ -115,16 +118,61 @@ function tableRow(tag, texts) {
   return row;
 }
 
-function showRanking(ranking) {
+function figure(number) {
+  return typeof number === "number" ? String(Number(number.toPrecision(ESTIMATE_DIGITS))) : "unknown";
+}
+
+// A decision's parameters as pairs of name and text; none unless its value is a record.
+function parameters(value, prefix = "") {
+  if (value === null || typeof value !== "object" || Array.isArray(value)) {
+    return prefix ? [[prefix, typeof value === "string" ? value : JSON.stringify(value)]] : [];
+  }
+  return Object.entries(value).flatMap(([name, part]) => parameters(part, prefix ? `${prefix}.${name}` : name));
+}
+
+// Whether the label only spells the parameters out, as a grid's does.
+function isSpelledOut({ decision, value }) {
+  const named = parameters(value);
+  return named.length > 0 && named.every(([name]) => decision.includes(`${name.split(".")[0]}=`));
+}
+
+// A rival on a grid is named by what it changes.
+function rivalName(rival, chosen) {
+  if (!isSpelledOut(chosen)) return rival.decision;
+  if (rival === chosen) return "chosen";
+  const own = new Map(parameters(chosen.value));
+  return parameters(rival.value).filter(([name, text]) => own.get(name) !== text).map((pair) => pair.join(" ")).join(", ");
+}
+
+function showDecision(reply) {
+  const named = parameters(reply.value);
+  const heading = [isSpelledOut(reply) ? "" : reply.decision, reply.feasible === false ? "(not feasible)" : ""];
+  $("decision").textContent = heading.join(" ").trim();
+  const isShown = named.length || reply.value === null || String(reply.value) === reply.decision;
+  $("value").textContent = isShown ? "" : `Value: ${JSON.stringify(reply.value)}`;
+  $("parameters").replaceChildren(...named.map((pair) => tableRow("td", pair)));
+}
+
+// Why an estimate that is within a limit may still be "not feasible".
+function aim({ output, sense, limit, margin }, ranking) {
+  const direction = sense === "at most" ? 1 : -1;
+  const aimed = limit - (direction * margin) / 2;
+  const rule = `To be feasible, the estimate of ${output} must be ${sense} ${Number(aimed.toPrecision(LIMIT_DIGITS))}: the limit of ${limit}, with half its margin of ${margin} to spare, since estimates err.`;
+  const isBetween = (estimate) => direction * (estimate - aimed) > 0 && direction * (estimate - limit) <= 0;
+  const close = ranking.map(({ estimates }) => estimates[output]).find(isBetween);
+  return close === undefined ? rule : `${rule} So ${figure(close)} is within the limit, but too close to it.`;
+}
+
+function showRanking(ranking, constraints) {
   const outputs = Object.keys(ranking[0].estimates);
   const limited = ranking[0].feasible !== null;
-  const figure = (number) => (typeof number === "number" ? String(Number(number.toPrecision(ESTIMATE_DIGITS))) : "unknown");
   const head = tableRow("th", ["decision", ...outputs, "shortfall", ...(limited ? ["feasible"] : [])]);
-  const rows = ranking.map(({ decision, estimates, shortfall, feasible }) => {
-    const figures = [...outputs.map((name) => estimates[name]), shortfall].map(figure);
-    return tableRow("td", [decision, ...figures, ...(limited ? [feasible ? "yes" : "no"] : [])]);
+  const rows = ranking.map((each) => {
+    const figures = [...outputs.map((name) => each.estimates[name]), each.shortfall].map(figure);
+    return tableRow("td", [rivalName(each, ranking[0]), ...figures, ...(limited ? [each.feasible ? "yes" : "no"] : [])]);
   });
   $("ranking").replaceChildren(head, ...rows);
+  fillList("aims", constraints.map((constraint) => aim(constraint, ranking)));
   $("estimates").hidden = !outputs.length;
 }
 
@@ -140,11 +188,9 @@ async function select(current) {
   if (!current()) return;
   if (described.version !== reply.model.version) throw new Error("The model was just replaced. Select again.");
   showCertificate(described);
-  $("decision").textContent = reply.feasible === false ? `${reply.decision} (not feasible)` : reply.decision;
-  const labelSaysAll = reply.value === null || String(reply.value) === reply.decision;
-  $("value").textContent = labelSaysAll ? "" : `Value: ${JSON.stringify(reply.value)}`;
+  showDecision(reply);
   fillList("warnings", reply.warnings);
-  showRanking(reply.alternatives);
+  showRanking(reply.alternatives, described.constraints);
   $("curl").textContent = curlLine(url, body);
   $("answer").hidden = $("request").hidden = false;
   $("answer").scrollIntoView({ block: "nearest" });

@@ -31,6 +31,7 @@ def ask(
     max_replications: flags.MaxReplications = None,
     crn: Annotated[bool | None, Option(help="Common random numbers across decisions.  [default: crn]")] = None,
     reuse: flags.Reuse = None,
+    given: Annotated[Path | None, Option("--model", help="Certify this saved model, and train none.")] = None,
 ) -> None:
     """Write the runs to make next. Fill in their outputs, `tell` them, and ask again until the model is done.
 
@@ -48,6 +49,7 @@ def ask(
         experiment = simselect.Experiment(
             load_problem(spec),
             folder,
+            model=None if given is None else simselect.load(given),
             progress=True,
             seed=seed,
             alpha=alpha,

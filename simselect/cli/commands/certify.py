@@ -22,7 +22,7 @@ def certify(
     spec: flags.ProblemSpec,
     out: Annotated[Path, Option("--output", "-o", help="Where to save the certified model; it may be MODEL.")],
     seed: flags.Seed = 0,
-    alpha: Annotated[float | None, Option(help="The share that the bound may miss.  [default: the model's]")] = None,
+    alpha: flags.ModelAlpha = None,
     certificate: Annotated[str | None, Option(metavar="KIND", help=_CERTIFICATE_HELP)] = None,
     require: flags.Require = None,
     confidence: flags.Confidence = 0.95,

@@ -44,10 +44,11 @@ def select(
     alternatives: Annotated[
         int | None, Option(min=1, metavar="N", help="For one row, also list the N best decisions, with estimates.")
     ] = None,
+    parameters: Annotated[bool, Option("--parameters", help="For --input, add a column for each parameter.")] = False,
 ) -> None:
     """Choose a decision for one row of covariates, or for every row of a table."""
     model = simselect.load(path)
-    if rows is None and out is None:
+    if rows is None and out is None and not parameters:
         _select_one(model, pairs or [], as_json, alternatives)
         return
     if rows is None or pairs or as_json:
@@ -65,7 +66,7 @@ def select(
         table = open_own_table(source, model.schema.covariates, Hints(encoding, decimal, sheet))
         if to_workbook and not zipfile.is_zipfile(source):  # what came from a sheet fits in one
             check_fits_sheet(sum(1 for _ in table.rows()))
-        write_table(_answered_parts(model, table, to_workbook), out, title="decisions")
+        write_table(_answered_parts(model, table, to_workbook, parameters), out, title="decisions")
 
 
 def _select_one(model: "Model", pairs: list[str], as_json: bool, alternatives: int | None) -> None:
@@ -101,10 +102,8 @@ def _print_ranking(ranking: list["Alternative"]) -> None:
         if has_limits:
             line.append("yes" if alternative.feasible else "no")
         lines.append(line)
-    widths = [max(map(len, column)) for column in zip(*lines)]
     print("\nEstimates, which the certificate does not cover:")
-    for line in lines:
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip())
+    output.print_columns(lines)
 
 
 def _estimate_text(figure: float | None) -> str:
@@ -155,13 +154,19 @@ def _close_readers(error: BaseException | None) -> None:
         error = error.__context__
 
 
-def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> Iterator[Iterable[list[Any]]]:
+def _answered_parts(
+    model: "Model", table: "TableReader", to_workbook: bool, has_parameters: bool
+) -> Iterator[Iterable[list[Any]]]:
     """The table with its decisions, a part at a time. Warnings follow on standard error."""
+    from simselect_core.parameters import ParameterColumns
     from simselect_core.tables.answers import answered_header, answered_rows, decide_for_table
 
+    parameters = ParameterColumns(model.decisions) if has_parameters else None
     rows = table.rows()
     rows_at_once = 1 + _CELLS_AT_ONCE // len(table.header)
-    unwritten_header = [answered_header(model, table)]  # held back, so that a fault in the first part leaves no output
+    unwritten_header = [
+        answered_header(model, table, parameters)
+    ]  # held back, so that a fault in the first part leaves no output
     n_outside = 0
     n_infeasible = 0
     is_any_feasible = False
@@ -171,7 +176,7 @@ def _answered_parts(model: "Model", table: "TableReader", to_workbook: bool) -> 
         decided = decide_for_table(model, part, encoded)
         if to_workbook:
             _put_numbers(model, table, part, encoded)
-        yield itertools.chain(unwritten_header, answered_rows(model, part, decided, inside))
+        yield itertools.chain(unwritten_header, answered_rows(model, part, decided, inside, parameters))
         unwritten_header = []
         n_outside += len(part) - int(inside.sum())
         n_infeasible += len(part) - int(decided.feasible.sum())

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats, Indices
+from simselect_core.arrays import Array, Flags, Floats, Indices
 from simselect_core.policies import Policy
 from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided, decide_rows, misses
@@ -16,6 +16,10 @@ from simselect_training.study import Fit, Study
 
 _ROWS_FOR_FIXED = 300  # enough to see a share of alpha, and little memory with thousands of decisions
 _SETTINGS_AT_ONCE = 32  # bounds the memory of their estimates at all those rows
+
+
+def _nowhere(rows: Floats) -> Flags:
+    return np.zeros(len(rows), bool)
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,15 @@ class Candidate:
         count towards `rarest_event`, since a policy tends to pick just the decisions whose losses its fit never saw.
     estimates
         On a large grid, the policy's estimates of any settings. They pick among rivals that are too many.
+    fails_at
+        Where the policy has no answer although some decision is allowed, as a list of rules may. That is a failure.
     """
 
     decide: Callable[[Floats], Decided]
     best_fixed: int | None
     points: Sequence[Point] = ()
     estimates: Estimator | None = None
+    fails_at: Callable[[Floats], Flags] = _nowhere
 
     @classmethod
     def from_fit(cls, study: Study, fit: Fit) -> "Candidate":

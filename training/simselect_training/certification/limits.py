@@ -24,7 +24,7 @@ from simselect_training.certification.fresh_runs.mean_bounds import MeanBounds
 from simselect_training.certification.fresh_runs.points import fresh_points, next_look, next_looks_by_hand, stage_of
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing.deadline import OutOfTime
-from simselect_training.study import Study
+from simselect_training.study import AuditedRows, Study
 
 LEAST_ROWS = 20  # a rule of thumb: with fewer the bounds are valid, but useless
 LEAST_REPLICATIONS = 60  # likewise
@@ -122,6 +122,11 @@ class LimitsCheck:
             required=1 - study.alpha,
             rarest_event=None if self.pilot is pilot.NO_PILOT else self.pilot.rarest_event(study, self._miss),
         )
+
+    def estimates(self) -> AuditedRows:
+        """At every point so far. No rival was run."""
+        rows = np.array([point.row for point in self.points]).reshape(-1, len(self._study.problem.schema))
+        return AuditedRows(rows, self._is_missed, np.full(len(rows), np.nan), np.zeros(len(rows), np.int64))
 
     def faults(self) -> list[str]:
         """For each limit that is shown to be missed somewhere, what was seen of it."""

@@ -67,6 +67,15 @@ class Baseline:
         return position
 
 
+def find_decision(given: Any, decisions: Decisions, subject: str) -> int:
+    """The position of the decision with that label or value. `subject` begins the error, as in "Rule 2 must give"."""
+    position = _position(given, decisions.labels, decisions.values, decisions.former_labels)
+    if position is None:
+        hint = _hint(given, decisions.labels, decisions.values)
+        raise ProblemError(f"{subject} a decision's label or value, and no decision is {shown(given)}. {hint}")
+    return position
+
+
 def _position(given: Any, labels: Sequence[str], values: Sequence[Any], former_labels: Sequence[str]) -> int | None:
     """Of the decision with this label, or else with this value. A tuple matches a list or an array."""
     if isinstance(given, str) and given in labels:

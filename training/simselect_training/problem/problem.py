@@ -21,7 +21,7 @@ from simselect_core.terms import Terms
 from simselect_training.inputs.arguments import is_number
 from simselect_training.inputs.user_code import describe_failure
 from simselect_training.problem import outputs
-from simselect_training.problem.baseline import Baseline
+from simselect_training.problem.baseline import Baseline, find_decision
 from simselect_training.problem.covariates import Distribution, as_distribution
 from simselect_training.problem.decisions import Decisions, grid_hint, listed_decisions
 from simselect_training.problem.grid import MOST_LISTED
@@ -280,6 +280,10 @@ class Problem:
         problem = replace(self, decisions=self.decisions.listed())
         problem.source = self.source
         return problem
+
+    def find_decision(self, given: Any, subject: str) -> int:
+        """The position of the decision with that label or value; or else a ProblemError that begins with `subject`."""
+        return find_decision(given, self._decisions, subject)
 
     def former_decisions(self) -> dict[str, Any]:
         """As `stored_decisions`, but with the labels and values that files of format 1 have for them."""

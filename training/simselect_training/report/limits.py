@@ -23,7 +23,7 @@ def section(model: Model) -> str:
     stated += [f"Allowed where: {rule}" for rule in terms.allowed]
     parts = ["<h2>Limits and rules</h2>", bullets(stated), paragraph(_shares(model, decided))]
     answered = decided.chosen != NONE_ALLOWED
-    if terms.constraints and answered.any():
+    if terms.constraints and model.estimated and answered.any():
         means = chosen_means(model, rows[answered], decided.chosen[answered])
         for constraint in terms.constraints:
             estimates = means[:, model.estimated.index(constraint.output)]

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 from typing import NamedTuple
 
 _VISIBLE_ROWS = 12  # keeps a table within about one screen
+_CONTENT_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 class Bar(NamedTuple):
@@ -13,6 +15,18 @@ class Bar(NamedTuple):
     label: str
     size: float
     cells: list[str]
+
+
+def document(title: str, body: str, more_style: str = "", css_class: str = "") -> str:
+    """A whole page, which loads nothing and runs no script."""
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">'
+        f"<title>{escape(title)}</title><style>{style}{more_style}</style></head>"
+        f'<body><main class="{css_class}">{body}</main></body></html>\n'
+    )
 
 
 def bar_table(columns: list[str], bars: Sequence[Bar]) -> str:
@@ -25,11 +39,11 @@ def bar_table(columns: list[str], bars: Sequence[Bar]) -> str:
     return f"{visible}<details><summary>{len(rest):,} more</summary>{_table(columns, rest, largest)}</details>"
 
 
-def text_table(columns: list[str], rows: Iterable[list[str]]) -> str:
+def text_table(columns: list[str], rows: Iterable[list[str]], css_class: str = "") -> str:
     """A table of plain texts."""
     heads = "".join(f"<th>{escape(column)}</th>" for column in columns)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return f'<table class="texts"><thead><tr>{heads}</tr></thead><tbody>{body}</tbody></table>'
+    return f'<table class="texts {css_class}"><thead><tr>{heads}</tr></thead><tbody>{body}</tbody></table>'
 
 
 def figure(svg: str, caption: str) -> str:

@@ -1,7 +1,6 @@
 """One self-contained HTML file that shows a policy and its certificate."""
 
 from html import escape
-from pathlib import Path
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from simselect_core.model.model import Model
 from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import LONE_OUTPUT
 from simselect_core.text.figures import rounded_up
-from simselect_training.report import figures, grid, limits, maps, reproduction
-from simselect_training.report.markup import Bar, bar_table, bullets, figure, paragraph
+from simselect_training.report import figures, grid, limits, maps, reproduction, rules, summary
+from simselect_training.report.markup import Bar, bar_table, bullets, document, figure, paragraph
 
 # How many names a sentence lists before it only counts the rest, to stay readable.
 _MOST_COVARIATES_LISTED = 6
@@ -20,7 +19,6 @@ _MOST_LISTED_IN_A_NOTE = 8
 # With fewer replications of a decision at a design point, its estimated gap is mostly noise. A rule of thumb.
 _LEAST_REPLICATIONS_FOR_A_GAP = 5
 
-_CONTENT_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _GAP_MEANINGS = {
     "audit": (
         "Each audited covariate's upper bound on its gap. Simulation at a covariate stops once it is under the goal, "
@@ -37,7 +35,8 @@ _GAP_MEANINGS = {
 def report(model: Model) -> str:
     """A page that shows a model's policy and the evidence for it.
 
-    It has the certificate with all its findings, a map of the decisions over the two covariates that matter most,
+    It opens with one screen for a manager: what to do, what is promised, and what it gains. Then it has
+    the certificate's other findings, a map of the decisions over the two covariates that matter most,
     each limited output against its limit, the gaps, how often each decision is chosen, where the replications went, and
     how to reproduce the model. Nothing is simulated.
 
@@ -58,17 +57,11 @@ def report(model: Model) -> str:
     >>> model = simselect.train(simselect.examples.load("inventory"))
     >>> _ = Path("inventory.html").write_text(simselect.report(model), encoding="utf-8")
     """
-    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     where, how_often = (maps.section, _decisions) if model.axes is None else (grid.maps, grid.usual_values)
-    sections = [_certificate, where, limits.section, _gaps, how_often, _replications, _reproduction]
-    body = "".join(section(model) for section in sections)
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">'
-        f"<title>{escape(model.name)}: simselect report</title><style>{style}</style></head>"
-        f"<body><main><h1>{escape(model.name)}</h1>{body}</main></body></html>\n"
-    )
+    sections = [_certificate, rules.section, where, limits.section, _gaps, how_often, _replications, _reproduction]
+    details = "".join(section(model) for section in sections)
+    body = f'<h1>{escape(model.name)}</h1>{summary.section(model)}<div id="details">{details}</div>'
+    return document(f"{model.name}: simselect report", body)
 
 
 def _certificate(model: Model) -> str:
@@ -77,21 +70,15 @@ def _certificate(model: Model) -> str:
     objective = "" if model.terms.objective == LONE_OUTPUT else f" {model.terms.objective}"
     proviso = ", of those that it expects to keep to the limits and rules below" if model.terms.is_restricted else ""
     action = "chooses the one" if model.axes is None else "searches for the one"
+    if model.rules is not None:
+        action = "has rules that aim for the one"
     facts = (
         f"Version {model.version}. Method {model.provenance.method}. It {action} of {model.n_decisions:,} "
         f"decisions with the {goal} mean{objective}{proviso}, "
         f"given {listed(model.schema.names, _MOST_COVARIATES_LISTED)}. "
         f"Gaps under delta = {model.delta:g} are taken not to matter."
     )
-    parts = [paragraph(facts, "quiet"), "<h2>The promise</h2>", paragraph(certificate.promise, "promise")]
-    if certificate.kind == "gain":
-        parts.append(paragraph("Nothing is promised about the gap to the best decision."))
-    if certificate.target_gap is not None:
-        outcome = "met" if certificate.target_met else "not met"
-        rivals = ", against nearby settings" if certificate.kind == "nearby" else ""
-        parts.append(paragraph(f"The target gap of {certificate.target_gap:g} was {outcome}{rivals}."))
-    warnings = [f"Warning: {warning}" for warning in [*model.warnings, *model.provenance.notes]]
-    parts.append(bullets(warnings, "warnings"))
+    parts = ["<h2>Behind the promise</h2>", paragraph(facts, "quiet"), bullets(model.provenance.notes, "notes")]
     if certificate.findings:
         parts.append(f"<h3>It also found</h3>{bullets(certificate.findings)}")
     if certificate.assumptions:

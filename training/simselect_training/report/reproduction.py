@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 from simselect_core.model.model import Model
 from simselect_core.text.shell import command_line
@@ -12,10 +13,27 @@ _MODEL_FILE = "model.simselect"
 def steps(model: Model) -> list[str]:
     """A line for the training, and one for each later audit: shell commands where they can say it, or else Python."""
     made = model.provenance
+    if model.rules is not None:
+        return _steps_to_rules(model)
     takes_a_function = any(str(value).startswith("<function") for value in made.options.values())
     if made.problem is None or takes_a_function:
         return _python_steps(model)
     return _shell_steps(model, made.problem)
+
+
+def _steps_to_rules(model: Model) -> list[str]:
+    """In Python. A person's rules are made from the printed ones."""
+    made = model.provenance
+    simplified: Any = made.findings.get("simplified")
+    if simplified is None:
+        lines = ['model = simselect.from_rules(problem, "rules.csv")  # as `simselect rules` writes them']
+        earlier = 0
+    else:
+        earlier = simplified["audits"]
+        lines = _python_steps(model)[: 1 + earlier]
+        options = f"rules={simplified['rules']}, seed={simplified['seed']}"
+        lines.append(f'model = simselect.simplify(model, problem, {options}, certificate="none")')
+    return lines + _python_steps(model)[1 + earlier :]
 
 
 def _python_steps(model: Model) -> list[str]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats
+from simselect_core.arrays import Array, Flags, Floats
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.covariates.features import Features
 from simselect_core.covariates.schema import Covariate
@@ -243,6 +243,24 @@ class Population:
     def seen_rows(self) -> Array:
         """Digests of the observed rows that a policy may depend on."""
         return np.empty(0, np.int64)
+
+    def kept_back_rows(self) -> Array:
+        """Digests of the observed rows that are for audits, in the order in which those take them."""
+        return np.empty(0, np.int64)
+
+    def is_kept_back(self, rows: Floats) -> Flags:
+        """Tell which rows from elsewhere are observed rows that are for audits, so that no fit may use them.
+
+        Parameters
+        ----------
+        rows : ndarray of shape (n, covariates)
+            Encoded rows.
+
+        Returns
+        -------
+        ndarray of bool
+        """
+        return np.zeros(len(rows), bool)
 
     def seen_table(self) -> Array:
         """The length and digest of the table that those rows are from."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simselect_core.arrays import Array, Floats
+from simselect_core.arrays import Array, Flags, Floats
 from simselect_core.covariates.features import Features
 from simselect_core.errors import TableError
 from simselect_core.model.model import Model
@@ -14,8 +14,9 @@ from simselect_training.problem.covariates import Distribution
 from simselect_training.problem.tables.table import Table
 from simselect_training.sampling.copies import Copies, find_copies
 from simselect_training.sampling.population import Population
+from simselect_training.sampling.reused_rows import ReusedRows, is_among, may_depend_on, unseen_sample
 from simselect_training.sampling.serial_dependence import serial_doubts
-from simselect_training.sampling.used_rows import ReusedRows, TableUse, find_reused_rows, find_used_rows, table_identity
+from simselect_training.sampling.used_rows import TableUse, find_used_rows, table_identity
 from simselect_training.simulation.engine.streams import generator
 
 # These three are rules of thumb.
@@ -30,9 +31,11 @@ _MAY_OVERLAP = (
     "then can be recognised. The bound may be too low: audit on the original table, or on new rows only."
 )
 _MAY_OVERLAP_REUSED = (
-    "This table looks like an edited copy of one that the reused runs were made on, and not all of the rows used then "
-    "can be recognised. The bound may be too low: train on the original table, or leave out reuse."
+    "The reused runs were made on another table that shares rows with this one. Runs at audited rows were left out "
+    "where they could be told, but those rows helped to aim the rest, so the bound is not proved. For a proof, add new "
+    "rows only at the end of the earlier table, or leave out reuse."
 )
+_MOST_RECORDED = 20_000  # of the rows kept back, in a checkpoint: more than any audits take
 
 
 def population_to_fit(
@@ -72,18 +75,17 @@ def population_with_copies(
 def _split(
     table: Table, seed: int, copies: Copies, order: Array, fit_size: int, audit_rows: int, reused: Sequence[ReusedRows]
 ) -> "TablePopulation":
-    """The fit gets every row that the `reused` runs have seen, and then the first others of `order`."""
-    found = [find_reused_rows(rows, table, order) for rows in reused]
-    is_fitted = np.any([np.zeros(len(order), bool), *(used.fitted for used in found)], axis=0)
-    n_seen = int(is_fitted.sum())
-    if len(order) - n_seen < audit_rows:
+    """The fit gets every row that an audit cannot have, and then the first others of `order`."""
+    is_kept_back = unseen_sample(reused, table, order)
+    n_unseen = int(is_kept_back.sum())
+    if n_unseen < audit_rows:
         raise TableError(
-            f"The reused runs have seen {n_seen:,} of the table's {len(order):,} rows, and the certificate needs "
-            f"{audit_rows:,} that they have not. Add {audit_rows + n_seen - len(order):,} new rows, or leave out reuse."
+            f"The reused runs leave {n_unseen:,} of the table's {len(order):,} rows for a certificate, which needs "
+            f"{audit_rows:,} that they have not seen. Train on a table of new rows only, or leave out reuse."
         )
-    is_fitted[np.flatnonzero(~is_fitted)[: max(0, fit_size - n_seen)]] = True
-    population = TablePopulation(table, seed, copies, order[is_fitted], order[~is_fitted])
-    if any(used.doubtful for used in found):
+    is_kept_back[np.flatnonzero(is_kept_back)[: max(0, fit_size + n_unseen - len(order))]] = False
+    population = TablePopulation(table, seed, copies, order[~is_kept_back], order[is_kept_back])
+    if any(may_depend_on(rows, table) for rows in reused):
         population.doubts.append(_MAY_OVERLAP_REUSED)
     return population
 
@@ -222,6 +224,12 @@ class TablePopulation(Population):
 
     def seen_rows(self) -> Array:
         return self._copies.digests[self._fit]
+
+    def kept_back_rows(self) -> Array:
+        return self._copies.digests[self._audit[:_MOST_RECORDED]]
+
+    def is_kept_back(self, rows: Floats) -> Flags:
+        return is_among(rows, self.distribution, self.distribution.rows[self._audit])
 
     def seen_table(self) -> Array:
         return np.array(table_identity(self._copies.digests))

@@ -43,14 +43,6 @@ class UsedRows:
     doubtful: bool
 
 
-@dataclass(frozen=True)
-class ReusedRows:
-    """The covariates of some reused runs, and the `use` that their training made of a table, if that is on record."""
-
-    rows: Floats
-    use: TableUse | None
-
-
 def table_identity(digests: Array) -> tuple[int, int]:
     """A table's length and digest, which do not depend on the order of its rows."""
     return len(digests), int(digests.sum())
@@ -109,7 +101,7 @@ def find_used_rows(model: Model, table: Table, order: Array) -> UsedRows:
             continue
         overlap = equal_overlap(used, digests)
         is_same = use.is_of(all_digests)
-        if is_same or overlap is not None or (_are_distinct(used) and _are_distinct(digests)):
+        if is_same or overlap is not None or (are_distinct(used) and are_distinct(digests)):
             overlapping.append(use)
             fitted |= _matched(use.fitted, digests)
         if is_same or overlap is not None:
@@ -123,32 +115,13 @@ def find_used_rows(model: Model, table: Table, order: Array) -> UsedRows:
     return UsedRows(fitted, audited, doubtful)
 
 
-def find_reused_rows(reused: ReusedRows, table: Table, order: Array) -> UsedRows:
-    """As `find_used_rows`, for the rows that some reused runs may depend on. All count as fitted on."""
-    all_digests = row_digests(table.rows, table.schema)
-    digests = all_digests[order]
-    rows = np.unique(reused.rows, axis=0)
-    use = reused.use or TableUse(_NO_TABLE, row_digests(rows, table.schema), _NO_ROWS)
-    used = np.concatenate([use.fitted, use.audited])
-    nothing = np.zeros(len(order), bool)
-    if use.is_of(all_digests):
-        return UsedRows(_matched(used, digests), nothing, doubtful=False)
-    is_matched = equal_overlap(used, digests) is not None or _are_distinct(digests)
-    seen = _matched(used, digests) if is_matched else nothing
-    overlap = find_overlap(rows, table.rows[order])
-    if overlap is None:
-        return UsedRows(seen, nothing, doubtful=False)
-    edited = _flags(overlap.positions, len(order)) & ~seen  # and so may rows be that the earlier fit only chose among
-    may_have_missed = reused.use is not None and edited.sum() > _NEGLIGIBLE_SHARE * overlap.size
-    return UsedRows(seen | edited, nothing, doubtful=bool(may_have_missed or not overlap.clear))
-
-
 def _fit_use(evidence: Evidence) -> TableUse:
     length, digest = evidence.seen_table.tolist() or _NO_TABLE
     return TableUse((length, digest), evidence.seen_rows, _NO_ROWS)
 
 
-def _are_distinct(digests: Array) -> bool:
+def are_distinct(digests: Array) -> bool:
+    """Whether a row's values say which one it is."""
     return len(np.unique(digests)) >= _DISTINCT_SHARE * len(digests)
 
 

@@ -101,8 +101,8 @@ class Simulator:
 
     @property
     def total(self) -> int:
-        """The replications asked for so far, including any that a checkpoint supplied."""
-        return self._ledger.total
+        """The replications asked for so far, including any that a checkpoint supplied, or that are awaited."""
+        return self._ledger.total + (0 if self.trip is None else len(self.trip.runs))
 
     @property
     def account(self) -> Account:
@@ -324,6 +324,7 @@ class Simulator:
             self._dispatcher.refuse_if_hopeless(points, wanted)
         if size >= _WORTH_SAYING:
             self.progress.say(f"The next step is {size:,.0f} replications.")
+        self.progress.expect_at_most(self._ledger.outermost_cap)
         if label is not None:
             self.progress.begin(label, int(np.count_nonzero(extra)), size)
         self._dispatcher.fill(points, wanted, steps_per_job=0 if label is None else 1)
@@ -416,7 +417,7 @@ class Simulator:
     def _remaining(self, stored: int) -> float:
         """Once the time is up even `stored` outputs are not offered, since using them takes computing."""
         if self.trip is not None:
-            return 0 if self.trip.is_closed else self.remaining_under_cap - len(self.trip.runs)
+            return 0 if self.trip.is_closed else self.remaining_under_cap
         in_time = self.deadline.affordable + stored if self.deadline.seconds_left else 0
         return min(self.remaining_under_cap, in_time)
 

@@ -13,6 +13,8 @@ from simselect_core.certificates.certificate import Certificate
 from simselect_core.model.model import Evidence, Model, Provenance, Replications
 from simselect_core.policies.neighbours import Neighbours
 from simselect_training.inputs.json_data import as_json
+from simselect_training.problem.problem import Problem
+from simselect_training.sampling.population import Population
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.used_rows import with_uses
 from simselect_training.study import Certified, Fit, Study
@@ -29,16 +31,8 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
     problem = study.problem
     spent = study.simulator.spent
     evidence = with_uses(_evidence(study, fit, certified), [], study.population.table_use())
-    provenance = Provenance(
-        method=method,
-        seed=study.seed,
-        options=options,
-        notes=[*fit.notes, *checkpoint_notes(study)],
-        findings=as_json(fit.findings),
-        problem=problem.source,
-        libraries=_library_versions(),
-        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-    )
+    found = {"notes": [*fit.notes, *checkpoint_notes(study)], "findings": as_json(fit.findings)}
+    provenance = new_provenance(problem, method, study.seed, options, **found)
     return Model(
         name=problem.name,
         schema=problem.schema,
@@ -56,15 +50,22 @@ def assemble(study: Study, fit: Fit, certified: Certified, method: str, options:
     )
 
 
+def new_provenance(problem: Problem, method: str, seed: int, options: dict[str, Any], **found: Any) -> Provenance:
+    """Of a model that is made now."""
+    created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    made = {"problem": problem.source, "libraries": _library_versions(), "created": created}
+    return Provenance(method=method, seed=seed, options=options, **made, **found)
+
+
 def with_warnings_added(study: Study, certified: Certified) -> Certificate:
     """The certificate, with what the run has found to warn of in its covariates and its outputs."""
     return study.population.with_warnings_added(certified.certificate).with_warnings(*study.simulator.warnings)
 
 
-def reference_rows(study: Study) -> np.ndarray:
+def reference_rows(population: Population) -> np.ndarray:
     """The sample of covariates that a model keeps as its description of their distribution."""
-    n_rows = _rows_kept(width=len(study.problem.schema), most=_MOST_REFERENCE_ROWS)
-    return study.population.description[:n_rows].copy()
+    n_rows = _rows_kept(width=len(population.schema), most=_MOST_REFERENCE_ROWS)
+    return population.description[:n_rows].copy()
 
 
 def checkpoint_notes(study: Study) -> list[str]:
@@ -97,7 +98,7 @@ def _evidence(study: Study, fit: Fit, certified: Certified) -> Evidence:
         tables["fit_by_decision"] = spent["fit"].copy()
         tables["certify_by_decision"] = spent["certify"].copy()
     return Evidence(
-        reference=reference_rows(study),
+        reference=reference_rows(study.population),
         design=np.array([point.row for point in points]),
         gap_points=certified.rows,
         gaps=certified.gaps,

@@ -9,6 +9,7 @@ import numpy as np
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
 from simselect_core.grids.axes import as_positions
+from simselect_core.grids.moves import pair_moves
 from simselect_core.model.model import Model, Replications
 from simselect_core.selection.grid_search import GridSearch
 from simselect_training.certification.candidate import (
@@ -27,6 +28,7 @@ from simselect_training.certification.certifier import (
     least_replications,
     precompute_audit_runs,
 )
+from simselect_training.problem.nearby import MOST_PAIR_MOVES
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
@@ -45,6 +47,7 @@ from simselect_training.workflows.options import (
     checked_seed,
 )
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, time_simulator
+from simselect_training.workflows.rules.by_rule import gaps_by_rule
 
 
 def certify(
@@ -132,6 +135,10 @@ def certify(
     cap = checked_cap(max_replications)
     crn = bool(crn)
     kind = _checked_kind(certificate, problem)
+    if kind == "gain" and problem.baseline is None and _best_fixed(model, match, alpha) is None:
+        raise OptionError(
+            'This model knows no best fixed decision, so certificate="gain" needs the problem\'s baseline.'
+        )
 
     population = population_to_judge(problem.distribution, seed, model)
     execution = Execution(workers, scheduler, checkpoint, progress, call_timeout)
@@ -145,12 +152,14 @@ def certify(
         doubts = probe(study, least_replications(study, kind, 1 - confidence))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"{kind} of {model.version}"
-        candidate = Candidate(match.decide, _best_fixed(model, match, alpha), estimates=match.estimates)
+        candidate = Candidate(match.decide, _best_fixed(model, match, alpha), (), match.estimates, match.fails_at)
         certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         if is_audit(kind):
             certified = precompute_audit_runs(study, candidate, kind, name, 1 - confidence, certified)
-        certified = certified.with_warnings(*doubts, *_other_constraints(model, problem))
+        certified = certified.with_warnings(
+            *doubts, *_other_constraints(model, problem), *_arbitrary_pairs(model, problem, kind)
+        )
 
     arguments = {
         "problem": problem.source,
@@ -184,25 +193,44 @@ def _other_constraints(model: Model, problem: Problem) -> list[str]:
     ]
 
 
+def _arbitrary_pairs(model: Model, problem: Problem, kind: FreshKind) -> list[str]:
+    """A warning, if the promise speaks of the most promising pairs, and the model has no estimates to pick them by."""
+    if (
+        model.rules is None
+        or kind != "nearby"
+        or problem.axes is None
+        or len(pair_moves(problem.axes)) <= MOST_PAIR_MOVES
+    ):
+        return []
+    return [
+        f"Rules have no estimates, so the {MOST_PAIR_MOVES} pairs that count at each covariate were picked at random."
+    ]
+
+
 def _best_fixed(model: Model, match: Match, alpha: float) -> int | None:
-    """The decision that looked best for all covariates when the model was fitted, as the problem numbers it."""
-    problem = match.problem
-    if set(model.terms.constraints) != set(problem.terms.constraints):
-        return None
+    """As the problem numbers it. It may not be usable under other constraints than the model's."""
+    is_usable = set(model.terms.constraints) == set(match.problem.terms.constraints)
+    position = best_fixed_of(model, alpha) if is_usable else None
+    return None if position is None else int(match.positions(as_positions([position]))[0])
+
+
+def best_fixed_of(model: Model, alpha: float) -> int | None:
+    """The position of the decision that looked best for all covariates when the model was fitted, if one did."""
     gain = model.certificate.gain
     search = model.chooser.search
-    position: int | None
+    sign = 1 if model.goal == "max" else -1
+    if model.rules is not None:
+        label = model.provenance.findings.get("best_fixed")
+        return None if label is None else model.labels.index(label)
     if gain is not None and gain.kind == "best fixed" and gain.baseline in model.labels:
-        position = model.labels.index(gain.baseline)
-    elif isinstance(search, GridSearch):
-        position = best_fixed_setting(search, model.evidence.reference, alpha)
-    elif model.terms.is_restricted:
+        return model.labels.index(gain.baseline)
+    if isinstance(search, GridSearch):
+        return best_fixed_setting(search, model.evidence.reference, alpha)
+    if model.terms.is_restricted:
         return None
-    elif model.policy.has_several_outputs:  # its runs may be too scattered to average
-        position = best_fixed_by_estimates(model.policy, problem.sign, model.evidence.reference)
-    else:
-        position = best_fixed_decision(problem.sign * model.evidence.means, model.evidence.counts)
-    return None if position is None else int(match.positions(as_positions([position]))[0])
+    if model.policy.has_several_outputs:  # its runs may be too scattered to average
+        return best_fixed_by_estimates(model.policy, sign, model.evidence.reference)
+    return best_fixed_decision(sign * model.evidence.means, model.evidence.counts)
 
 
 def _with_audit(model: Model, match: Match, study: Study, certified: Certified, arguments: dict[str, Any]) -> Model:
@@ -211,17 +239,22 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
     replications = Replications(fit=model.replications.fit, certify=model.replications.certify + int(spent.sum()))
     evidence = replace(
         model.evidence,
-        reference=match.model_rows(reference_rows(study)),
+        reference=match.model_rows(reference_rows(study.population)),
         gap_points=match.model_rows(certified.rows.reshape(-1, len(study.problem.schema))),
         gaps=certified.gaps,
     )
     if model.axes is None:
         by_decision = spent[match.positions(np.arange(model.n_decisions))]
         evidence = replace(evidence, certify_by_decision=evidence.certify_by_decision + by_decision)
-    history = {
+    history: dict[str, Any] = {
         "audits": [*model.provenance.audits, arguments],
         "notes": [*model.provenance.notes, *checkpoint_notes(study)],
+        "findings": {name: found for name, found in model.provenance.findings.items() if name != "by_rule"},
     }
+    if model.rules is not None and certified.audited is not None:
+        history["findings"]["by_rule"] = gaps_by_rule(model, match, study, certified)
+        if study.problem.terms.constraints:  # the gaps by rule are far nearer the truth than the audit's own mean
+            certified = replace(certified, certificate=certified.certificate.model_copy(update={"mean_gap": None}))
     return replace(
         model,
         delta=float(study.problem.delta),

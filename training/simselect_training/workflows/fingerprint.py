@@ -42,7 +42,9 @@ def layout(population: Population) -> dict[str, Any]:
     """What another run needs to read this one's covariates, and to keep the rows of its table out of an audit."""
     facts: dict[str, Any] = {"covariates": [covariate.model_dump() for covariate in population.schema.covariates]}
     if len(population.seen_table()):
-        facts |= {"table": population.seen_table().tolist(), "fit rows": population.seen_rows().tolist()}
+        facts["table"] = population.seen_table().tolist()
+        facts["fit rows"] = population.seen_rows().tolist()
+        facts["rows kept back"] = population.kept_back_rows().tolist()
     return facts
 
 

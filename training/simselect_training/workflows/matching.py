@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.arrays import Floats, Indices
+from simselect_core.arrays import Flags, Floats, Indices
 from simselect_core.covariates.region import Region
 from simselect_core.covariates.schema import Category, Covariate, Schema
 from simselect_core.errors import CovariateError, ProblemError, listed, shown, suggestion
 from simselect_core.grids.axes import Axes, Positions
 from simselect_core.model.model import Model
-from simselect_core.selection.grid_search import GridSearch
+from simselect_core.selection.first_match import FirstMatch
+from simselect_core.selection.grid_search import Estimates, GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import LONE_OUTPUT
 from simselect_training.problem.grid import MOST_LISTED
 from simselect_training.problem.nearby import Estimator
 from simselect_training.problem.problem import Problem
+from simselect_training.sampling.digests import number_digests
 
 
 class Match:
@@ -71,9 +73,28 @@ class Match:
     def estimates(self) -> Estimator | None:
         """The model's estimates on a large grid, for rows and levels in the problem's encoding."""
         search = self._model.chooser.search
+        if isinstance(search, FirstMatch) and self.problem.axes is not None:
+            return self._arbitrary_estimates
         if not isinstance(search, GridSearch):
             return None
         return lambda rows, levels: search.estimates(self.model_rows(rows), self._to_model.levels(levels))
+
+    def _arbitrary_estimates(self, rows: Floats, levels: Indices) -> Estimates:
+        """Rules have none, so each row gets an order of the settings that is as if random, and always the same."""
+        breach = self.problem.grid_rules.breach(rows, levels)
+        order = np.array(
+            [np.random.default_rng(digest).random(levels.shape[1]) for digest in number_digests(rows).view(np.uint64)]
+        )
+        return Estimates(breach, order.reshape(breach.shape), np.zeros(breach.shape), np.zeros((*breach.shape, 1)))
+
+    def fails_at(self, rows: Floats) -> Flags:
+        """Where a list of rules has no answer although some decision is allowed. Other policies always have one."""
+        search = self._model.chooser.search
+        return search.fails_at(self.model_rows(rows)) if isinstance(search, FirstMatch) else np.zeros(len(rows), bool)
+
+    def problem_rows(self, rows: Floats) -> Floats:
+        """Undo `model_rows`. A category that only the model has raises CovariateError."""
+        return self.problem.schema.encode_many([self._model.schema.decode(row) for row in rows])
 
     def model_rows(self, rows: Floats) -> Floats:
         """Rows encoded for the problem, encoded for the model."""

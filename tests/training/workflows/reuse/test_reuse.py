@@ -16,7 +16,7 @@ from simselect_training.workflows.reuse.reuse import Reuse
 from tests import test_stored_formats as released
 from tests.large_grids import depot
 from tests.spreadsheets import PLAN, filled
-from tests.support import FIXTURES, cli, counted
+from tests.support import FIXTURES, cli, counted, toy
 
 
 def means(x, level):
@@ -153,6 +153,31 @@ def test_a_filled_table_is_reused_unless_new_runs_disagree_with_it(tmp_path, slo
         assert "more than noise explains" in model.provenance.notes[0]
     else:
         assert "given 1,200 of the 1,320 runs" in model.provenance.notes[0] and gap < 0.08
+
+
+def test_a_change_that_the_check_misses_does_not_leave_a_worse_policy(tmp_path):
+    def mean(x, decision):
+        return [0, 0.3, -0.3][decision] + (decision == 2) * 1.5 * (abs(x["u"] - 0.5) < 0.08)
+
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"u": np.repeat(rng.random(3000), 3), "decision": [0, 1, 2] * 3000})
+    runs.assign(output=np.tile([0, 0.3, -0.3], 3000) + rng.standard_normal(9000)).to_csv(tmp_path / "runs.csv")
+    problem = toy(mean, decisions=range(3), delta=0.3)
+    model = simselect.train(problem, budget=3000, certificate="none", reuse=tmp_path / "runs.csv")
+    assert "showed no change" in model.provenance.notes[0] and "dropped after all" in model.provenance.notes[1]
+    assert simselect.evaluate(model, problem).mean_gap < 0.03 and model.replications.fit <= 3000
+
+
+@pytest.mark.parametrize("is_appended", [False, True])
+def test_an_audit_stands_for_the_whole_table_when_the_earlier_one_was_a_special_part(tmp_path, is_appended):
+    table = pd.DataFrame({"u": np.random.default_rng(0).random(3000)})
+    part, rest = table[table.u > 0.6], table[table.u <= 0.6]
+    simselect.train(shop(covariates=simselect.Table(part)), "auto", budget=300, certificate="none", checkpoint=tmp_path)
+    whole = shop(covariates=simselect.Table(pd.concat([part, rest]) if is_appended else table))
+    model = simselect.train(whole, reuse=tmp_path, budget=100, max_replications=6000)
+    audited = model.evidence.gap_points[:, 0]
+    assert (audited > 0.6).mean() == pytest.approx(0.4, abs=3 * 0.5 / np.sqrt(len(audited)))
+    assert any("is not proved" in warning for warning in model.warnings) is not is_appended
 
 
 def test_noise_alone_is_seldom_taken_for_a_change():

@@ -150,7 +150,9 @@ class Audit:
         rows = np.array([point.row for point in self.points[: stage.size]])
         bounds = gaps.rivals.upper[: stage.size].max(axis=1)
         bounded = np.isfinite(bounds)
-        return Certified(certificate, rows[bounded], bounds[bounded], [*self.points, *self.pilot_points])
+        return Certified(
+            certificate, rows[bounded], bounds[bounded], [*self.points, *self.pilot_points], gaps.estimates()
+        )
 
     def _without_gap_audit(self) -> Certified:
         assert self.limits is not None
@@ -165,7 +167,7 @@ class Audit:
                 "There is no bound on the gap. Checking the limits left too little for an audit, whose first runs "
                 f"take {self._plan.cost:,} replications. Raise {self._study.simulator.limit}."
             )
-        return Certified(certificate.with_warnings(reason), points=self.points)
+        return Certified(certificate.with_warnings(reason), points=self.points, audited=self.limits.estimates())
 
     def _gain(self, gaps: GapAudit) -> Gain | None:
         """A full audit's first look has compared every decision already. A costly one can afford more covariates."""

@@ -10,7 +10,6 @@ from simselect_core.errors import listed
 from simselect_training.certification import wording
 from simselect_training.certification.audit.gap_audit import GapAudit, Stop
 from simselect_training.certification.audit.rival_set import NearbyRivals
-from simselect_training.certification.audit.under_limits import RivalsUnderLimits
 from simselect_training.certification.limits import LimitsCheck
 from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.study import Study
@@ -39,7 +38,6 @@ def audit_certificate(
     if kept and not wording.unhonoured_by(study, limit, ""):
         warnings += wording.unhonoured_by(study, kept.rarest_event, "The bound on the limits")
     if math.isinf(audit.bound):
-        assert isinstance(audit.rivals, RivalsUnderLimits), "without limits a bound is finite"
         warnings.append(" ".join(["There is no bound.", *audit.rivals.faults()]))
     if audit.bound > audit.target:
         warnings.append(_why_it_stopped(audit))
@@ -81,7 +79,7 @@ def _as_nearby(certificate: Certificate, audit: GapAudit, neighbourhood: Neighbo
     slates = np.array([point.slate for point in audit.points.points])
     audited = f"of {len(slates):,} audited covariates"
     warnings = []
-    if n_refused := (n_compared == 0).sum():
+    if n_refused := np.delete(n_compared == 0, audit.points.unanswered).sum():
         warnings.append(f"The model has no allowed answer at {n_refused:,} {audited}. The bound counts no gap there.")
     if n_alone := (n_compared == 1).sum():
         warnings.append(f"No nearby setting is allowed at {n_alone:,} {audited}. Nothing is known of the gap there.")

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from simselect_core.arrays import Floats, Indices
+from simselect_core.grids.axes import as_positions
 from simselect_training.certification.audit.plan import Plan
 from simselect_training.certification.audit.points import AuditPoints
 from simselect_training.certification.audit.under_limits import rivals_at
@@ -30,7 +31,7 @@ from simselect_training.certification.fresh_runs.pilot import (
 )
 from simselect_training.certification.fresh_runs.points import LOOKS, next_look, next_looks_by_hand
 from simselect_training.simulation.timing.deadline import OutOfTime
-from simselect_training.study import Study
+from simselect_training.study import AuditedRows, Study
 
 # All were chosen by trial on `benchmarks.audit`. They affect cost and tightness, and never validity.
 _DESCENT = 0.8  # only bounds over this share of the present one get replications, so that any moment is good to stop
@@ -180,6 +181,13 @@ class GapAudit:
     def count_clearly_above(self, level: float) -> int:
         """How many points have a gap that exceeds `level` by more than noise explains."""
         return int((self.rivals.lower_gap_estimates(self._selection_bias + 1) > level).sum())
+
+    def estimates(self) -> AuditedRows:
+        """At every point so far."""
+        points, leads = self.points.points, self.rivals.leads
+        better = as_positions([point.position(best) for point, best in zip(points, leads.argmax(axis=1).tolist())])
+        is_wrong = self.rivals.lower_gap_estimates(self._selection_bias + 1) >= FAR
+        return AuditedRows(np.array([point.row for point in points]), is_wrong, leads.max(axis=1, initial=0), better)
 
     @property
     def _stage(self) -> Stage:

@@ -1,7 +1,7 @@
 """Points at which a choice is simulated beside its rivals, and an audit's own, at fresh covariates."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Comparisons:
         The choice and its rivals.
     counts : ndarray, points by decisions
         The replications that each has had.
+    unanswered : list of int
+        The points at which the policy fails by having no answer. No run can clear them.
     """
 
     points: list[Point]
@@ -36,6 +38,7 @@ class Comparisons:
     feasible: Flags
     is_compared: Flags
     counts: Indices
+    unanswered: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -79,6 +82,7 @@ class AuditPoints(Comparisons):
         is_compared = self._columns.is_allowed(rows[start:])
         study.simulator.fill(points, is_compared.astype(np.int64), _LABEL)
         self.points += points
+        self.unanswered += (start + np.flatnonzero(self._columns.candidate.fails_at(rows[start:]))).tolist()
         self.chosen = np.concatenate([self.chosen, decided.chosen])
         self.feasible = np.concatenate([self.feasible, decided.feasible])
         self.is_compared = np.concatenate([self.is_compared, is_compared])

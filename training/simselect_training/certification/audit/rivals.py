@@ -1,9 +1,11 @@
 """What is known, at each audit point, of how much better each rival may be than the chosen decision."""
 
+import numpy as np
+
 from simselect_core.arrays import Flags, Floats, Indices
 from simselect_training.certification.audit.points import Comparisons
 from simselect_training.certification.fresh_runs.ceilings import LeadCeilings
-from simselect_training.certification.fresh_runs.mean_bounds import NO_ADJUSTMENT, ForecastAdjustment, MeanBounds
+from simselect_training.certification.fresh_runs.mean_bounds import FAR, NO_ADJUSTMENT, ForecastAdjustment, MeanBounds
 
 
 class Rivals:
@@ -19,7 +21,7 @@ class Rivals:
     @property
     def upper(self) -> Floats:
         """The level at which each rival is cleared: the bound on its lead."""
-        return self._leads.upper
+        return self._where_unanswered(np.inf, self._leads.upper)
 
     @property
     def leads(self) -> Floats:
@@ -42,11 +44,12 @@ class Rivals:
 
     def lower_gap_estimates(self, standard_errors: float) -> Floats:
         """A guess at each point's gap, on the low side by that many standard errors."""
-        return self._leads.lower_estimates(standard_errors).max(axis=1, where=self._points.is_rival, initial=0)
+        gaps = self._leads.lower_estimates(standard_errors).max(axis=1, where=self._points.is_rival, initial=0)
+        return self._where_unanswered(FAR, gaps)
 
     def forecast(self, level: float) -> Floats:
         """About how many more replications of each decision it takes to clear it at `level`; infinity if none do."""
-        return self._leads.forecast(level)
+        return self._where_unanswered(np.inf, self._leads.forecast(level))
 
     def paired(self, level: float) -> Flags:
         """The rivals whose further replications need the chosen decision's beside them."""
@@ -56,3 +59,17 @@ class Rivals:
         """About what each point would cost to clear, if no rival were ahead and each stood for `weights` decisions."""
         needs = self._leads.needs_if_good(adjustment)
         return (weights * needs).sum(axis=1) + needs.max(axis=1)
+
+    def faults(self) -> list[str]:
+        """Why the bound is infinite, a sentence each."""
+        n_failed = len(self._points.unanswered)
+        fault = f"The policy has no allowed answer at {n_failed:,} of {len(self._points):,} audited covariates."
+        return [fault] if n_failed else []
+
+    def _where_unanswered(self, failure: float, by_point: Floats) -> Floats:
+        """`by_point`, with `failure` throughout the points that have no answer."""
+        if not self._points.unanswered:
+            return by_point
+        marked = by_point.copy()
+        marked[self._points.unanswered] = failure
+        return marked

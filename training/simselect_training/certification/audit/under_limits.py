@@ -56,7 +56,7 @@ class RivalsUnderLimits(Rivals):
     @property
     def upper(self) -> Floats:
         """The level at which each decision is cleared, which is infinite where no level will do."""
-        return self._upper
+        return self._where_unanswered(np.inf, self._upper)
 
     @property
     def leads(self) -> Floats:
@@ -91,14 +91,14 @@ class RivalsUnderLimits(Rivals):
         gaps = np.where(self._seems_safe(standard_errors), gaps, 0)
         for bounds in self._meets:
             gaps[self._vouched & (bounds.lower_estimates(standard_errors) > GOAL)] = FAR
-        return gaps.max(axis=1, initial=0)
+        return self._where_unanswered(FAR, gaps.max(axis=1, initial=0))
 
     def forecast(self, level: float) -> Floats:
         """By the cheaper way for each rival: its lead, or a limit."""
         by_lead, by_limits = self._ways(level)
         own_limits = np.max([bounds.forecast(GOAL) for bounds in self._meets], axis=0)
         more = np.where(self._vouched, own_limits, np.minimum(by_lead, by_limits))
-        return np.where(self.upper > level, np.maximum(more, 1), 0)
+        return self._where_unanswered(np.inf, np.where(self.upper > level, np.maximum(more, 1), 0))
 
     def paired(self, level: float) -> Flags:
         by_lead, by_limits = self._ways(level)
@@ -113,9 +113,9 @@ class RivalsUnderLimits(Rivals):
         return of_choice + (weights * (by_lead + by_limits * needs_limits)).sum(axis=1)
 
     def faults(self) -> list[str]:
-        """Why the bound is infinite, a sentence each. An answer is blamed only where it is clearly wrong."""
+        """An answer is blamed only where it is clearly wrong."""
         audited = f"of {len(self._points):,} audited covariates"
-        faults = []
+        faults = super().faults()
         for constraint, bounds in zip(self._constraints, self._meets):
             if n_missed := bounds.clearly_above(GOAL).sum():
                 faults.append(

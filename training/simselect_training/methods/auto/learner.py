@@ -98,6 +98,9 @@ class Learner(Protocol):
     def learn_from(self, points: Sequence[Point]) -> None:
         """Fit again, with the runs at an audit's `points` too."""
 
+    def on_its_own(self) -> "Learner":
+        """Another with the same runs of its own, which has learned from no others."""
+
     def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
         """At these rows, where the stage before made the `earlier` choices."""
 

@@ -1,4 +1,4 @@
-"""How an earlier training's runs are fed to a learner, and how many of its own they stand in for."""
+"""Which of an earlier training's runs a learner can use, and how many of its own they stand in for."""
 
 from collections.abc import Sequence
 
@@ -10,17 +10,9 @@ from simselect_training.simulation.point import Point
 from simselect_training.study import Study
 
 # All are rules of thumb.
-_PORTIONS = (1 / 27, 1 / 9, 1 / 3, 1)  # of the points: a perceptron moves only so far in one fit
 _REFERENCE_ROWS = 400
 _MOST_ROWS = 4000  # of the reused ones, that are compared with those
 _NEIGHBOURHOOD = 0.1  # of the covariates: the size of the regions in which the runs are counted
-
-
-def portions(study: Study, points: Sequence[Point]) -> list[list[Point]]:
-    """The points in random parts that grow as a fit's stages do."""
-    order = study.rng("auto reused").permutation(len(points))
-    ends = np.unique(np.ceil(np.multiply(_PORTIONS, len(points))).astype(int))
-    return [[points[i] for i in part] for part in np.split(order, ends[:-1]) if len(part)]
 
 
 def complete(study: Study, points: Sequence[Point]) -> list[Point]:

@@ -7,13 +7,16 @@ dense rows have shown which decisions resemble which. A large grid is always lea
 Reused runs are learned from after the first stage, which is made as if there were none, and so tries whatever is new.
 """
 
+import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from simselect_core.errors import BudgetError
-from simselect_training.methods.auto import reused_runs, similarity
+from simselect_training.methods.auto import duel, reused_runs, similarity
 from simselect_training.methods.auto.dense.learning import DenseLearner, run_pilot
 from simselect_training.methods.auto.feature_pilot import try_decision_features
 from simselect_training.methods.auto.joint.encoding import (
@@ -28,6 +31,7 @@ from simselect_training.methods.auto.joint.learning import JointLearner
 from simselect_training.methods.auto.joint.listed import ListedDecisions
 from simselect_training.methods.auto.joint.searched import SearchedGrid
 from simselect_training.methods.auto.learner import Learner
+from simselect_training.methods.auto.portions import portions
 from simselect_training.methods.auto.stopping import Stopping
 from simselect_training.methods.method import FIT_SHARE
 from simselect_training.simulation.point import Point
@@ -44,6 +48,12 @@ _NEXT_FITTING_TIME = 2  # times the last, since a stage about doubles what there
 _LEAST_STAGE = 0.15  # of the runs so far: time for fewer is not worth another fitting
 _MOST_STAGES = 16  # without a budget,
 _MOST_BY_DEFAULT = 25_000_000  # and replications: half of what an audit allows itself
+_SHARE_FOR_DUEL = 0.1  # the most, of a budget or of what a limit leaves
+
+_MISLED = (
+    "The reused runs were dropped after all: the fit did better without them, so the simulator seems to have changed."
+)
+log = logging.getLogger("simselect")
 
 
 class Schedule:
@@ -56,6 +66,7 @@ class Schedule:
         self._n_decisions = study.simulator.n_decisions
         self._replaceable: DenseLearner | None = None  # the learner, while the joint one may yet take over
         self._has_policy = False
+        self._was_misled = False
         self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
         self._reused: Sequence[Point] = ()  # those of the study's that the learner has been given
         self._pilot_replications = 0  # replications that the learner does not count
@@ -69,10 +80,12 @@ class Schedule:
     def grow_to(self, budget: int) -> None:
         """Spend `budget` in all, in as many stages as that deserves."""
         self._has_budget = True
-        size = budget - self._pilot_replications
+        for_duel = 0 if self._study.is_reuse_verified else min(duel.MOST_RUNS, int(_SHARE_FOR_DUEL * budget))
+        size = budget - for_duel - self._pilot_replications
         first = self._learner.first_stage_within(size, self._least_first_stage)
         if self._add_stage(first - self._learner.size, math.inf):
             self._grow_in_stages(size, math.inf)
+            self._drop_reused_if_misled(for_duel)
 
     def grow_by(self, replications: int, most: float) -> None:
         """Spend that many more, but no more than `most` of them, as far as the fit's part of the time allows."""
@@ -83,6 +96,11 @@ class Schedule:
         """Add stages until more would cost more than they save the audit."""
         if not self._add_stage(self._least_first_stage - self._learner.size, self._most):
             return
+        self._grow_while_worth_it()
+        if self._drop_reused_if_misled(_SHARE_FOR_DUEL * self._study.simulator.remaining):
+            self._grow_while_worth_it()
+
+    def _grow_while_worth_it(self) -> None:
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
             planned = stopping.next_stage(self._learner, reused_runs.worth(self._study, self._reused))
@@ -104,7 +122,8 @@ class Schedule:
 
     def fit(self) -> Fit:
         """The policy as it stands."""
-        return self._learner.fit()
+        fit = self._learner.fit()
+        return replace(fit, notes=[*fit.notes, _MISLED]) if self._was_misled else fit
 
     def _choose_learner(self) -> Learner:
         study = self._study
@@ -200,9 +219,25 @@ class Schedule:
             self._learner.size = dense.size
             self._learn_from_reused()
 
+    def _drop_reused_if_misled(self, most_runs: float) -> bool:
+        """Unverified runs may be of another simulator, so the fit must do as well with them as without."""
+        study = self._study
+        if study.is_reuse_verified or not self._reused or not self._has_time_to_fit:
+            return False
+        own = self._learner.on_its_own()
+        before = study.simulator.total
+        with suppress(BudgetError):
+            self._was_misled = duel.challenger_wins(study, self._learner.fit(), own.fit(), most_runs)
+        self._pilot_replications += study.simulator.total - before
+        if self._was_misled:
+            log.warning(_MISLED)
+            self._study = replace(study, reused=())
+            self._learner, self._reused, self._replaceable = own, (), None
+        return self._was_misled
+
     def _learn_from_reused(self) -> None:
         study = self._study
         is_dense = isinstance(self._learner, DenseLearner)
         self._reused = reused_runs.complete(study, study.reused) if is_dense else study.reused
-        for portion in reused_runs.portions(study, self._reused):
+        for portion in portions(study, self._reused):
             self.learn_from(portion)

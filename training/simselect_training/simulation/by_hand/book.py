@@ -1,5 +1,6 @@
 """The file of every run that an experiment has asked for, with the results that have been told."""
 
+import itertools
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
@@ -94,6 +95,26 @@ class RunBook:
         query = "SELECT stage, point, site, place, replication, outputs FROM runs WHERE outputs IS NOT NULL"
         with self._transaction() as db:
             return {Address(*address): json.loads(outputs) for *address, outputs in db.execute(query)}
+
+    def told_by_point(self) -> Iterator[tuple[tuple[str, int, int], Floats, list[int], list[list[Any]]]]:
+        """Each point's key, its row, the position of the decision at each place or -1, and each place's results.
+
+        A place's results end before the first replication that is lacking.
+        """
+        query = """SELECT stage, point, site, covariates, place, position, replication, outputs FROM runs
+                   WHERE outputs IS NOT NULL ORDER BY stage, point, site, place, replication"""
+        with self._transaction() as db:
+            told = db.execute(query).fetchall()
+        for (stage, point, site, row), group in itertools.groupby(told, key=lambda run: run[:4]):
+            runs = [run[4:] for run in group]
+            slate = [-1] * (runs[-1][0] + 1)
+            results: list[list[Any]] = [[] for _ in slate]
+            for place, position, replication, outputs in runs:
+                slate[place] = int(position)
+                if replication == len(results[place]):
+                    results[place].append(json.loads(outputs))
+            if any(results):
+                yield (stage, point, site), np.frombuffer(row, "<f8"), slate, results
 
     def count_told(self) -> int:
         """How many runs have a result."""

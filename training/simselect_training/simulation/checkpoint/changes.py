@@ -10,7 +10,9 @@ _MOST_NAMED = 4  # items of a long list; the rest are counted
 def changes_in_words(before: dict[str, Any], now: dict[str, Any]) -> str:
     """Every fact that differs; empty if none does."""
     changed = [name for name in before | now if before.get(name) != now.get(name)]
-    if "seed" in changed and (before.get("reuse") or now.get("reuse")):  # from which a run's own seed is derived
+    if "seed" in changed and (
+        True in (before.get("reuse"), now.get("reuse"))
+    ):  # from which a run's own seed is derived
         rest = [name for name in changed if name not in ("seed", "reuse", "the covariate distribution")]
         worded = [_change_in_words(name, before.get(name), now.get(name)) for name in rest]
         return "; ".join(worded) or "the seed has changed, or the runs that it reuses have"

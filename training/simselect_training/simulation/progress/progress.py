@@ -38,6 +38,7 @@ class Progress:
         self._expected_total = 0.0
         self._afterwards = 0.0
         self._is_ending = False
+        self._cap = math.inf
         self._is_waiting = False
         self.begin(self._label, 0)
 
@@ -60,6 +61,10 @@ class Progress:
     def expect(self, replications: float) -> None:
         """Record about how many more replications the whole run will take; infinity if there is no telling."""
         self._expected_total = self._replications + replications if math.isfinite(replications) else 0.0
+
+    def expect_at_most(self, total: float) -> None:
+        """Record the cap on the study's replications."""
+        self._cap = total
 
     def expect_end(self) -> None:
         """Record that only small estimates are left to make."""
@@ -90,7 +95,8 @@ class Progress:
         """The present step, the bound, and how many replications are likely to follow the `awaited` ones."""
         expected = self._expected_total - self._replications - awaited
         later = max(expected, self._afterwards, awaited)  # forecasts run low, and a step is seldom the last
-        if self._is_ending:
+        later = min(later, self._cap - self._replications - awaited)
+        if self._is_ending or later < 1:
             left = "They are likely to be the last"
         else:
             left = f"{'Roughly' if self._expected_total else 'At least'} {float(f'{later:.2g}'):,.0f} more will follow"

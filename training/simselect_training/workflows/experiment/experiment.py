@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,17 @@ from simselect_core.model.model import Model
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.simulation.by_hand.book import RunBook
 from simselect_training.simulation.engine.outputs import Fault
+from simselect_training.workflows.certify import certify
 from simselect_training.workflows.execution import required_outputs
 from simselect_training.workflows.experiment.runs import Run, RunNames, has_failed
 from simselect_training.workflows.experiment.terms import agreed_terms
-from simselect_training.workflows.probes.findings import SEED_HAS_NO_EFFECT, SEED_NOT_FOLLOWED, UNPROBED_BY_HAND
+from simselect_training.workflows.probes.findings import UNPROBED_BY_HAND
+from simselect_training.workflows.probes.seeds import judge_repeats
 from simselect_training.workflows.train import train
 
 MODEL_FILE = "model.simselect"
 _UNFINISHED = "The experiment is not finished. This is the model so far, with what its runs have shown."
 _LIMITS = ("max_seconds", "max_replications")  # a run that stalls ends as at one of these, and its warnings blame them
-_ABOUT_SEEDS = (SEED_HAS_NO_EFFECT, SEED_NOT_FOLLOWED)  # worth hearing of before more runs are made
 log = logging.getLogger("simselect")
 
 
@@ -38,6 +40,9 @@ class Experiment:
         It needs no simulator, and any that it has is not called.
     folder : str or path
         Where the experiment is kept. It is made if need be.
+    model : Model, optional
+        One to certify, such as a list of rules, in place of training one. The folder keeps it. The options are then
+        those of `certify`.
     progress : bool, optional
         Whether `ask` prints `status` on standard error. By default, only if that is a terminal.
     **train_options
@@ -65,14 +70,20 @@ class Experiment:
     """
 
     def __init__(
-        self, problem: Problem, folder: str | os.PathLike[str], *, progress: bool | None = None, **train_options: Any
+        self,
+        problem: Problem,
+        folder: str | os.PathLike[str],
+        *,
+        model: Model | None = None,
+        progress: bool | None = None,
+        **train_options: Any,
     ) -> None:
         self.problem = replace(checked(problem), simulate=None, simulate_batch=None)
         self.problem.source = problem.source
         self.folder = Path(folder)
         self._progress = progress
         self._book = RunBook(self.folder)
-        self._options, self._terms = agreed_terms(self.problem, self._book, train_options)
+        self._options, self._terms = agreed_terms(self.problem, self._book, model, train_options)
         self._names = RunNames(self._terms["identity"])
 
     def ask(self) -> list[Run]:
@@ -173,29 +184,30 @@ class Experiment:
         if facts.get("options") == self._terms["options"] and (facts["is_done"] or self._book.awaited()):
             return
         book = RunBook(self.folder)
-        model = self._trained(book)
+        doubts = judge_repeats(self.problem, book.results())
+        model = self._trained(book, doubts)
         if model is not None:
             model.save(self.folder / MODEL_FILE)
         wanted = book.trip.runs
-        doubts = [] if model is None else [warning for warning in model.warnings if warning in _ABOUT_SEEDS]
         outlook = "\nWarning: ".join([book.outlook, *doubts])
         state = {"is_done": not wanted, "trips": facts.get("trips", 0) + bool(wanted), "outlook": outlook}
         book.record(self._terms | state, wanted)
 
-    def _trained(self, book: RunBook) -> Model | None:
+    def _trained(self, book: RunBook, doubts: list[str]) -> Model | None:
         def is_before_stall(_: logging.LogRecord) -> bool:
             return not book.trip.is_closed
 
         log.addFilter(is_before_stall)
         try:
-            model = train(self.problem, "auto", checkpoint=book, progress=False, **self._options)
+            workflow: Any = certify if "model" in self._options else partial(train, method="auto")
+            model: Model = workflow(problem=self.problem, checkpoint=book, progress=False, **self._options)
         except BudgetError:
             if not book.trip.runs:
                 raise
             return None
         finally:
             log.removeFilter(is_before_stall)
-        certificate = model.certificate
+        certificate = model.certificate.with_warnings(*doubts)
         if certificate.kind != "none":
             certificate = certificate.model_copy(update={"assumptions": [*certificate.assumptions, UNPROBED_BY_HAND]})
         if book.trip.runs:

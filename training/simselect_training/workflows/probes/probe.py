@@ -13,7 +13,7 @@ from simselect_training.workflows.probes import findings
 from simselect_training.workflows.probes.batches import probe_batches, probe_fitted_batches
 from simselect_training.workflows.probes.cases import Allowance, spread_cases
 from simselect_training.workflows.probes.repeats import probe_repeats, probe_repeats_again
-from simselect_training.workflows.probes.seeds import judge_repeats, order_repeats
+from simselect_training.workflows.probes.seeds import order_repeats
 from simselect_training.workflows.probes.watched_calls import WatchedCall, watch
 
 # Shares of what max_replications and max_seconds leave. Both are rules of thumb.
@@ -81,7 +81,7 @@ def first_findings(study: Study, screening: Allowance, on_suspicion: Allowance) 
 def later_findings(study: Study, points: Sequence[Point], found: list[str], allowance: Allowance) -> list[str]:
     """What `probe_after_fit` finds, unlogged."""
     if study.simulator.trip is not None:
-        return judge_repeats(study, points)
+        return []  # the experiment judges its repeats as soon as they are told
     warnings = []
     if findings.KEEPS_STATE not in found:
         warnings += probe_repeats_again(study, allowance)

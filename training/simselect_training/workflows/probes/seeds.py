@@ -1,11 +1,14 @@
 """The one probe of runs that are made by hand: whether they follow their seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from simselect_core.grids.axes import as_positions
+from simselect_training.problem.problem import Problem
+from simselect_training.simulation.by_hand.book import Address
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.round_trip import ResultsAwaited
 from simselect_training.study import Study
@@ -29,19 +32,24 @@ def order_repeats(study: Study, allowance: Allowance) -> list[str]:
     return []
 
 
-def judge_repeats(study: Study, fitted: Sequence[Point]) -> list[str]:
-    """What those runs show. The replications at the `fitted` points may show too that seeds matter."""
-    outputs = required_outputs(study.problem)
-    twins = [point for point in _twins(study) if any(point.counts)]
-    for point in twins:
-        if not outputs.are_same(outputs.known_at(point, 1), outputs.known_at(point, 0)[:, :1]):
-            return [findings.SEED_NOT_FOLLOWED]
-    for point in [*twins, *fitted]:
-        for decision in np.flatnonzero(np.array(point.counts) > 1).tolist():
-            known = outputs.known_at(point, decision)
-            if not outputs.are_same(known, known[:, :1]):
-                return []
-    return [findings.SEED_HAS_NO_EFFECT] if twins else []
+def judge_repeats(problem: Problem, results: Mapping[Address, Any]) -> list[str]:
+    """What the `results` so far show. Any two replications of a decision at one point may show that seeds matter."""
+    outputs = required_outputs(problem)
+
+    def differ(first: Address, second: Address) -> bool:
+        values = [np.array(_required(problem, results[address]))[:, None] for address in (first, second)]
+        return not outputs.are_same(*values)
+
+    repeats = [(run, run._replace(place=0)) for run in results if run.stage == _STAGE and run.place]
+    if any(differ(repeat, first) for repeat, first in repeats if first in results):
+        return [findings.SEED_NOT_FOLLOWED]
+    reseeded = [(run, run._replace(replication=0)) for run in results if run.replication]
+    reseeded = [(later, first) for later, first in reseeded if first in results]
+    return [findings.SEED_HAS_NO_EFFECT] if reseeded and not any(differ(*pair) for pair in reseeded) else []
+
+
+def _required(problem: Problem, result: Any) -> list[float]:
+    return [result[name] for name in problem.terms.required_outputs] if problem.has_named_outputs else [result]
 
 
 def _twins(study: Study) -> list[Point]:

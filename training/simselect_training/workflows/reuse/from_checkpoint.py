@@ -9,21 +9,24 @@ import numpy as np
 
 from simselect_core.arrays import Floats
 from simselect_core.covariates.schema import Covariate, Schema
+from simselect_core.grids.axes import as_positions
 from simselect_training.problem.problem import Problem
 from simselect_training.problem.tables.table import Table
-from simselect_training.sampling.digests import row_digests
+from simselect_training.sampling.digests import partners, row_digests
 from simselect_training.sampling.population import Population
 from simselect_training.sampling.table_population import population_to_fit, population_with_copies
 from simselect_training.sampling.used_rows import TableUse, encoded_for
+from simselect_training.simulation.by_hand.book import RunBook
 from simselect_training.simulation.checkpoint.contents import StoredPoint, read_contents
-from simselect_training.simulation.checkpoint.encoding import decode, site_digest
+from simselect_training.simulation.checkpoint.encoding import decode, encoded, site_digest
+from simselect_training.simulation.engine.outputs import gathered
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.replay.replay import PROBE_PREFIX
 from simselect_training.workflows import fingerprint
 from simselect_training.workflows.reuse.decisions import EarlierDecisions
 from simselect_training.workflows.reuse.source import NotReusable, Source, Streams, require_outputs
 
-_FIT_STAGES = ("design", "contenders")  # whose rows are the population's for fitting
+_FIT_STAGES = ("design", "contenders", "duel")  # whose rows are the population's for fitting
 _INDEPENDENT_STAGE = "linear design"  # where each decision had its own random numbers
 _DRAWS_PER_POINT = 16  # a fit picks its rows from a pool several times their number
 _LEAST_DRAWS = 2000
@@ -32,18 +35,20 @@ _LEAST_DRAWS = 2000
 def read_checkpoint(problem: Problem, folder: Path, earlier: Problem | None) -> Source:
     """The runs in `folder`. `earlier` is the problem that they were made for, which only an old checkpoint needs."""
     run, stored = read_contents(folder)
+    identity = run.get("identity", {})
+    is_by_hand = identity.get(fingerprint.BY_HAND, False)
+    stored = _told_points(folder, identity) if is_by_hand else stored
     stored = [point for point in stored if not point.stage.startswith(PROBE_PREFIX)]
     if not stored:
         raise NotReusable("it holds none")
-    identity = run["identity"]
     if any(point.row is None for point in stored):
         stored, layout = _with_rows_drawn_again(earlier or problem, identity, stored)
         run = layout | run
     schema = Schema([Covariate(**fields) for fields in run["covariates"]])
     _require_same_covariates(problem, schema)
 
-    is_followed = any(point.used_rng for point in stored) or identity.get(fingerprint.BY_HAND, False)
-    streams = Streams(identity["seed"], identity["a batch simulator"], is_followed)
+    is_followed = any(point.used_rng for point in stored)
+    streams = Streams(identity["seed"], identity["a batch simulator"], is_by_hand, is_followed)
     source = Source(str(folder), 0, streams, _table_use(run, schema, stored))
     decisions = EarlierDecisions(problem, identity["the decisions"])
     rows = encoded_for(problem.schema, np.array([point.row for point in stored]), schema)
@@ -79,13 +84,34 @@ def _require_same_covariates(problem: Problem, schema: Schema) -> None:
 
 
 def _table_use(run: dict[str, Any], schema: Schema, stored: list[StoredPoint]) -> TableUse | None:
-    """All the rows set aside for the fit count, since it chose among them, and then those of the certificates."""
+    """All the rows set aside for the fit count, since it chose among them, and all up to the last that was audited.
+
+    To count only those that were simulated would leave a later audit the rows where choosing is easy.
+    """
     if "table" not in run:
         return None
-    audited = [point.row for point in stored if point.stage not in _FIT_STAGES and not point.stage.endswith("mean gap")]
-    digests = row_digests(np.array(audited).reshape(-1, len(schema)), schema)
+    fitted, kept_back = (np.array(run[name], np.int64) for name in ("fit rows", "rows kept back"))
+    audited = [point for point in stored if point.stage not in _FIT_STAGES and not point.stage.endswith("mean gap")]
+    sizes = {point.stage: point.index + 1 for point in sorted(audited, key=lambda point: point.index)}
+    digests = np.unique(row_digests(np.array([point.row for point in stored]), schema))
+    n_taken = max(sum(sizes.values()), partners(digests, kept_back).max() + 1)
+    others = np.setdiff1d(digests, np.concatenate([fitted, kept_back]))
     length, digest = run["table"]
-    return TableUse((length, digest), np.array(run["fit rows"], np.int64), digests)
+    return TableUse((length, digest), fitted, np.concatenate([kept_back[:n_taken], others]))
+
+
+def _told_points(folder: Path, identity: dict[str, Any]) -> list[StoredPoint]:
+    """An experiment's, from its book, which has results as soon as they are told."""
+    sign = 1 if identity["goal"] == "max" else -1
+    objective = identity.get("the objective")
+    points = []
+    for key, row, slate, by_decision in RunBook(folder).told_by_point():
+        results = [result for some in by_decision for result in some]
+        named = gathered(results) if objective else {}
+        outputs = sign * (named[objective] if objective else np.array(results))
+        data = encoded([len(some) for some in by_decision], outputs, named, has_slate=True)
+        points.append(StoredPoint(*key, True, data, row, as_positions(slate), identity["crn"]))
+    return points
 
 
 def _with_rows_drawn_again(
@@ -116,7 +142,10 @@ def _with_rows_drawn_again(
             "a checkpoint from before release 0.3 keeps no covariates, and they can be drawn again only from the "
             "distribution that it had. Give the problem as it then was: reuse={folder: problem}, or --earlier-problem"
         )
-    return found, fingerprint.layout(population)
+    layout = fingerprint.layout(population)
+    if "model" in identity and "table" in layout:  # `certify` split the table in another way
+        layout["table"] = [0, 0]
+    return found, layout
 
 
 def _draws(population: Population, stored: list[StoredPoint]) -> Floats:

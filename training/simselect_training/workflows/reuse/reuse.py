@@ -1,5 +1,6 @@
 """From what `train` is given as `reuse` to the points that its fit may learn from."""
 
+import itertools
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,7 @@ from simselect_core.errors import OptionError, shown
 from simselect_core.model.model import Model
 from simselect_core.tables.reader import Hints
 from simselect_training.problem.problem import Problem, checked
-from simselect_training.sampling.used_rows import ReusedRows
+from simselect_training.sampling.reused_rows import ReusedRows
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.replay.replay import PROBE_PREFIX
 from simselect_training.study import Study
@@ -85,8 +86,9 @@ class Reuse:
     def informing(self, study: Study) -> Study:
         """`study` with the runs that are near its covariates, and that its simulator still agrees with."""
         reused: list[Point] = []
+        is_verified = True
         for number, source in enumerate(self.sources, start=1):
-            points = _within_range(study, source.points)
+            points = _fit_to_use(study, source.points)
             if not points:
                 self._warn(f"No run of {source.name} is reused, since none has today's covariates and decisions.")
                 continue
@@ -100,12 +102,13 @@ class Reuse:
                 )
                 continue
             reused += points
+            is_verified &= verdict.is_exact
             size = sum(sum(point.counts) for point in points)
             self.n_reused += size
             self.notes.append(
                 f"The fit was given {size:,} of the {source.size:,} runs in {source.name}. {_checks(verdict)}"
             )
-        return replace(study, reused=reused)
+        return replace(study, reused=reused, is_reuse_verified=is_verified)
 
     def recorded_in(self, model: Model, seed: int) -> Model:
         """`model`, with what became of the sources, and with the `seed` that the user gave."""
@@ -133,12 +136,16 @@ def paths_in(given: Any) -> dict[Path, Any]:
     return {Path(path): aid for path, aid in named.items()}
 
 
-def _within_range(study: Study, points: list[Point]) -> list[Point]:
-    """Runs far from today's covariates would only distract the fit."""
+def _fit_to_use(study: Study, points: list[Point]) -> list[Point]:
+    """Runs far from today's covariates would only distract the fit, and those at an audit's rows would flatter it."""
+    if not points:
+        return []
     reference = study.population.reference
     low, high = reference.min(axis=0), reference.max(axis=0)
     slack = _BEYOND_RANGE * (high - low)
-    return [point for point in points if ((point.row >= low - slack) & (point.row <= high + slack)).all()]
+    rows = np.array([point.row for point in points])
+    is_near = ((rows >= low - slack) & (rows <= high + slack)).all(axis=1)
+    return list(itertools.compress(points, is_near & ~study.population.is_kept_back(rows)))
 
 
 def _checks(verdict: Verdict) -> str:

@@ -26,14 +26,15 @@ class Streams:
     ----------
     seed
         That of its run.
-    is_batch
-        Whether they were calls of `simulate_batch`.
+    is_batch, is_by_hand
+        Whether they were calls of `simulate_batch`, or an experiment's runs. Either draws in a way of its own.
     are_followed
         Whether its simulator took its random numbers from them, so that another output means another simulator.
     """
 
     seed: int
     is_batch: bool
+    is_by_hand: bool
     are_followed: bool
 
 

@@ -37,7 +37,8 @@ def verify(study: Study, source: Source, points: list[Point], stage: str) -> Ver
     """Call the simulator again at some of the source's `points`, under the name `stage`."""
     streams = source.streams
     is_batch = study.problem.simulate_batch is not None
-    is_repeatable = streams is not None and streams.are_followed and streams.is_batch == is_batch
+    way = (is_batch, study.simulator.trip is not None)
+    is_repeatable = streams is not None and streams.are_followed and (streams.is_batch, streams.is_by_hand) == way
     cases = _sample(study, points, stage, _LEAST_CALLS if is_repeatable else _MOST_CALLS)
     sizes = np.array([_first_batch(point) if is_batch and is_repeatable else 1 for point, _ in cases])
     n_calls = int((np.cumsum(sizes) <= _SHARE_OF_REMAINING * study.simulator.remaining).sum())

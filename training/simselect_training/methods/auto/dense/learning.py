@@ -63,7 +63,7 @@ class DenseLearner:
     has_constant_output = False  # its pilot has waited for outputs to vary
     is_nonlinear = True
 
-    def __init__(self, study: Study, pilot: list[Point]) -> None:
+    def __init__(self, study: Study, pilot: list[Point], separately: bool | None = None) -> None:
         self._study = study
         self._n_decisions = study.simulator.n_decisions
         self.points = pilot
@@ -71,7 +71,7 @@ class DenseLearner:
         self._learned: Learned | None = None
         self._stages = 0
         self.fitting_seconds = 0.0
-        self._separately = _share_little_noise(pilot)
+        self._separately = _share_little_noise(pilot) if separately is None else separately
 
     @property
     def size(self) -> int:
@@ -138,6 +138,9 @@ class DenseLearner:
         outputs = estimates + known * (means - estimates)
         self._audited.append(Data(self._study.population.common_features(rows), outputs, weights))
         self._learned = self._learn()
+
+    def on_its_own(self) -> "DenseLearner":
+        return DenseLearner(self._study, self.points, self._separately)
 
     def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
         return Deficits.of_listed(self.scores(rows), self._study.problem.allowed_at(rows), earlier)

@@ -15,6 +15,7 @@ from simselect_training.methods.auto.joint.relevance import relevance
 from simselect_training.methods.auto.joint.space import DecisionSpace, StagePlan
 from simselect_training.methods.auto.joint.surfaces import ResponseSurface
 from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.portions import portions
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
 from simselect_training.simulation.timing.deadline import OutOfTime
@@ -146,6 +147,15 @@ class JointLearner:
             surface.fit(self._observed, column)
         self._stages += 1
         self.fitting_seconds = clock.now() - started
+
+    def on_its_own(self) -> "JointLearner":
+        own = JointLearner(self._study, self._space, self._earlier)
+        own._points = list(self._points)
+        own._points_begun = self._points_begun
+        own.size = self.size
+        for portion in portions(self._study, [*self._earlier, *self._points], least=self.first_stage):
+            own.learn_from(portion)
+        return own
 
     def deficits(self, rows: Floats, earlier: Positions | None) -> Deficits:
         return self._space.deficits(self._surfaces, self._observed, rows, earlier)

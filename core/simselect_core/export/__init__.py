@@ -1,0 +1,1 @@
+"""A model's rules, written out for people and for other programs."""

@@ -1,0 +1,1 @@
+"""`validate`: real outcomes beside the simulator's."""

@@ -39,6 +39,8 @@ class Candidate:
         On a large grid, the policy's estimates of any settings. They pick among rivals that are too many.
     fails_at
         Where the policy has no answer although some decision is allowed, as a list of rules may. That is a failure.
+    aim
+        The bound for an audit to try for, where the policy is known to fall short of delta.
     """
 
     decide: Callable[[Floats], Decided]
@@ -46,6 +48,7 @@ class Candidate:
     points: Sequence[Point] = ()
     estimates: Estimator | None = None
     fails_at: Callable[[Floats], Flags] = _nowhere
+    aim: float = 0.0
 
     @classmethod
     def from_fit(cls, study: Study, fit: Fit) -> "Candidate":

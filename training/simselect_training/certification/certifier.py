@@ -157,7 +157,8 @@ def _audit_for_delta(
 ) -> Certified:
     """A bound of delta if the policy earns one, and else one close to its true gap quantile."""
     rivals = rival_set(study.problem, kind)
-    audit = Audit(study, candidate, rivals, name, study.problem.delta, 1 - confidence, confidence)
+    target = max(study.problem.delta, candidate.aim)
+    audit = Audit(study, candidate, rivals, name, target, 1 - confidence, confidence)
     with reserving_for_estimates(study):
         audit.settle(has_user_cap)
     return audit.conclude(has_user_cap)

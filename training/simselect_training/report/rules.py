@@ -1,5 +1,6 @@
 """A model's rules in HTML: their table, what simplicity cost, where the gaps are, and the sheet to pin on a wall."""
 
+import math
 from html import escape
 
 import numpy as np
@@ -13,10 +14,30 @@ from simselect_training.report.markup import bullets, document, paragraph, text_
 
 FIRST_MATCH = "Read from the top. The first rule that matches decides."
 _MOST_COVARIATES_NAMED = 6  # on the sheet, with their ranges
+_MOST_LEVEL_HEADINGS = 5
+_ROWS_ON_A_SCREEN = 22  # more are set in smaller type
+
+# The sheet, in points: what is within the margins of both A4 and Letter, and its type.
+_PAGE_WIDTH, _PAGE_HEIGHT = 515, 710
+_LARGEST_FONT, _LEAST_FONT = 14, 4.0
+_CHARACTER_WIDTH, _LINE_HEIGHT = 0.62, 1.5  # in font sizes, for a wide sans serif
+_PADDING = 2.5  # characters, in each cell
+_LEAST_FOR_WHEN = 36  # characters on a line
+_SPARE_LINES = 7  # for the title and the gaps between paragraphs
 
 
 def table(model: Model) -> str:
-    """Each rule's condition and decision. Labels are left out where the parameters say the same."""
+    """Each rule's condition and decision."""
+    header, rows = _cells(model)
+    return text_table(header, rows, "rules" + " wide" * is_wide(header) + " long" * (len(rows) > _ROWS_ON_A_SCREEN))
+
+
+def is_wide(header: list[str]) -> bool:
+    """Whether a table has so many columns that their headings are turned on end."""
+    return len(header) > _MOST_LEVEL_HEADINGS
+
+
+def _cells(model: Model) -> tuple[list[str], list[list[str]]]:
     rules = rules_of(model)
     names, cells = decision_cells(model, [rule.decision for rule in rules])
     has_infeasible = any(rule.feasible is False for rule in rules)
@@ -24,11 +45,13 @@ def table(model: Model) -> str:
     for number, (rule, its_cells) in enumerate(zip(rules, cells), start=1):
         remark = ["" if rule.feasible else "not feasible"] if has_infeasible else []
         rows.append([str(number), rule.when or OTHERWISE, *its_cells, *remark])
-    return text_table(["rule", "when", *names, *["limits"] * has_infeasible], rows, "rules")
+    return ["rule", "when", *names, *["limits"] * has_infeasible], rows
 
 
 def decision_cells(model: Model, labels: list[str]) -> tuple[list[str], list[list[str]]]:
-    """The headings under which to show these decisions, and each one's cells."""
+    """The headings under which to show these decisions, and each one's cells. Labels are left out where
+    the parameters say the same.
+    """
     columns = ParameterColumns(model.decisions)
     parts = [
         [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in columns.cells(model.decisions[label])]
@@ -70,7 +93,7 @@ def sheet(model: Model) -> str:
             "quiet",
         ),
     ]
-    size = _font_points(len(rules_of(model)), len("".join(body[3:])), table(model))
+    size = _font_points(*_cells(model), len("".join(body[3:])))
     return document(f"{model.name}: rules", "".join(body), f"body {{ font-size: {size:.1f}pt; }}", "sheet")
 
 
@@ -81,17 +104,21 @@ def _usual_ranges(model: Model) -> str:
         if not covariate.categories:
             ranges.append(f"{covariate.name} from {estimated(column.min())} to {estimated(column.max())}")
     if not ranges or len(ranges) > _MOST_COVARIATES_NAMED:
-        return "It holds for covariates like those that were simulated."
-    return f"It holds for covariates like those that were simulated: about {', and '.join(ranges)}."
+        return "These rules are only for covariates like those that were simulated."
+    return f"These rules are only for about {', and '.join(ranges)}."
 
 
-def _font_points(n_rules: int, n_characters: int, table_html: str) -> float:
-    """The largest at which the sheet is likely to fit, with the table's cells side by side."""
-    page_height, page_width = 700, 520  # points, within the margins of both sizes of paper
-    row_characters = len(table_html) / (n_rules + 1) / 2 + 12  # about half of a row is markup
-    for size in np.arange(14, 5, -0.5).tolist():
-        per_line = page_width / (0.58 * size)
-        lines = 1.45 * (n_rules + 1) * np.ceil(row_characters / per_line) + 1.35 * n_characters / per_line + 14
-        if lines * size <= page_height:
+def _font_points(header: list[str], rows: list[list[str]], n_characters: int) -> float:
+    """The largest at which the table, and that much text under it, are likely to fit. Only `when` may wrap."""
+    is_turned = is_wide(header)
+    heading_lines = _CHARACTER_WIDTH * max(map(len, header)) if is_turned else 1
+    widths = [max(map(len, column)) + _PADDING for column in zip(*rows, *[header] * (not is_turned))]
+    for size in np.arange(_LARGEST_FONT, _LEAST_FONT, -0.5).tolist():
+        per_line = _PAGE_WIDTH / (_CHARACTER_WIDTH * size)
+        for_when = per_line - sum(widths) + widths[1] - _PADDING
+        if for_when < min(widths[1] - _PADDING, _LEAST_FOR_WHEN):
+            continue
+        table_lines = heading_lines + sum(math.ceil(len(row[1]) / for_when) for row in rows)
+        if _LINE_HEIGHT * size * (table_lines + n_characters / per_line + _SPARE_LINES) <= _PAGE_HEIGHT:
             return float(size)
-    return 5.0
+    return _LEAST_FONT

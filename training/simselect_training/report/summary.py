@@ -60,7 +60,7 @@ def _what_to_do(model: Model) -> str:
     )
     return (
         paragraph("Ask the model in each situation. It would say:")
-        + text_table(header, lines, "rules")
+        + text_table(header, lines, "rules" + " wide" * rules.is_wide(header))
         + paragraph(note, "quiet")
     )
 

@@ -152,7 +152,8 @@ def certify(
         doubts = probe(study, least_replications(study, kind, 1 - confidence))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
         name = f"{kind} of {model.version}"
-        candidate = Candidate(match.decide, _best_fixed(model, match, alpha), (), match.estimates, match.fails_at)
+        aim: Any = model.provenance.findings.get("aim", 0.0)
+        candidate = Candidate(match.decide, _best_fixed(model, match, alpha), (), match.estimates, match.fails_at, aim)
         certified = certify_in_time(study, candidate, kind, name, confidence)
         doubts += probe_after_fit(study, certified.points, doubts)
         if is_audit(kind):

@@ -34,6 +34,8 @@ _MOST_ROWS = 6000
 _MOST_CELLS = 5_000_000  # rows times listed decisions: 40 MB for each output
 _ROWS_ON_A_GRID = 1500  # where each takes a search
 _LEAST_TABLE_ROWS = 50
+_USUAL_SHARE = 0.95  # of covariates, that a bound covers by default
+_AIMED_SHARE = 0.99  # an audit's first stage passes over none of its covariates, so it must cover about this many
 log = logging.getLogger("simselect")
 
 
@@ -100,6 +102,7 @@ def simplify(model: Model, problem: Problem, rules: int = 12, **certify_options:
     fixed = best_fixed_of(model, checked_alpha(model.provenance.options.get("alpha", DEFAULT_ALPHA)))
     findings = {
         "price": prices,
+        "aim": _aim(model, search.row_losses(lists[chosen])),
         "best_fixed": None if fixed is None else model.labels[fixed],
         "simplified": {"rules": most, "seed": seed, "version": model.version, "audits": len(model.provenance.audits)},
     }
@@ -153,9 +156,15 @@ def _entry(model: Model, losses: Losses, cuts: list[Cuts], box: Box) -> tuple[st
     return when or None, model.labels[position], feasible
 
 
+def _aim(model: Model, losses: Floats) -> float:
+    """The bound for the audit to try for, if delta seems out of reach. Trying for that would only waste runs."""
+    usual, high = np.quantile(np.where(losses > MOST_SHORTFALL, 0, losses), [_USUAL_SHARE, _AIMED_SHARE])
+    return float(model.delta * high) if usual > 1 else 0.0
+
+
 def _price(model: Model, n_rules: int, losses: Floats) -> dict[str, float]:
     """The mean shortfall and its 95th percentile, in the objective's units, and the share of answers that are wrong."""
     is_wrong = losses > MOST_SHORTFALL
     shortfalls = model.delta * np.where(is_wrong, 0, losses)
-    high = float(np.quantile(shortfalls, 0.95))
+    high = float(np.quantile(shortfalls, _USUAL_SHARE))
     return {"rules": n_rules, "loss": float(shortfalls.mean()), "high_loss": high, "wrong": float(is_wrong.mean())}

@@ -1,0 +1,45 @@
+import re
+
+import pytest
+from scipy import stats
+
+import simselect
+from tests.browser import chromium
+from tests.rule_lists import awkward, desk_model, desk_rules
+
+
+def many_rules(n_rules, n_parameters):
+    grid = simselect.Grid(**{f"early_shift_{k}": range(12) for k in range(n_parameters)})
+    problem = simselect.Problem("roster", {"calls_an_hour": stats.uniform(), "minutes": stats.uniform()}, grid, delta=1)
+    setting = problem.values[5]
+    whens = [f"calls_an_hour < {k / n_rules:.3f} and minutes < 0.999" for k in range(1, n_rules)]
+    return simselect.from_rules(problem, [(when, setting) for when in [*whens, None]])
+
+
+@pytest.fixture(scope="module")
+def page():
+    with chromium(1280) as page:
+        yield page
+
+
+@pytest.mark.parametrize(
+    "model", [desk_rules, lambda: awkward()[1], lambda: many_rules(30, 12), lambda: many_rules(100, 1)]
+)
+def test_the_sheet_is_one_page_of_either_paper_with_nothing_cut_off(page, tmp_path, model):
+    model = model()
+    simselect.export_rules(model, tmp_path / "sheet.html")
+    page.goto((tmp_path / "sheet.html").as_uri())
+    assert [len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) for paper in ("A4", "Letter")] == [1, 1]
+    page.set_viewport_size({"width": 688, "height": 800})  # what A4 leaves
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth") and not page.trouble
+    assert page.locator("tbody tr").count() == len(model.rules) and model.certificate.promise in page.inner_text("main")
+    assert page.locator("h1").text_content() == model.name
+
+
+@pytest.mark.parametrize("model", [desk_rules, desk_model, lambda: many_rules(30, 1)])
+def test_the_report_opens_with_one_screen_for_a_manager(page, model):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.set_content(simselect.report(model()))
+    box = page.locator("#summary").bounding_box()
+    assert page.locator("#summary h2").all_inner_texts() == ["What to do", "What is promised", "What it gains"]
+    assert box["y"] + box["height"] <= 800 and page.locator("#summary tbody tr").count() >= 6

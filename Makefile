@@ -1,6 +1,7 @@
 # make run                                   train the inventory example and serve it
 # make train PROBLEM=my.py METHOD=auto       rebuild the model file; ARGS="--seed 2" passes further flags
 # make serve                                 serve that file
+# make docs                                  build the manual as a site, in site/
 # If training exits with 3, the model is saved but lacks the certificate that was asked for, and `make run` stops there.
 PYTHON ?= python3
 PROBLEM ?= example:inventory
@@ -10,7 +11,7 @@ MODEL ?= models/model.simselect
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run train serve install test lint clean
+.PHONY: run train serve install test lint docs clean
 
 run: train
 	@$(MAKE) --no-print-directory serve
@@ -32,8 +33,11 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
 clean:
-	rm -rf $(VENV) dist .*_cache .hypothesis
+	rm -rf $(VENV) dist site .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simselect needs Python 3.11 or later: set PYTHON=.")'

@@ -15,7 +15,7 @@ spec:
       enableServiceLinks: false
       containers:
         - name: simselect
-          image: simselect-serving:0.1.0
+          image: simselect-serving:0.3.0
           ports:
             - {name: http, containerPort: 8000}
           env:

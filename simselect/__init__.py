@@ -50,7 +50,7 @@ __all__ = [*_HOMES, "examples"]
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("simselect")
+        return importlib.import_module("simselect_core.version").VERSION
     if name == "examples":
         return importlib.import_module("simselect.examples")
     if name not in _HOMES:

@@ -14,10 +14,25 @@ from scipy import stats
 import simselect
 from simselect_core.policies import RULES
 from simselect_training.methods import registry
-from tests.support import crossing, eventually, toy
+from tests.support import crossing, eventually, serving, toy
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GUIDES = [page for page in PAGES if page.parent.name == "guides" and page.name != "deploy.md"]  # which needs Docker
+# What each guide says that its example prints.
+PRINTED = {
+    "certificates.md": "With 95% confidence",
+    "cost.md": "At twice delta",
+    "desktop.md": "vans=4",
+    "reuse.md": "The fit was given",
+    "rules.md": "Where the gaps are",
+    "serve.md": "York,150,260",
+    "service-level.md": "cashiers=4\n",
+    "simulator.md": "Choosing by covariate",
+    "slow.md": "Certificate:  audit",
+    "upgrade.md": "0.3.0",
+    "validate.md": "DIFFERS",
+}
 ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "NO_PROXY": "127.0.0.1"}
 
 
@@ -32,36 +47,55 @@ def run(command, folder):
     return result.stdout
 
 
-def test_the_readmes_example(tmp_path):
-    (code,) = [code for _, language, code in blocks("README.md") if language == "python"]
-    assert run([sys.executable, "-c", code], tmp_path).startswith("large With 95% confidence")
-
-
-def test_the_tutorial_from_end_to_end(tmp_path):
+def followed(page, folder):
+    """What a page's files and commands print, in order. A service that it starts runs until the end."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
-    printed, log = "", tmp_path / "server.log"
+    printed, log = "", folder / "server.log"
     with ExitStack() as stack:
-        for note, language, code in blocks("docs/tutorial.md"):
+        for note, language, code in blocks(page):
             code = code.replace("8000", port)
             if note.startswith("file: "):
-                (tmp_path / note.removeprefix("file: ")).write_text(code)
+                (folder / note.removeprefix("file: ")).write_text(code)
+            elif note == "not run" or language == "text":
+                continue
             elif code.startswith("simselect serve"):
-                server = subprocess.Popen(
-                    code.split(), cwd=tmp_path, env=ENV, stderr=stack.enter_context(log.open("w"))
-                )
+                server = subprocess.Popen(code.split(), cwd=folder, env=ENV, stderr=stack.enter_context(log.open("w")))
                 stack.callback(server.wait)
                 stack.callback(server.terminate)
                 eventually(lambda: "Uvicorn running" in log.read_text())
-            elif note != "not run":
-                printed += run(
-                    [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code], tmp_path
-                )
+            else:
+                printed += run([sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code], folder)
+    return printed
+
+
+def test_the_readme_shows_its_examples_real_output(tmp_path):
+    def words(text):
+        return re.sub(r"within [\d.]+", "within", text).split()  # the bound's last digits differ between machines
+
+    (shown,) = [code for _, language, code in blocks("README.md") if language == "text"]
+    assert words(followed("README.md", tmp_path)) == words(shown)
+
+
+def test_the_tutorial_from_end_to_end(tmp_path):
+    printed = followed("docs/tutorial.md", tmp_path)
     assert '"decision":"180"' in printed and "Station,150,weekend,180,true" in printed
     assert 'beats the rule "habit" by at least' in printed
-    assert '"decision":"cashiers=4"' in printed and '"feasible":true,"alternatives":[' in printed
-    assert "meets the limits (late at most 0.2)" in printed
-    assert "<svg" in (tmp_path / "bakery.html").read_text()
+    assert "<svg" in (tmp_path / "bakery.html").read_text() and "otherwise" in (tmp_path / "rules.html").read_text()
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_each_guides_example_runs(page, tmp_path):
+    assert PRINTED[page.name] in followed(page, tmp_path)
+
+
+def test_one_version_is_shown_everywhere(shop_model, shop_file):
+    tags = re.findall(
+        r"simselect-serving:(\S+)", "".join(page.read_text() for page in [*PAGES, ROOT / "docker/kubernetes.yaml"])
+    )
+    with serving(shop_file) as client:
+        served = [client.get("/v2").json()["version"], client.get("/openapi.json").json()["info"]["version"]]
+    assert {*tags, *served, shop_model.provenance.libraries["simselect"]} == {simselect.__version__}
 
 
 def defined_in_the_architecture_page():

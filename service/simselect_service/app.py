@@ -6,7 +6,6 @@ import logging
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from importlib import metadata
 from typing import Annotated, Any
 
 from fastapi import Depends, FastAPI, Request, Response
@@ -17,6 +16,7 @@ from starlette.types import ASGIApp
 
 from simselect_core.tables.files.formats import PARQUET_SIGNATURE
 from simselect_core.tables.reader import Hints
+from simselect_core.version import VERSION
 from simselect_service import page
 from simselect_service.answers import Answers
 from simselect_service.batches.compressed_reply import CompressedReply
@@ -55,7 +55,7 @@ def create_app(settings: Settings, store: Store) -> ASGIApp:
 
     app = FastAPI(
         title="simselect",
-        version=metadata.version("simselect"),
+        version=VERSION,
         description=(
             "Post covariates; get a decision, and a certified bound on how far it falls short of the best, on how "
             "often the policy keeps to its limits, or on its gain over a baseline."

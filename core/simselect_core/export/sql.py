@@ -18,6 +18,7 @@ from simselect_core.parameters import Address, ParameterColumns, fields
 from simselect_core.policies.rule_list import DecisionRule
 from simselect_core.text.printable import one_line
 
+_TYPES = "Numeric covariates must be in numeric columns: as text, they would be compared letter by letter."
 _COMMENT_WIDTH = 110  # a matter of taste
 _SYMBOLS: dict[type[ast.AST], str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.And: "AND", ast.Or: "OR"},
@@ -71,7 +72,7 @@ def rules_as_sql(model: Model, parameter: str | None = None) -> str:
             lines.append(f"ELSE {result}")
             break
         lines.append(f"WHEN {_Writer(model, names, None, False).truth(parse(rule.when))} THEN {result}")
-    about = [f"{model.name}, version {model.version}. {model.certificate.promise}", *model.warnings]
+    about = [f"{model.name}, version {model.version}. {model.certificate.promise}", *model.warnings, _TYPES]
     comment = [f"-- {line}" for text in about for line in textwrap.wrap(one_line(text), _COMMENT_WIDTH)]
     return "\n".join([*comment, "CASE", *(f"  {line}" for line in lines), "END\n"])
 
@@ -128,7 +129,7 @@ class _Writer:
             return f"{self._value(left)} {'IN' if isinstance(op, ast.In) else 'NOT IN'} ({members})"
         write = self._value if isinstance(op, ast.Eq | ast.NotEq) else self._number
         one, other = write(self._as_meant(left, right)), write(self._as_meant(right, left))
-        is_computed = isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp)
+        is_computed = any(isinstance(part, ast.BinOp) for side in (left, right) for part in ast.walk(side))
         if not (self._allows_for_rounding and is_computed):
             return f"{one} {_SYMBOLS[type(op)]} {other}"
         distance = f"ABS({one} - {other})"

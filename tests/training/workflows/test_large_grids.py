@@ -177,7 +177,7 @@ def test_check_offers_the_nearby_certificate_where_it_saves_runs():
 
 def test_the_manuals_example():
     (code,) = re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs" / "grids.md").read_text(), re.DOTALL
+        r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs" / "guides" / "grids.md").read_text(), re.DOTALL
     )
     scope = {"__name__": "__main__"}
     exec(code, scope)

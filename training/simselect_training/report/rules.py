@@ -43,9 +43,9 @@ def _cells(model: Model) -> tuple[list[str], list[list[str]]]:
     has_infeasible = any(rule.feasible is False for rule in rules)
     rows = []
     for number, (rule, its_cells) in enumerate(zip(rules, cells), start=1):
-        remark = ["" if rule.feasible else "not feasible"] if has_infeasible else []
+        remark = ["yes" if rule.feasible else "no"] if has_infeasible else []
         rows.append([str(number), rule.when or OTHERWISE, *its_cells, *remark])
-    return ["rule", "when", *names, *["limits"] * has_infeasible], rows
+    return ["rule", "when", *names, *["feasible"] * has_infeasible], rows
 
 
 def decision_cells(model: Model, labels: list[str]) -> tuple[list[str], list[list[str]]]:

@@ -12,6 +12,7 @@ import numpy as np
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.model.model import Evidence, Model, Provenance, Replications
 from simselect_core.policies.neighbours import Neighbours
+from simselect_core.version import VERSION
 from simselect_training.inputs.json_data import as_json
 from simselect_training.problem.problem import Problem
 from simselect_training.sampling.population import Population
@@ -121,8 +122,8 @@ def _rows_kept(width: int, most: int) -> int:
 
 @functools.cache
 def _library_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for name in ("simselect", "numpy", "scipy", "scikit-learn"):
+    versions = {"python": platform.python_version(), "simselect": VERSION}
+    for name in ("numpy", "scipy", "scikit-learn"):
         try:
             versions[name] = metadata.version(name)
         except metadata.PackageNotFoundError:

@@ -9,7 +9,6 @@ import numpy as np
 from simselect_core.certificates.certificate import Certificate
 from simselect_core.errors import OptionError, listed, shown
 from simselect_core.grids.axes import as_positions
-from simselect_core.grids.moves import pair_moves
 from simselect_core.model.model import Model, Replications
 from simselect_core.selection.grid_search import GridSearch
 from simselect_training.certification.candidate import (
@@ -28,7 +27,6 @@ from simselect_training.certification.certifier import (
     least_replications,
     precompute_audit_runs,
 )
-from simselect_training.problem.nearby import MOST_PAIR_MOVES
 from simselect_training.problem.problem import Problem, checked
 from simselect_training.sampling.region import fit_region
 from simselect_training.sampling.table_population import population_to_judge
@@ -48,6 +46,7 @@ from simselect_training.workflows.options import (
 )
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, time_simulator
 from simselect_training.workflows.rules.by_rule import gaps_by_rule
+from simselect_training.workflows.rules.caveats import check_answers, with_caveats
 
 
 def certify(
@@ -148,6 +147,7 @@ def certify(
         study.simulator.capped(cap, f"max_replications is too few for {NAMES[kind]}."),
     ):
         study.simulator.account = "certify"
+        check_answers(match, study, kind)
         time_simulator(study)
         doubts = probe(study, least_replications(study, kind, 1 - confidence))
         # The version names the streams, so they are new to this model whatever seed it was trained or audited with.
@@ -158,9 +158,7 @@ def certify(
         doubts += probe_after_fit(study, certified.points, doubts)
         if is_audit(kind):
             certified = precompute_audit_runs(study, candidate, kind, name, 1 - confidence, certified)
-        certified = certified.with_warnings(
-            *doubts, *_other_constraints(model, problem), *_arbitrary_pairs(model, problem, kind)
-        )
+        certified = certified.with_warnings(*doubts, *_other_constraints(model, problem))
 
     arguments = {
         "problem": problem.source,
@@ -191,20 +189,6 @@ def _other_constraints(model: Model, problem: Problem) -> list[str]:
     return [
         f"The model chooses, and answers `feasible`, by its own constraints ({own or 'none'}). "
         "This certificate is about the problem's, which differ."
-    ]
-
-
-def _arbitrary_pairs(model: Model, problem: Problem, kind: FreshKind) -> list[str]:
-    """A warning, if the promise speaks of the most promising pairs, and the model has no estimates to pick them by."""
-    if (
-        model.rules is None
-        or kind != "nearby"
-        or problem.axes is None
-        or len(pair_moves(problem.axes)) <= MOST_PAIR_MOVES
-    ):
-        return []
-    return [
-        f"Rules have no estimates, so the {MOST_PAIR_MOVES} pairs that count at each covariate were picked at random."
     ]
 
 
@@ -254,8 +238,8 @@ def _with_audit(model: Model, match: Match, study: Study, certified: Certified, 
     }
     if model.rules is not None and certified.audited is not None:
         history["findings"]["by_rule"] = gaps_by_rule(model, match, study, certified)
-        if study.problem.terms.constraints:  # the gaps by rule are far nearer the truth than the audit's own mean
-            certified = replace(certified, certificate=certified.certificate.model_copy(update={"mean_gap": None}))
+    if model.rules is not None:
+        certified = replace(certified, certificate=with_caveats(certified.certificate, model, match, study))
     return replace(
         model,
         delta=float(study.problem.delta),

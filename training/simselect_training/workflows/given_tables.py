@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,8 @@ def open_given(source: Any, wanted: Sequence[Covariate], hints: Hints | None) ->
         source = {
             name: [row.get(name) for row in source] for name in dict.fromkeys(key for row in source for key in row)
         }
-    if (
-        not isinstance(source, Mapping)
-        or len({len(np.atleast_1d(np.asarray(c, object))) for c in source.values()}) != 1
-    ):
+    columns = list(source.values()) if isinstance(source, Mapping) else []
+    if not all(isinstance(column, Sized) for column in columns) or len(set(map(len, columns))) != 1:
         raise TableError(
             f"Expected a file, a DataFrame, columns of one length, or a list of rows; not {shown(source)}."
         )
@@ -88,7 +86,7 @@ class DecisionColumns:
         has_parts = any(part.strip() for part in parts)
         if by_label is not None and (not has_parts or self._has_parts(self._decisions[self._labels[by_label]], parts)):
             return by_label
-        if self._label_column is not None and (by_label is not None or not has_parts):
+        if self._label_column is not None and (label.strip() or not has_parts):
             fault = f"{shown(label)} is no decision's label or value. "
             fault += suggestion(label, self._labels[:_MOST_SUGGESTED_FROM])
             if by_label is not None:

@@ -31,6 +31,15 @@ def test_a_rule_that_is_not_allowed_gives_no_answer_and_earns_no_bound(caplog, k
     assert certificate.bound is None and "no allowed answer at" in " ".join(certificate.warnings)
 
 
+def test_a_cheaper_certificate_does_not_pass_over_missing_answers():
+    def rules(busy):
+        return simselect.from_rules(desk(), [(f"calls < {busy}", "staff=9"), (None, "staff=1")])
+
+    with pytest.raises(simselect.ProblemError, match="no answer at 3"):
+        simselect.certify(rules(85), desk(), certificate="limits")
+    assert "no allowed answer at about" in simselect.certify(rules(118), desk(), certificate="limits").warnings[0]
+
+
 def test_under_a_limit_the_audit_names_the_rule_that_misses_it_and_the_one_that_wastes():
     def by_rule(staff_if_busy):
         model = simselect.from_rules(desk(), [("calls < 60", {"staff": 6}), (None, {"staff": staff_if_busy})])
@@ -72,6 +81,10 @@ def test_a_person_may_give_only_the_parameters_but_not_contradict_a_label():
     assert model.rules[1].value == {"order": 302, "express": 3, "carrier": "air"}
     with pytest.raises(simselect.TableError, match=r"Row 3, column 'decision'.*Correct one, or leave it empty"):
         simselect.from_rules(depot(), table.assign(decision=model.rules[0].decision))
+    with pytest.raises(simselect.TableError, match="is no decision's label"):
+        simselect.from_rules(depot(), table.assign(decision="order = 5"))
+    with pytest.raises(simselect.TableError, match="rule 1 comes after rule 2"):
+        simselect.from_rules(depot(), table.assign(rule=[2, 1]))
     with pytest.raises(simselect.TableError, match="no one decision with order=201"):
         simselect.from_rules(depot(), table.assign(order=201))
 
@@ -87,6 +100,7 @@ def test_a_person_may_give_only_the_parameters_but_not_contradict_a_label():
         ([("calls < 50", "staff=3")], "No rule matches at calls="),
         ([(None, "staff=99")], "Rule 1 must give a decision's label or value"),
         (["staff=1"], "must be a pair"),
+        ([(None, "staff=3", "false")], "True or False"),
         ([], "there are 0"),
     ],
 )

@@ -6,6 +6,7 @@ import pytest
 
 import simselect
 from simselect_training.workflows.validate.differences import Sample, intervals
+from simselect_training.workflows.validate.limits import check_limit
 from tests.rule_lists import desk, desk_model, desk_rules, drawn, need
 from tests.support import cli, serving
 
@@ -36,6 +37,25 @@ def test_false_alarms_are_as_rare_as_stated_and_half_a_deviation_is_caught(noise
         alarms.append([((each[..., 1] > 0) | (each[..., 2] < 0)).any() for each in found])
     false, caught = np.mean(alarms, axis=0)
     assert false <= 0.05 and caught >= 0.9
+
+
+def lost_sales(rng, n):
+    """With a mean of 1."""
+    return rng.exponential(10, n) * (rng.random(n) < 0.1)
+
+
+def test_a_long_tail_seldom_raises_an_alarm_beside_exact_means_and_never_hides_a_missed_limit():
+    rng = np.random.default_rng(0)
+    everywhere = np.ones((100, 1), bool)
+    found = [
+        intervals([Sample.beside_means(lost_sales(rng, 100), np.ones(100))], everywhere, 0.02, rng) for _ in range(200)
+    ]
+    assert np.mean([low > 0 or high < 0 for [[(_, low, high)]] in found]) <= 0.05
+    limit = simselect.AtMost("lost", 0.8, margin=0.1)
+    verdicts = [
+        check_limit(limit, lost_sales(rng, n), np.ones(n, bool), [], 0.02, rng).verdict for n in [30, 150] * 100
+    ]
+    assert verdicts.count("kept") <= 2
 
 
 def test_the_interval_of_normal_outcomes_is_students():
@@ -80,9 +100,11 @@ def test_what_cannot_be_compared_is_named():
         ((desk_model(), rows.assign(decision="staf=3")), "Row 2, column 'decision'"),
         ((desk_model(), rows.assign(decision="staff=1"), desk()), "never to be simulated"),
         ((desk_model(), 7), "Expected a file"),
+        ((desk_model(), {"calls": 5}), "Expected a file"),
     ]:
         with pytest.raises(simselect.Error, match=message):
             simselect.validate(*arguments)
+    assert "cost was not compared" in str(simselect.validate(desk_model(), rows.rename(columns={"cost": "costs"})))
     rows.loc[3, "wait"] = np.nan
     assert "1 decisions have no outcome" in str(simselect.validate(desk_model(), rows))
 

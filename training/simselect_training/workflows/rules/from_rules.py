@@ -1,5 +1,6 @@
 """`from_rules`: a model from rules that a person wrote."""
 
+import itertools
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,7 +21,7 @@ from simselect_core.policies import Policy
 from simselect_core.policies.rule_list import MOST_RULES, DecisionRule, RuleList
 from simselect_core.records import Evidence, Replications
 from simselect_core.selection.first_match import FirstMatch
-from simselect_core.tables.reader import Hints
+from simselect_core.tables.reader import Hints, TableReader
 from simselect_core.tables.values.spelling import truth
 from simselect_core.tables.writer import FORMULA_STARTS
 from simselect_training.problem.problem import Problem, checked
@@ -109,6 +110,8 @@ def _from_pairs(problem: Problem, rules: Any) -> list[Entry]:
         if not isinstance(rule, tuple | list) or len(rule) not in (2, 3) or not isinstance(rule[0], str | None):
             raise ProblemError(f'Rule {number} must be a pair such as ("demand < 100", "small"), not {shown(rule)}.')
         when, decision, *feasible = rule
+        if feasible and not isinstance(feasible[0], bool | np.bool_):
+            raise ProblemError(f"The third item of rule {number} must be True or False, not {shown(feasible[0])}.")
         position = problem.find_decision(decision, f"Rule {number} must give")
         entries.append(
             (_condition(when or ""), problem.labels[position], all(feasible) or not problem.terms.constraints)
@@ -130,9 +133,23 @@ def _from_table(problem: Problem, source: Any, hints: Hints | None) -> list[Entr
         is_defused = when[:1] == "'" and when[1:2] in FORMULA_STARTS
         label = problem.labels[decisions.position((number, cells))]
         entries.append((_condition(when[is_defused:]), label, feasible))
+    _check_numbers(table)
     for note in table.notes:
         log.warning(note)
     return entries
+
+
+def _check_numbers(table: TableReader) -> None:
+    """The rows' order counts. Numbers that say another order were edited to change it, or the rows were sorted."""
+    if not table.has("rule"):
+        return
+    column = table.column("rule")
+    numbered = [(row, str(cells[column]).strip()) for row, cells in table.rows()]
+    numbered = [(row, text) for row, text in numbered if text.isdecimal()]
+    for (_, earlier), (row, later) in itertools.pairwise(numbered):
+        if int(later) < int(earlier):
+            fault = f"rule {later} comes after rule {earlier}. Put the rows in the order meant, and number them so."
+            raise table.fault(row, column, fault)
 
 
 def _condition(text: str) -> str | None:

@@ -1,5 +1,6 @@
 """`simplify`: from any model to a few rules, with a certificate of their own."""
 
+import inspect
 import logging
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from simselect_core.errors import OptionError, ProblemError
 from simselect_core.grids.axes import as_positions
 from simselect_core.model.model import Model
 from simselect_core.parameters import Parameters
+from simselect_core.records import Replications
 from simselect_core.selection.grid_search import GridSearch
 from simselect_training.inputs.arguments import whole_number
 from simselect_training.problem.problem import Problem, checked
@@ -89,6 +91,8 @@ def simplify(model: Model, problem: Problem, rules: int = 12, **certify_options:
         raise ProblemError(
             "The model was trained under other constraints than the problem's. Train it again, with reuse."
         )
+    for name in certify_options.keys() - inspect.signature(certify).parameters.keys():
+        raise OptionError(f"simplify takes the options of certify, which has no {name!r}.")
     seed = checked_seed(certify_options.get("seed", 0))
     with threadpool_limits(1):  # so that the same call gives the same rules on any machine
         losses = _losses(model, match, seed)
@@ -111,6 +115,13 @@ def simplify(model: Model, problem: Problem, rules: int = 12, **certify_options:
         policy=policy_of(model.schema, [_entry(model, losses, cuts, box) for box in lists[chosen]]),
         estimated=(),
         certificate=Certificate(kind="none"),
+        replications=Replications(fit=model.replications.fit, certify=0),
+        evidence=replace(
+            model.evidence,
+            gap_points=np.empty((0, 0)),
+            gaps=np.empty(0),
+            certify_by_decision=np.zeros_like(model.evidence.certify_by_decision),
+        ),
         provenance=model.provenance.model_copy(update={"findings": model.provenance.findings | findings}),
     )
     if wrong := prices[chosen]["wrong"]:

@@ -42,7 +42,8 @@ class Difference:
 
     def __str__(self) -> str:
         interval = f"{estimated(self.low)} to {estimated(self.high)}"
-        return f"{self.output}, {self.where}: {estimated(self.mean)} ({interval}), from {self.n:,} rows"
+        remark = ", and too small to matter" * (not self.differs and (self.low > 0 or self.high < 0))
+        return f"{self.output}, {self.where}: {estimated(self.mean)} ({interval}), from {self.n:,} rows{remark}"
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class LimitCheck:
     missed_where : list of str
         The groups of rows in which its mean is clearly beyond the limit.
     verdict : {"kept", "missed", "unclear"}
-        "missed" if it clearly is so on average or in some group, and "kept" if instead the whole interval meets it.
+        "missed" if it clearly is so on average or in some group, and "kept" if instead the whole interval meets it,
+        and the output has varied often enough for that interval to be trusted.
     """
 
     limit: str
@@ -72,7 +74,7 @@ class LimitCheck:
     verdict: Literal["kept", "missed", "unclear"]
 
     def __str__(self) -> str:
-        verdict = {"kept": "was kept on average", "missed": "was missed", "unclear": "is too close to call"}[
+        verdict = {"kept": "was kept on average", "missed": "was missed", "unclear": "is not shown either way"}[
             self.verdict
         ]
         where = f" It was clearly missed for {'; '.join(self.missed_where)}." if self.missed_where else ""
@@ -120,7 +122,7 @@ class Validation:
 
     def __str__(self) -> str:
         rival = "the simulator" if self.against == "simulator" else "the model's estimates"
-        verdict = f"show no difference from {rival}" if self.agrees else f"differ from {rival}"
+        verdict = f"show no difference that matters from {rival}" if self.agrees else f"differ from {rival}"
         lines = [f"The {self.n_rows:,} observed rows {verdict}.", ""]
         lines.append(f"Observed less expected, with intervals that hold together at {percent(self.confidence)}:")
         for overall in self.outputs.values():

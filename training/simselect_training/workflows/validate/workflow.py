@@ -29,7 +29,12 @@ _MOST_AT_A_ROW = 40
 # Differences under these shares of delta, or of a limit's margin, raise no alarm however sure they are.
 _NEGLIGIBLE = 0.01  # beside the simulator, for outcomes that were recorded with few digits
 _NEGLIGIBLE_IN_ESTIMATES = 0.1  # which are only fitted
-_OWN_ERRORS = "The estimates have errors of their own. Give the problem, to compare with the simulator itself."
+_NEGLIGIBLE_IN_NOISE = 0.1  # of its deviation, if that is less, for an output whose noise is more than rounding:
+_NOISE_FREE = 1e-3
+_OWN_ERRORS = (
+    "The estimates have errors of their own, and say nothing of how outcomes spread, so few rows or rare events can "
+    "raise a false alarm. Give the problem, to compare with the simulator itself."
+)
 
 
 def validate(
@@ -114,13 +119,16 @@ def validate(
         samples = _beside_simulator(match, observed, each, seed, Execution(workers, progress=progress))
     groups = groups_of(model, observed.rows, observed.positions)
     members = np.column_stack([group.members for group in groups])
-    found = intervals(list(samples.values()), members, error, generator(seed, "validation"))
+    rng = generator(seed, "validation")
+    found = intervals(list(samples.values()), members, error, rng)
 
     scales = {limit.output: limit.margin for limit in terms.constraints} | {terms.objective: model.delta}
     differences = []
     for name, by_group in zip(samples, found.tolist()):
         scale = scales.get(name, float(observed.outputs[name].std()))
         negligible = scale * (_NEGLIGIBLE_IN_ESTIMATES if match is None else _NEGLIGIBLE)
+        if match is not None and (spread := float(samples[name].differences.std())) > _NOISE_FREE * scale:
+            negligible = min(negligible, _NEGLIGIBLE_IN_NOISE * spread)
         for (by, where, own), (mean, low, high) in zip(groups, by_group):
             differs = (low > 0 or high < 0) and abs(mean) > negligible
             differences.append(Difference(name, by, where, int(own.sum()), mean, low, high, differs))
@@ -129,6 +137,11 @@ def validate(
     is_counted = decided.feasible | (decided.chosen == NONE_ALLOWED)
     seen_limits = [limit for limit in terms.constraints if limit.output in observed.outputs and is_counted.sum() > 1]
     notes = [CANNOT_SHOW, *observed.notes, *[_OWN_ERRORS] * (match is None)]
+    notes += [
+        f"{name} was not compared: it has no column, or no simulated number."
+        for name in terms.required_outputs
+        if name not in samples
+    ]
     notes += [f"The limit {limit} could not be checked." for limit in terms.constraints if limit not in seen_limits]
     if n_others := int((decided.chosen != observed.positions).sum()):
         notes.append(f"In {n_others:,} of the rows, the decision that was taken is not this model's.")
@@ -139,7 +152,9 @@ def validate(
         confidence=1 - error,
         outputs={each.output: each for each in differences if each.by is None},
         groups=[each for each in differences if each.by is not None],
-        limits=[check_limit(limit, observed.outputs[limit.output], is_counted, groups, error) for limit in seen_limits],
+        limits=[
+            check_limit(limit, observed.outputs[limit.output], is_counted, groups, error, rng) for limit in seen_limits
+        ],
         notes=notes,
     )
 

@@ -1,6 +1,7 @@
 """`auto`: its decisions at R&CS's cost, on other kinds of surface, and the cost of certifying delta."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 import simselect
@@ -98,5 +99,22 @@ def target(arguments: argparse.Namespace) -> None:
         )
 
 
+def simopt(arguments: argparse.Namespace) -> None:
+    """Models that we did not write. Every run must certify delta."""
+    from benchmarks.simopt_problems import PROBLEMS  # only this part needs SimOpt
+
+    header("model", "replications", "certified", "")
+    for name, build in PROBLEMS.items():
+
+        def once(seed: int, build: Callable[[], simselect.Problem] = build) -> list[float]:
+            problem = build()
+            model = simselect.train(problem, "auto", seed=seed, target_gap=problem.delta, progress=False)
+            return [model.replications.total, model.certificate.target_met]
+
+        spent, met = repeat(arguments, 10, once)
+        row(name, estimate(spent, ",.0f"), f"{met.sum():.0f} of {len(met)}", verdict(met.all(), name))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"quality": quality, "barrett": barrett, "defaults": defaults, "target": target})
+    parts = {"quality": quality, "barrett": barrett, "defaults": defaults, "target": target, "simopt": simopt}
+    run_parts(__doc__, parts)

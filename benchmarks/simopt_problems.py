@@ -1,9 +1,5 @@
-"""Two SimOpt models on grids of settings, stated so that the first release can train them too.
+"""Two SimOpt models on grids of settings."""
 
-As a script, with a name and a seed, it certifies delta and prints the replications and whether that succeeded.
-"""
-
-import sys
 from typing import Any
 
 from scipy import stats
@@ -47,8 +43,3 @@ def stock() -> simselect.Problem:
 
 
 PROBLEMS = {"CNTNEWS": newsvendor, "SSCONT": stock}
-
-if __name__ == "__main__":
-    problem = PROBLEMS[sys.argv[1]]()
-    model = simselect.train(problem, "auto", seed=int(sys.argv[2]), target_gap=problem.delta)
-    print(model.replications.total, int(model.certificate.target_met))

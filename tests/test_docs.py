@@ -18,7 +18,8 @@ from tests.support import crossing, eventually, serving, toy
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GUIDES = [page for page in PAGES if page.parent.name == "guides" and page.name != "deploy.md"]  # which needs Docker
+NOT_RUN_HERE = ("deploy.md", "grids.md")  # one needs Docker, and the tests of large grids run the other
+GUIDES = [page for page in PAGES if page.parent.name == "guides" and page.name not in NOT_RUN_HERE]
 # What each guide says that its example prints.
 PRINTED = {
     "certificates.md": "With 95% confidence",

@@ -96,7 +96,9 @@ def test_the_page_marks_estimates_and_an_answer_that_is_not_feasible(service):
         page.get_by_label("demand").fill("300")
         page.get_by_label("region").select_option("north")
         page.get_by_role("button", name="Select a decision").click()
-        expect(page.locator("#decision")).to_have_text("order=300, express=True (not feasible)", timeout=30_000)
+        expect(page.locator("#decision")).to_have_text("(not feasible)", timeout=30_000)
+        assert page.locator("#parameters td").all_inner_texts() == ["order", "300", "express", "true"]
+        expect(page.locator("#aims")).to_contain_text("with half its margin of 10 to spare")
         expect(page.locator("#estimates")).to_contain_text("the certificate does not cover")
         expect(page.locator("#terms")).to_contain_text(RULE)
         cells = page.locator("#ranking tr").last.locator("td").all_inner_texts()

@@ -63,7 +63,7 @@ def test_the_page_shows_a_setting_and_its_promise(client):
     with chromium(width=340) as page:
         page.goto(str(client.base_url))
         page.get_by_role("button", name="Select a decision").click()
-        expect(page.locator("#decision")).to_contain_text("order=", timeout=30_000)
+        expect(page.locator("#parameters td").first).to_have_text("order", timeout=30_000)
         expect(page.locator("#promise")).to_contain_text("A better setting may lie further off")
         assert fits_the_screen(page) and not page.trouble
 

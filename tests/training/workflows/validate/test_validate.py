@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simselect
 from simselect_training.workflows.validate.differences import Sample, intervals
@@ -44,7 +45,7 @@ def lost_sales(rng, n):
     return rng.exponential(10, n) * (rng.random(n) < 0.1)
 
 
-def test_a_long_tail_seldom_raises_an_alarm_beside_exact_means_and_never_hides_a_missed_limit():
+def test_a_long_tail_seldom_raises_an_alarm_beside_exact_means_and_seldom_hides_a_missed_limit():
     rng = np.random.default_rng(0)
     everywhere = np.ones((100, 1), bool)
     found = [
@@ -55,7 +56,7 @@ def test_a_long_tail_seldom_raises_an_alarm_beside_exact_means_and_never_hides_a
     verdicts = [
         check_limit(limit, lost_sales(rng, n), np.ones(n, bool), [], 0.02, rng).verdict for n in [30, 150] * 100
     ]
-    assert verdicts.count("kept") <= 2
+    assert verdicts.count("kept") <= stats.binom.ppf(0.99, len(verdicts), 0.02 / 2)  # one side of the interval
 
 
 def test_the_interval_of_normal_outcomes_is_students():

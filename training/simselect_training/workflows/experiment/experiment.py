@@ -58,6 +58,7 @@ class Experiment:
 
     Examples
     --------
+    >>> import numpy as np
     >>> problem = simselect.examples.load("inventory")
     >>> def desktop_tool(run):
     ...     rng = np.random.default_rng(run.seed)

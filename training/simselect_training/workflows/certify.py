@@ -45,8 +45,8 @@ from simselect_training.workflows.options import (
     checked_seed,
 )
 from simselect_training.workflows.probes.probe import probe, probe_after_fit, time_simulator
-from simselect_training.workflows.rules.by_rule import gaps_by_rule
-from simselect_training.workflows.rules.caveats import check_answers, with_caveats
+from simselect_training.workflows.rule_audit.by_rule import gaps_by_rule
+from simselect_training.workflows.rule_audit.caveats import check_answers, with_caveats
 
 
 def certify(

@@ -107,7 +107,7 @@ def test_what_cannot_be_compared_is_named():
             simselect.validate(*arguments)
     assert "cost was not compared" in str(simselect.validate(desk_model(), rows.rename(columns={"cost": "costs"})))
     rows.loc[3, "wait"] = np.nan
-    assert "1 decisions have no outcome" in str(simselect.validate(desk_model(), rows))
+    assert "Rows with no outcome: 1." in str(simselect.validate(desk_model(), rows))
 
 
 def test_the_services_log_is_joined_to_outcomes_by_request_id(tmp_path):
@@ -123,7 +123,7 @@ def test_the_services_log_is_joined_to_outcomes_by_request_id(tmp_path):
     found = json.loads(result.stdout)
     direct = simselect.validate(desk_model(), rows[5:]).outputs["wait"]
     assert result.returncode == 3 and found["outputs"]["wait"]["mean"] == pytest.approx(direct.mean)
-    assert "5 decisions have no outcome" in " ".join(found["notes"])
+    assert "Rows with no outcome: 5." in " ".join(found["notes"])
     for faulty, message in [
         (outcomes.drop(columns="row"), "was a batch"),
         (outcomes.assign(request_id="x"), "no decision"),

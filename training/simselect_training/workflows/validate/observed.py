@@ -62,7 +62,7 @@ def read_observed(model: Model, names: Sequence[str], outcomes: Any, logs: Any, 
     for note in table.notes:
         log.warning(note)
     notes = (
-        [f"{n_lacking:,} decisions have no outcome. If those went differently, the rest mislead."] if n_lacking else []
+        [f"Rows with no outcome: {n_lacking:,}. If those went differently, the rest mislead."] if n_lacking else []
     )
     return Observed(rows, as_positions(positions), {name: values[is_whole] for name, values in outputs.items()}, notes)
 

@@ -51,6 +51,12 @@ class Terms:
         return bool(self.constraints or self.allowed)
 
     @property
+    def margins_assumption(self) -> str:
+        """The sentence in which an audit states the margins of the limits."""
+        margins = ", ".join(f"{limit.margin:g} on {limit.output}" for limit in self.constraints)
+        return f"A decision that meets a limit by less than its margin ({margins}) is no rival."
+
+    @property
     def required_outputs(self) -> tuple[str, ...]:
         """The objective, then each other output that has a limit."""
         names = [self.objective, *(constraint.output for constraint in self.constraints)]

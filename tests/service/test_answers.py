@@ -102,7 +102,7 @@ def test_the_page_marks_estimates_and_an_answer_that_is_not_feasible(service):
         expect(page.locator("#estimates")).to_contain_text("the certificate does not cover")
         expect(page.locator("#terms")).to_contain_text(RULE)
         cells = page.locator("#ranking tr").last.locator("td").all_inner_texts()
-        assert cells == ["order=300, express=False", "1800", "55.46", "300.5", "-199.9", "no"]
+        assert cells == ["express false", "1800", "55.46", "300.5", "-199.9", "no"]
         assert fits_the_screen(page) and not page.trouble
 
 

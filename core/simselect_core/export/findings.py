@@ -20,13 +20,13 @@ def rule_findings(model: Model) -> list[TextTable]:
     findings: dict[str, Any] = model.provenance.findings if model.rules is not None else {}
     tables = []
     if "by_rule" in findings:
-        tables.append(_gaps(findings["by_rule"]))
+        tables.append(_gaps(findings["by_rule"], has_limits=bool(model.certificate.limits)))
     if "price" in findings and model.rules is not None:
         tables.append(_price(findings["price"], len(model.rules)))
     return tables
 
 
-def _gaps(by_rule: list[dict[str, Any]]) -> TextTable:
+def _gaps(by_rule: list[dict[str, Any]], *, has_limits: bool) -> TextTable:
     has_wrong = any(each["wrong"] for each in by_rule)
     rows = []
     for each in by_rule:
@@ -38,6 +38,8 @@ def _gaps(by_rule: list[dict[str, Any]]) -> TextTable:
         "Estimates from the audit's runs, and no bounds. The last column has the decision that most often did better "
         "by over delta."
     )
+    if has_limits:
+        caption += " Only safe decisions count, so a gap may be far less than the loss against a model."
     wrong = ' A wrong answer misses a limit, is not allowed, or says "not feasible" needlessly.' * has_wrong
     header = ["rule", "covariates audited", *["clearly wrong"] * has_wrong, "mean gap", "better"]
     return TextTable("Where the gaps are", header, rows, caption + wrong)

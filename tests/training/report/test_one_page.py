@@ -5,7 +5,7 @@ from scipy import stats
 
 import simselect
 from tests.browser import chromium
-from tests.rule_lists import awkward, desk_model, desk_rules
+from tests.rule_lists import awkward, desk, desk_model, desk_rules
 
 
 def many_rules(n_rules, n_parameters):
@@ -43,3 +43,14 @@ def test_the_report_opens_with_one_screen_for_a_manager(page, model):
     box = page.locator("#summary").bounding_box()
     assert page.locator("#summary h2").all_inner_texts() == ["What to do", "What is promised", "What it gains"]
     assert box["y"] + box["height"] <= 800 and page.locator("#summary tbody tr").count() >= 6
+
+
+def test_the_sheet_says_what_is_averaged_and_what_is_safe_unless_other_margins_were_audited(tmp_path):
+    def sheet(model):
+        simselect.export_rules(model, tmp_path / "sheet.html")
+        return (tmp_path / "sheet.html").read_text()
+
+    assert "its average of cost" in sheet(desk_rules())
+    assert "Safe means wait at most -0.4." in sheet(simselect.certify(desk_rules(), desk()))
+    audited = simselect.certify(desk_rules(), desk(constraints=simselect.AtMost("wait", 0, margin=0.8)))
+    assert audited.certificate.bound is not None and "Safe means" not in sheet(audited)

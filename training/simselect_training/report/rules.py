@@ -10,6 +10,7 @@ from simselect_core.export.rule_table import OTHERWISE, rules_of
 from simselect_core.model.model import Model
 from simselect_core.parameters import WHOLE_VALUE, ParameterColumns
 from simselect_core.text.figures import estimated
+from simselect_training.report import promise_terms
 from simselect_training.report.markup import bullets, document, paragraph, text_table
 
 FIRST_MATCH = "Read from the top. The first rule that matches decides."
@@ -86,6 +87,7 @@ def sheet(model: Model) -> str:
         paragraph(FIRST_MATCH),
         table(model),
         paragraph(certificate.promise, "promise"),
+        paragraph(promise_terms.explained(model)),
         bullets([f"Warning: {warning}" for warning in model.warnings], "warnings"),
         paragraph(" ".join(remarks)),
         paragraph(

@@ -10,7 +10,7 @@ from simselect_core.model.summaries import plain_gain
 from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.terms import LONE_OUTPUT
 from simselect_core.text.figures import estimated, percent, rounded_down
-from simselect_training.report import decision_map, rules
+from simselect_training.report import decision_map, promise_terms, rules
 from simselect_training.report.markup import bullets, paragraph, text_table
 
 _SHARES = {1: (0.05, 0.25, 0.5, 0.75, 0.95), 2: (0.1, 0.5, 0.9)}  # quantiles to show, of one covariate or of two
@@ -19,7 +19,7 @@ _SHARES = {1: (0.05, 0.25, 0.5, 0.75, 0.95), 2: (0.1, 0.5, 0.9)}  # quantiles to
 def section(model: Model) -> str:
     """Two columns on a wide screen, and one page on paper."""
     certificate = model.certificate
-    promised = [paragraph(certificate.promise, "promise")]
+    promised = [paragraph(certificate.promise, "promise"), paragraph(promise_terms.explained(model), "quiet")]
     if certificate.kind == "gain":
         promised.append(paragraph("Nothing is promised about the gap to the best decision."))
     if certificate.target_gap is not None:

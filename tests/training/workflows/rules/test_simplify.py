@@ -36,6 +36,13 @@ def test_rules_are_chosen_for_least_loss_and_not_for_the_commonest_label():
     assert simselect.simplify(model, problem, rules=1, certificate="none").rules[0].decision == "0"
 
 
+def test_a_loss_that_many_covariates_share_is_bounded_without_chasing_its_last_digits():
+    problem = toy(lambda x, decision: decision * (1 if x["u"] < 0.3 else -5), noise=0.05)
+    model = simselect.train(problem, "auto", budget=1000, certificate="none")
+    short = simselect.simplify(model, problem, rules=1, max_replications=200_000)
+    assert 1 <= short.certificate.gap_bound <= 1.5 and short.replications.certify < 20_000
+
+
 def test_what_is_printed_is_what_is_served_and_survives_a_file(tmp_path):
     desk_rules().save(tmp_path / "m")
     model = simselect.load(tmp_path / "m")

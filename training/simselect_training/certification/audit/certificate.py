@@ -92,8 +92,8 @@ def _terms(study: Study, rarest_event: float | None) -> list[str]:
     """The assumptions that come with constraints and `allowed` rules."""
     terms = study.problem.terms
     assumptions = []
-    if margins := ", ".join(f"{limit.margin:g} on {limit.output}" for limit in terms.constraints):
-        assumptions.append(f"A decision that meets a limit by less than its margin ({margins}) is no rival.")
+    if terms.constraints:
+        assumptions.append(terms.margins_assumption)
     if terms.allowed and rarest_event is not None:
         assumptions.append(
             "A decision has no events where it is not allowed. So for one that is allowed at a tenth of the "

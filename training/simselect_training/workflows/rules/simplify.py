@@ -38,6 +38,7 @@ _ROWS_ON_A_GRID = 1500  # where each takes a search
 _LEAST_TABLE_ROWS = 50
 _USUAL_SHARE = 0.95  # of covariates, that a bound covers by default
 _AIMED_SHARE = 0.99  # an audit's first stage passes over none of its covariates, so it must cover about this many
+_ROOM_OVER_LOSS = 0.5  # in deltas: many covariates may share that very loss, and no runs can show a bound equal to it
 log = logging.getLogger("simselect")
 
 
@@ -170,7 +171,7 @@ def _entry(model: Model, losses: Losses, cuts: list[Cuts], box: Box) -> tuple[st
 def _aim(model: Model, losses: Floats) -> float:
     """The bound for the audit to try for, if delta seems out of reach. Trying for that would only waste runs."""
     usual, high = np.quantile(np.where(losses > MOST_SHORTFALL, 0, losses), [_USUAL_SHARE, _AIMED_SHARE])
-    return float(model.delta * high) if usual > 1 else 0.0
+    return float(model.delta * (high + _ROOM_OVER_LOSS)) if usual > 1 else 0.0
 
 
 def _price(model: Model, n_rules: int, losses: Floats) -> dict[str, float]:

@@ -61,9 +61,7 @@ def read_observed(model: Model, names: Sequence[str], outcomes: Any, logs: Any, 
         rows, positions, n_lacking = _joined(model, table, lines, _paths(logs))
     for note in table.notes:
         log.warning(note)
-    notes = (
-        [f"Rows with no outcome: {n_lacking:,}. If those went differently, the rest mislead."] if n_lacking else []
-    )
+    notes = [f"Rows with no outcome: {n_lacking:,}. If those went differently, the rest mislead."] if n_lacking else []
     return Observed(rows, as_positions(positions), {name: values[is_whole] for name, values in outputs.items()}, notes)
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import simselect
 from tests.browser import chromium
-from tests.rule_lists import awkward, desk, desk_model, desk_rules
+from tests.rule_lists import awkward, desk_model, desk_rules
 
 
 def many_rules(n_rules, n_parameters):
@@ -46,11 +46,18 @@ def test_the_report_opens_with_one_screen_for_a_manager(page, model):
 
 
 def test_the_sheet_says_what_is_averaged_and_what_is_safe_unless_other_margins_were_audited(tmp_path):
-    def sheet(model):
+    def simulate(x, staff, rng):
+        return {"cost": 10 * staff, "wait": 1.5 - staff + rng.normal(0, 0.01)}
+
+    def problem(margin):
+        terms = {"goal": "min", "objective": "cost", "constraints": simselect.AtMost("wait", 0, margin=margin)}
+        return simselect.Problem("desk", {"load": stats.uniform()}, [1, 2], simulate, 1, **terms)
+
+    def sheet(audited_margin):
+        model = simselect.certify(simselect.from_rules(problem(0.4), [(None, 2)]), problem(audited_margin))
+        assert model.certificate.bound is not None
         simselect.export_rules(model, tmp_path / "sheet.html")
         return (tmp_path / "sheet.html").read_text()
 
-    assert "its average of cost" in sheet(desk_rules())
-    assert "Safe means wait at most -0.4." in sheet(simselect.certify(desk_rules(), desk()))
-    audited = simselect.certify(desk_rules(), desk(constraints=simselect.AtMost("wait", 0, margin=0.8)))
-    assert audited.certificate.bound is not None and "Safe means" not in sheet(audited)
+    assert "its average of cost" in sheet(0.4) and "Safe means wait at most -0.4." in sheet(0.4)
+    assert "Safe means" not in sheet(0.3)

@@ -135,3 +135,15 @@ def test_the_roundest_number_is_in_its_range_and_has_few_digits(low, width):
     number = roundest(low, low + width)
     step = 10.0 ** np.floor(np.log10(width / 2))
     assert low < number <= low + width and number / step == pytest.approx(round(number / step), abs=0.01)
+
+
+@pytest.mark.parametrize("inside", [0, 1])
+def test_a_corner_gets_its_rules_although_no_one_split_pays(inside):
+    def simulate(x, decision, rng):
+        return float((decision == inside) == (x["u"] > 0.7 and x["v"] > 0.7))
+
+    problem = simselect.Problem("corner", {"u": stats.uniform(), "v": stats.uniform()}, [0, 1], simulate, 0.1)
+    model = simselect.train(problem, "auto", budget=2000, certificate="none")
+    short = simselect.simplify(model, problem, rules=3, certificate="none")
+    chosen = short.select_many([[0.9, 0.9], [0.9, 0.5], [0.5, 0.9], [0.2, 0.2]])
+    assert chosen == [str(inside), *[str(1 - inside)] * 3]

@@ -53,6 +53,13 @@ class Cuts:
         return 1 + len(self.thresholds if self.codes is None else self.codes)
 
     @property
+    def conditions(self) -> Flags:
+        """Those that a split may take, a row each: the bins up to each one, or each category alone."""
+        order = np.arange(self.n_bins)
+        flags: Flags = order <= order[:, None] if self.codes is None else order == order[:, None]
+        return flags
+
+    @property
     def prices(self) -> Floats:
         """How hard a condition that ends at each bin is to read. The last, for a number, always holds."""
         if self.codes is not None:

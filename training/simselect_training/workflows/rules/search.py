@@ -3,7 +3,7 @@
 A list grows as a tree does, by splitting one rule's rows where that saves the most. Read in order, a leaf needs only
 its upper bounds, so each rule is a box with at most one bound on each covariate. After each split, every bound and
 answer is set to its best given the others, and the least useful rule is tried elsewhere. Rules may then overlap, as no
-tree's do.
+tree's do. A corner pays only after two splits, so where no one split does, two are tried.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,6 +63,9 @@ class RuleSearch:
                     break
                 longer = moved
             if self._cost(longer) > self._cost(boxes) - self._price:
+                longer = self._grown(self._parted(boxes))
+                longer = min(longer, self._without_least_useful(longer), key=self._cost)
+            if self._cost(longer) > self._cost(boxes) - self._price:
                 break
             boxes = longer
             found = [
@@ -112,16 +115,32 @@ class RuleSearch:
                     best_saving, best = saving, [*boxes[:k], part, replace(box, answer=outside), *boxes[k + 1 :]]
         return self._polished(self._with_best_answers(best))
 
+    def _parted(self, boxes: list[Box]) -> list[Box]:
+        """With the same answers, and one rule split where that best parts the rows that lose from those that do not."""
+        matches = self._first_match(boxes)
+        regrets = self.row_losses(boxes) - self._losses.table.min(axis=1)
+        most_explained, best = 0.0, boxes
+        for k, box in enumerate(boxes):
+            members = np.flatnonzero(matches == k)
+            deviations = regrets[members] - regrets[members].sum() / max(len(members), 1)
+            for j, cuts in enumerate(self._cuts):
+                by_bin = self._by_bin(j, members, np.column_stack([deviations, np.ones(len(members))]))
+                sums, counts = (cuts.conditions @ by_bin).T
+                explained = sums**2 * len(members) / np.maximum(counts * (len(members) - counts), 1)
+                if explained.max() > most_explained:
+                    condition = cuts.conditions[explained.argmax()] & box.conditions.get(j, True)
+                    part = box.with_condition(j, condition, box.answer)
+                    most_explained, best = explained.max(), [*boxes[:k], part, *boxes[k:]]
+        return best
+
     def _best_split(self, covariate: int, by_bin: Floats) -> tuple[float, Flags, int, int]:
         """Its cost, its condition, and the best answers where that holds and where it does not."""
         cuts = self._cuts[covariate]
-        order = np.arange(cuts.n_bins)
-        conditions = order <= order[:, None] if cuts.codes is None else order == order[:, None]
         inside = np.cumsum(by_bin, axis=0) if cuts.codes is None else by_bin
         outside = by_bin.sum(axis=0) - inside
         costs = inside.min(axis=1) + outside.min(axis=1) + self._price * cuts.prices
         best = int(costs.argmin())
-        return costs[best], conditions[best], int(inside[best].argmin()), int(outside[best].argmin())
+        return costs[best], cuts.conditions[best], int(inside[best].argmin()), int(outside[best].argmin())
 
     def _with_best_answers(self, boxes: list[Box]) -> list[Box]:
         """Each with the answer that suits its own rows, which may be a new one. A rule with no rows is dropped."""

@@ -27,7 +27,8 @@ from simselect.cli.commands import (
     train,
     validate,
 )
-from simselect_core.errors import Error
+from simselect.cli.flags import with_flags
+from simselect_core.errors import BudgetError, Error
 from simselect_core.text.printable import printable
 
 _TRAINING_LIBRARIES = ("cloudpickle", "joblib", "matplotlib", "psutil", "scipy", "sklearn", "threadpoolctl")
@@ -76,7 +77,8 @@ def main() -> None:
             app(prog_name="simselect")
     except Error as error:
         notes = getattr(error, "__notes__", [])
-        sys.exit(printable("\n".join([f"Error: {error}", *notes])))
+        message = with_flags(str(error)) if isinstance(error, BudgetError) else str(error)
+        sys.exit(printable("\n".join([f"Error: {message}", *notes])))
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _TRAINING_LIBRARIES:
             raise
@@ -90,7 +92,12 @@ def main() -> None:
         sys.exit(printable(f"Error: {reason}{where}."))
 
 
+class _WithFlags(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return with_flags(super().format(record))
+
+
 def _log_to_stderr() -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    handler.setFormatter(_WithFlags("%(levelname)s: %(message)s"))
     logging.getLogger("simselect").addHandler(handler)

@@ -18,6 +18,8 @@ KINDS_HELP = (
 _UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}  # in the order in which a length of time gives them
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 _DURATION = re.compile("".join(rf"(?:({_NUMBER}){unit} *)?" for unit in _UNIT_SECONDS))
+_FLAG_OF_CAP = {"max_seconds": "--max-time", "max_replications": "--max-replications"}
+_CAP_BY_NAME = re.compile(rf"\b({'|'.join(_FLAG_OF_CAP)})\b(=?)")
 
 ProblemSpec = Annotated[str, Argument(metavar="PROBLEM", help=PROBLEM_HELP)]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
@@ -72,6 +74,11 @@ Encoding = Annotated[str | None, Option(help="The table's encoding, if it is mis
 Decimal = Annotated[str | None, Option(help="The table's decimal mark, if it is ambiguous: . or ,")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several fit.")]
 ShowProgress = Annotated[bool, Option(help="Show progress on standard error.")]
+
+
+def with_flags(message: str) -> str:
+    """A message of the library's, with its caps named as they are typed on the command line."""
+    return _CAP_BY_NAME.sub(lambda found: _FLAG_OF_CAP[found[1]] + " " * len(found[2]), message)
 
 
 def location_and_name(spec: str) -> tuple[str, str]:

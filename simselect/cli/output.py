@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simselect.cli import terminal
+from simselect.cli.flags import with_flags
 from simselect_core.errors import ModelFileError, listed
 from simselect_core.text.printable import one_line, printable
 
@@ -38,7 +39,7 @@ def print_model(model: "Model") -> None:
     print(f"\n{model.certificate.promise}")
     _print_section("Findings", model.certificate.findings)
     _print_section("Assumptions", model.certificate.assumptions)
-    _print_section("Warnings", model.warnings)
+    _print_section("Warnings", [with_flags(warning) for warning in model.warnings])
     _print_section("Notes", model.provenance.notes)
 
 

@@ -27,6 +27,14 @@ def test_train_takes_a_limit_and_logs_its_progress(tmp_path):
     assert "Design points: " in result.stderr and "Finished: " in result.stderr
 
 
+def test_a_cap_is_named_by_its_flag(tmp_path):
+    arguments = ("train", "example:inventory", "--method", "auto", "-o", tmp_path / "m")
+    refused = cli(*arguments, "--max-time", "0.000001")
+    assert "--max-time 1e-06 is too short" in refused.stderr
+    capped = cli(*arguments, "--max-replications", "1500")
+    assert "--max-replications" in capped.stdout and "max_replications" not in capped.stdout + capped.stderr
+
+
 def test_an_audit_with_no_time_for_a_bound_does_not_overwrite_the_one_that_there_is(shop_file, tmp_path):
     cli("init", cwd=tmp_path)
     before = shop_file.read_bytes()

@@ -11,6 +11,7 @@ from simselect.cli.destination import check_destination
 from simselect.cli.table_output import write_table
 from simselect_core.errors import OptionError
 
+_TABLES = (".csv", ".xlsx")
 _OUTPUT_HELP = "A .csv or .xlsx table, an .html page to print, or .sql.  [default: CSV on standard output]"
 
 
@@ -34,3 +35,8 @@ def rules(
         check_destination(out, path)
         simselect.export_rules(model, out)
         print(f"Wrote {out}")
+        if out.suffix.lower() in _TABLES:
+            print(
+                f"It has the rules of version {model.version}, but not their promise, which an edit would void. To "
+                f"hand them out with the promise and the covariates' ranges, write {out.with_suffix('.html')}."
+            )

@@ -110,8 +110,9 @@ def rare_event_assumption(limit: float, alpha: float) -> str:
         return f"No event matters to a mean unless it was seen, and even a common one may have been missed. {remedy}"
     return (
         f"No event rarer than {one_in(limit)} replications matters to a mean: it may not have appeared at all. That is "
-        f"an average over covariates, so an event on a few of them must be commoner there. One that falls mostly on "
-        f"under {percent_up(_least_share(limit, alpha))} of them may be missed at any rate. {remedy}"
+        f"an average over covariates, so an event on a few of them must be commoner there. One that is mostly confined "
+        f"to under {percent_up(_least_share(limit, alpha))} of situations may be missed, however common it is in "
+        f"those. {remedy}"
     )
 
 

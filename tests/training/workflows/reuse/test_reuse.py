@@ -142,13 +142,14 @@ def test_after_a_change_of_distribution_a_released_checkpoint_needs_its_problem(
 
 
 @pytest.mark.parametrize("slope", [0, 4])
-def test_a_filled_table_is_reused_unless_new_runs_disagree_with_it(tmp_path, slope):
+def test_a_filled_table_is_reused_unless_new_runs_disagree_with_it(tmp_path, caplog, slope):
     runs = filled(shop(), dataclasses.replace(PLAN, points=60))
     rng = np.random.default_rng(0)
     outputs = [simulate({"u": float(u)}, int(level), rng)["profit"] for u, level in zip(runs.u, runs.value)]
     runs["profit"] = outputs + slope * (runs.value.astype(int) / 10 - 0.5)
     runs.to_csv(tmp_path / "runs.csv", index=False)
     gap, model = mean_gap(shop(decisions=range(1, 12)), reuse=tmp_path / "runs.csv")
+    assert "no decision '0'. Runs of the table that are left out for that: 120." in caplog.text
     if slope:
         assert "more than noise explains" in model.provenance.notes[0]
     else:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simselect_core.errors import TableError
+from simselect_core.errors import TableError, listed, shown
 from simselect_core.grids.axes import as_positions
 from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_core.tables.files.text import Row
@@ -75,14 +75,14 @@ def _positions(problem: Problem, table: TableReader, rows: list[Row]) -> list[in
     label_column = table.column(unused_name("decision", problem.schema.names))
     value_heading = unused_name("value", problem.schema.names)
     value_column = table.column(value_heading) if table.has(value_heading) else None
-    listed = DecisionCells(problem, table, label_column, value_column) if problem.axes is None else None
+    decisions = DecisionCells(problem, table, label_column, value_column) if problem.axes is None else None
     finder = DecisionFinder(problem)
 
     def position(row: Row) -> int:
         _, cells = row
         label = str(cells[label_column])
         with suppress(TableError, ValueError):
-            return problem.labels.index(label) if listed is None else listed.position(row, tag="")
+            return problem.labels.index(label) if decisions is None else decisions.position(row, tag="")
         return NONE_ALLOWED if value_column is None else finder.position(label, _as_data(cells[value_column]))
 
     known: dict[tuple[Any, ...], int] = {}
@@ -92,6 +92,11 @@ def _positions(problem: Problem, table: TableReader, rows: list[Row]) -> list[in
         if key not in known:
             known[key] = position(row)
         positions.append(known[key])
+    if unknown := [shown(key[0]) for key, found in known.items() if found == NONE_ALLOWED]:
+        log.warning(
+            f"The problem has no decision {listed(unknown)}. Runs of the table that are left out for that: "
+            f"{positions.count(NONE_ALLOWED):,}."
+        )
     return positions
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simselect_core.model.model import Model
 from simselect_core.selection.first_match import FirstMatch
@@ -25,7 +26,8 @@ def gaps_by_rule(model: Model, match: Match, study: Study, certified: Certified)
     assert audited is not None, "other certificates run no rivals"
     problem = study.problem
     if problem.terms.constraints and problem.axes is None and certified.certificate.kind == "audit":
-        audited = _with_fitted_gaps(study, match, certified, audited)
+        with threadpool_limits(1):  # as in any fit: threads vary its sums, and crawl on a busy machine
+            audited = _with_fitted_gaps(study, match, certified, audited)
     search = model.chooser.search
     assert isinstance(search, FirstMatch) and model.rules is not None
     matches = search.matches(match.model_rows(audited.rows))

@@ -153,7 +153,7 @@ def test_lack_of_fit_is_not_taken_for_noise_that_an_audit_would_pay_for():
     with open_study(problem, Population(problem.distribution, 0), 0.05, True, Execution()) as study:
         learner = JointLearner(study, ListedDecisions(study, settings_of(study)))
         for size in (160, 400):
-            learner.add_stage(size, size)
+            learner.add_stage(size, size, study.population.pooled_rows)
     assert learner.difference_variance < 10 * (2 * 0.5**2)
 
 

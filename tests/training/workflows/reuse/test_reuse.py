@@ -66,6 +66,13 @@ def test_after_a_change_a_small_budget_does_far_better_than_a_fresh_start(earlie
     assert gap < 0.04 and truth.missed_limits < 0.05
 
 
+def test_when_the_covariates_move_new_runs_go_where_the_old_ones_are_thin(earlier):
+    problem = shop(covariates={"u": stats.uniform(0, 1.3)}, decisions=range(14))
+    model = simselect.train(problem, budget=900, certificate="none", reuse=earlier)
+    assert (model.evidence.design[:, 0] > 1).mean() > 2 * 0.3 / 1.3
+    assert simselect.evaluate(model, problem).epgs > 0.95
+
+
 def test_a_fresh_start_on_that_budget_does_not():
     assert np.mean([mean_gap(shop(), seed=seed)[0] for seed in range(3)]) > 0.08
 

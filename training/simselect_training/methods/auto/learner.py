@@ -1,6 +1,6 @@
 """What `auto` asks of either of its ways of learning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +12,8 @@ from simselect_core.selection.under_limits import NONE_ALLOWED
 from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.simulation.point import Point
 from simselect_training.study import Fit
+
+RowSource = Callable[[int], Floats]  # the first so many of an endless sequence of rows
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,11 @@ class Learner(Protocol):
     def difference_variance(self) -> float:
         """Of one replication's difference between two contending decisions."""
 
-    def add_stage(self, planned: int, most: int) -> bool:
+    def add_stage(self, planned: int, most: int, draw: RowSource) -> bool:
         """Simulate a stage of `planned` replications, or its first `most`, and fit again. False if that is too few.
 
-        What is simulated never depends on `most`, so a longer run finds a shorter one's outputs in its checkpoint.
+        Any stage but the first takes its rows from `draw`. What is simulated never depends on `most`, so a longer
+        run finds a shorter one's outputs in its checkpoint.
         """
 
     def learn_from(self, points: Sequence[Point]) -> None:

@@ -5,6 +5,7 @@ contenders are (`joint`): from the start if a pilot shows that decisions follow 
 dense rows have shown which decisions resemble which. A large grid is always learned jointly.
 
 Reused runs are learned from after the first stage, which is made as if there were none, and so tries whatever is new.
+If they are thin in part of today's covariates, the next stages go there.
 """
 
 import logging
@@ -68,7 +69,8 @@ class Schedule:
         self._has_policy = False
         self._was_misled = False
         self._has_budget = False  # the user's, which may take more than the fit's usual part of the time
-        self._reused: Sequence[Point] = ()  # those of the study's that the learner has been given
+        self._reused = reused_runs.Coverage(study, ())  # by those of the study's that the learner has been given
+        self._made_up = 0.0  # replications that were sent where those are thin
         self._pilot_replications = 0  # replications that the learner does not count
         self._learner = self._choose_learner()
 
@@ -103,12 +105,12 @@ class Schedule:
     def _grow_while_worth_it(self) -> None:
         stopping = Stopping(self._study, self._goal)
         for _ in range(_MOST_STAGES):
-            planned = stopping.next_stage(self._learner, reused_runs.worth(self._study, self._reused))
+            planned = stopping.next_stage(self._learner, self._reused.worth(self._made_up))
             most = min(_MOST_BY_DEFAULT, FIT_SHARE * (self.spent + self._study.simulator.remaining_under_cap))
             if not planned or self.spent >= most:
                 return
             if (
-                self._learner.size + reused_runs.size_of(self._reused)
+                self._learner.size + reused_runs.size_of(self._reused.points)
                 >= _DENSE_SHARE_OF_REFERENCE * stopping.reference_cost
             ):
                 self._switch_if_alike()
@@ -200,7 +202,12 @@ class Schedule:
 
     def _run_stage(self, planned: int, room: int) -> bool:
         """Its fitting is allowed for by the clock, so it must not count in the pace of replications as well."""
-        is_made = self._learner.add_stage(planned, room)
+        before = self._learner.size
+        if self._reused.is_behind(self._made_up, planned):
+            is_made = self._learner.add_stage(planned, room, self._reused.mostly_thin_rows)
+            self._made_up += reused_runs.THIN_SHARE_OF_STAGE * (self._learner.size - before)
+        else:
+            is_made = self._learner.add_stage(planned, room, self._study.population.pooled_rows)
         if is_made:
             self._study.simulator.deadline.pace.exclude_time(self._learner.fitting_seconds)
         return is_made
@@ -222,7 +229,7 @@ class Schedule:
     def _drop_reused_if_misled(self, most_runs: float) -> bool:
         """Unverified runs may be of another simulator, so the fit must do as well with them as without."""
         study = self._study
-        if study.is_reuse_verified or not self._reused or not self._has_time_to_fit:
+        if study.is_reuse_verified or not self._reused.points or not self._has_time_to_fit:
             return False
         own = self._learner.on_its_own()
         before = study.simulator.total
@@ -232,12 +239,14 @@ class Schedule:
         if self._was_misled:
             log.warning(_MISLED)
             self._study = replace(study, reused=())
-            self._learner, self._reused, self._replaceable = own, (), None
+            self._learner, self._replaceable = own, None
+            self._reused = reused_runs.Coverage(study, ())
         return self._was_misled
 
     def _learn_from_reused(self) -> None:
         study = self._study
         is_dense = isinstance(self._learner, DenseLearner)
-        self._reused = reused_runs.complete(study, study.reused) if is_dense else study.reused
-        for portion in portions(study, self._reused):
+        points = reused_runs.complete(study, study.reused) if is_dense else study.reused
+        self._reused = reused_runs.Coverage(study, points)
+        for portion in portions(study, points):
             self.learn_from(portion)

@@ -67,8 +67,9 @@ class Stopping:
             is_settled = self._is_settled(deficits, learner.size) or learner.size > _MOST_FIT * self.reference_cost
             audit = AUDIT_OVER_REFERENCE * self.reference_cost
 
+        is_short = needed > _NEAR_ENOUGH * (learner.size + reused)
         needed -= reused
-        if needed > _NEAR_ENOUGH * learner.size:
+        if is_short:
             limits = _GROWTH if self._study.simulator.trip is None else _GROWTH_BY_HAND
             growth = float(np.clip(needed / learner.size, *limits))
         else:

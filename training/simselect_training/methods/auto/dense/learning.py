@@ -11,7 +11,7 @@ from simselect_core.grids.axes import Positions
 from simselect_core.policies import Policy
 from simselect_training.methods.auto.dense.blending import Learned, learn
 from simselect_training.methods.auto.dense.data import Data, centred
-from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.learner import Deficits, RowSource
 from simselect_training.procedures.first_stage import doubling, survey
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
@@ -106,14 +106,14 @@ class DenseLearner:
         """Of each family in the blend."""
         return self._last().shares
 
-    def add_stage(self, planned: int, most: int) -> bool:
+    def add_stage(self, planned: int, most: int, draw: RowSource) -> bool:
         each = planned // self._n_decisions
         repeats = self._repeats(each)
         n_rows = min(each, most // self._n_decisions) // repeats
         if n_rows < 1:
             return False
         simulator = self._study.simulator
-        points = simulator.points(_STAGE, self._next_rows(each // repeats)[:n_rows], len(self.points))
+        points = simulator.points(_STAGE, self._next_rows(each // repeats, draw)[:n_rows], len(self.points))
         simulator.fill(points, repeats, "Simulating")
         self.points = self.points + points
         self._learned = self._learn()
@@ -183,13 +183,13 @@ class DenseLearner:
         is_noisy = each >= _ROWS_TO_SPARE and variance > (_NOISY * self._study.problem.delta) ** 2
         return max(math.ceil(each / most_rows), 2 if is_noisy else 1)
 
-    def _next_rows(self, n: int) -> Floats:
+    def _next_rows(self, n: int, draw: RowSource) -> Floats:
         """After the first stage, half lean outwards, where slopes show best, and half are close calls."""
         population = self._study.population
         if self._learned is None:
             return population.pooled_rows(len(self.points) + n)[len(self.points) :]
         start = _POOL * len(self.points)
-        pool = population.pooled_rows(start + _POOL * n)[start:]
+        pool = draw(start + _POOL * n)[start:]
         radius = 1 + (population.common_features(pool) ** 2).sum(axis=1)
         chance = self._study.rng(f"auto rows {self._stages}").exponential(size=len(pool))
         outer = np.argsort(chance / radius**2, kind="stable")[: n // 2]

@@ -14,7 +14,7 @@ from simselect_training.methods.auto.joint.penalties import NOTE, Penalties
 from simselect_training.methods.auto.joint.relevance import relevance
 from simselect_training.methods.auto.joint.space import DecisionSpace, StagePlan
 from simselect_training.methods.auto.joint.surfaces import ResponseSurface
-from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.learner import Deficits, RowSource
 from simselect_training.methods.auto.portions import portions
 from simselect_training.simulation.point import Point
 from simselect_training.simulation.timing import clock
@@ -113,8 +113,8 @@ class JointLearner:
             needs.append(surface.replications_for(constraint.margin / _ERRORS_IN_A_MARGIN, in_differences=False))
         return max(needs)
 
-    def add_stage(self, planned: int, most: int) -> bool:
-        plan = self._plan(planned)
+    def add_stage(self, planned: int, most: int, draw: RowSource) -> bool:
+        plan = self._plan(planned, draw)
         n_rows = int((np.cumsum(plan.counts.sum(axis=1)) <= min(planned, most)).sum())
         if not n_rows:
             return False
@@ -207,14 +207,14 @@ class JointLearner:
             tolerance = min([*margins, self._problem.delta] if name == terms.objective else margins)
             self._surfaces.append(ResponseSurface(name, tolerance, encoding, _MEMBERS, rng))
 
-    def _plan(self, size: int) -> StagePlan:
+    def _plan(self, size: int, draw: RowSource) -> StagePlan:
         """The first few rows of some stages are run twice."""
         has_limits = bool(self._terms.constraints)
         if not self._surfaces:
             plan = self._space.blind_runs(size, self._group)
             plan.counts[: _PILOT_ROWS if has_limits else 0] *= 2
             return plan
-        plan = self._space.aimed_runs(size, self._group, self._surfaces, self._observed, self._stages)
+        plan = self._space.aimed_runs(size, self._group, self._surfaces, self._observed, self._stages, draw)
         if plan.counts.max() == 1 and size >= _STAGE_WITH_REPEATS and not has_limits:
             plan.counts[:_REPEATED_ROWS] *= 2
         return plan

@@ -19,7 +19,7 @@ from simselect_training.methods.auto.joint.encoding import Encoding, tell_apart
 from simselect_training.methods.auto.joint.export import as_network
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.space import MOST_DRAWS, MOST_ENTRIES, StagePlan, Surfaces
-from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.learner import Deficits, RowSource
 from simselect_training.study import Study
 
 # All were chosen by trial on `benchmarks.learning` and `benchmarks.limits`.
@@ -59,7 +59,8 @@ class ListedDecisions:
     def blind_runs(self, size: int, group: int) -> StagePlan:
         """Decisions take turns, so that none is left out."""
         rng = self._study.rng("auto 0")
-        rows, allowed = self._draw_rows(min(size, self._most_rows(group) + len(self._settings)))
+        n_rows = min(size, self._most_rows(group) + len(self._settings))
+        rows, allowed = self._draw_rows(n_rows, self._study.population.pooled_rows)
         counts = np.zeros(allowed.shape, np.int64)
         turns = np.zeros(allowed.shape[1])
         for i in range(len(rows)):
@@ -67,10 +68,12 @@ class ListedDecisions:
             turns += counts[i]
         return StagePlan(rows, counts)
 
-    def aimed_runs(self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int) -> StagePlan:
+    def aimed_runs(
+        self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int, draw: RowSource
+    ) -> StagePlan:
         """Rows with close calls come first."""
         repeats = math.ceil(size / (self._most_rows(group) * group))
-        rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / group))
+        rows, allowed = self._draw_rows(_POOL * math.ceil(size / repeats / group), draw)
         features = self._study.population.common_features(rows)
         rng = self._study.rng(f"auto {stage}")
         known = (self._problem, surfaces, observed, features, allowed)
@@ -108,12 +111,12 @@ class ListedDecisions:
     def _most_rows(self, group: int) -> int:
         return min(MOST_ENTRIES // group, _MOST_CELLS // len(self._settings))
 
-    def _draw_rows(self, n: int) -> tuple[Floats, Flags]:
+    def _draw_rows(self, n: int, draw: RowSource) -> tuple[Floats, Flags]:
         """`n` more rows at which some decision is allowed, or fewer if such rows are very rare; and which are."""
         start = self._rows_drawn
         size = n
         while True:
-            rows = self._study.population.pooled_rows(start + size)[start:]
+            rows = draw(start + size)[start:]
             allowed = self._problem.allowed_at(rows)
             usable = np.flatnonzero(allowed.any(axis=1))[:n]
             if len(usable) == n or size >= max(n, MOST_DRAWS):

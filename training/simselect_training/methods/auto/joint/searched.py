@@ -17,7 +17,7 @@ from simselect_training.methods.auto.joint.grid_encoding import GridEncoding, le
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.random_walk import random_walk
 from simselect_training.methods.auto.joint.space import MOST_DRAWS, MOST_ENTRIES, StagePlan, Surfaces
-from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.learner import Deficits, RowSource
 from simselect_training.problem.drawn_settings import drawn_settings, with_drawn_settings
 from simselect_training.problem.nearby import Neighbourhood
 from simselect_training.study import Study
@@ -74,14 +74,16 @@ class SearchedGrid:
         self._starts = self._axes.levels(slates[: _CHOICES_AS_STARTS + _BLIND_STARTS, 0])
         return StagePlan(rows, _once_each(slates), slates)
 
-    def aimed_runs(self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int) -> StagePlan:
+    def aimed_runs(
+        self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int, draw: RowSource
+    ) -> StagePlan:
         """At each row one perceptron's choice leads, as in Thompson sampling, and contenders wander from there.
 
         A smaller `group` splits a row's contenders among several points, since a search is dearer than a walk.
         """
         rng = self._study.rng(f"auto {stage}")
         repeats = math.ceil(size / MOST_ENTRIES)
-        rows = self._next_rows(math.ceil(_SPARE_ROWS * size / repeats / _GROUP))
+        rows = self._next_rows(math.ceil(_SPARE_ROWS * size / repeats / _GROUP), draw)
         leaders = np.empty((len(rows), len(self._axes)), np.int64)
         n_members = len(surfaces[0].members)
         for member in range(n_members):
@@ -151,8 +153,8 @@ class SearchedGrid:
         policy = Policy(self._study.population.common_features, network)
         return GridSearch(policy, self._axes, problem.grid_rules, names, problem.terms.constraints)
 
-    def _next_rows(self, n: int) -> Floats:
-        rows = self._study.population.pooled_rows(self._rows_drawn + n)[self._rows_drawn :]
+    def _next_rows(self, n: int, draw: RowSource) -> Floats:
+        rows = draw(self._rows_drawn + n)[self._rows_drawn :]
         self._rows_drawn += n
         return rows
 

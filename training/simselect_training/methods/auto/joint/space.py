@@ -11,7 +11,7 @@ from simselect_training.methods.auto.joint.encoding import Encoding
 from simselect_training.methods.auto.joint.grid_encoding import GridEncoding
 from simselect_training.methods.auto.joint.observed import Observed
 from simselect_training.methods.auto.joint.surfaces import ResponseSurface
-from simselect_training.methods.auto.learner import Deficits
+from simselect_training.methods.auto.learner import Deficits, RowSource
 
 Surfaces = Sequence[ResponseSurface]
 MOST_ENTRIES = 3000  # in a stage; a larger one repeats each, so that fitting stays quick
@@ -48,7 +48,9 @@ class DecisionSpace(Protocol):
     def blind_runs(self, size: int, group: int) -> StagePlan:
         """At least `size` replications if it can, before anything is known."""
 
-    def aimed_runs(self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int) -> StagePlan:
+    def aimed_runs(
+        self, size: int, group: int, surfaces: Surfaces, observed: Observed, stage: int, draw: RowSource
+    ) -> StagePlan:
         """As many, of the decisions that are still in contention."""
 
     def estimates(self, surfaces: Surfaces, observed: Observed) -> tuple[Floats, Floats]:

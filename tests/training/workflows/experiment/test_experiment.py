@@ -151,9 +151,9 @@ def test_a_large_grid(tmp_path):
         outputs = problem.simulate_batch(x, setting, 1, np.random.default_rng(seed))
         return {name: np.ravel(values)[0] for name, values in outputs.items()}
 
-    experiment = simselect.Experiment(problem, tmp_path, budget=600, certificate="limits", max_replications=3000)
+    experiment = simselect.Experiment(problem, tmp_path, budget=300, certificate="limits", max_replications=700)
     sizes = finished(experiment, tool)
-    assert sum(sizes) <= 3000 and experiment.model.certificate.limits_kept.low > 0
+    assert sum(sizes) <= 700 and experiment.model.certificate.limits_kept.low > 0
 
 
 def test_the_model_so_far_claims_only_what_is_earned_and_each_ask_says_what_is_left(tmp_path, capsys):

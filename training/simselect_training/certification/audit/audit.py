@@ -136,11 +136,9 @@ class Audit:
         if gaps is None:
             return self._without_gap_audit()
         knows_the_best = math.isfinite(gaps.bound) and not self._plan.rivals.follows_choice
-        if self.limits is not None:
-            self.limits.settle()  # if it went beside the audit, it may not be over
         self._study.simulator.progress.expect_end()
-        mean_gap, gain = self._study.simulator.together(
-            lambda: estimate_mean_gap(gaps) if knows_the_best else None, partial(self._gain, gaps)
+        _, mean_gap, gain = self._study.simulator.together(
+            self._finish_limits, lambda: estimate_mean_gap(gaps) if knows_the_best else None, partial(self._gain, gaps)
         )
         if gaps.stop is Stop.LIMIT:
             self.settle(has_user_cap)
@@ -153,6 +151,11 @@ class Audit:
         return Certified(
             certificate, rows[bounded], bounds[bounded], [*self.points, *self.pilot_points], gaps.estimates()
         )
+
+    def _finish_limits(self) -> None:
+        """If their check went beside the audit, it may not be over."""
+        if self.limits is not None:
+            self.limits.settle()
 
     def _without_gap_audit(self) -> Certified:
         assert self.limits is not None

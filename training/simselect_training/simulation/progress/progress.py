@@ -96,10 +96,13 @@ class Progress:
         expected = self._expected_total - self._replications - awaited
         later = max(expected, self._afterwards, awaited)  # forecasts run low, and a step is seldom the last
         later = min(later, self._cap - self._replications - awaited)
+        rounded = f"{float(f'{later:.2g}'):,.0f}"
         if self._is_ending or later < 1:
             left = "They are likely to be the last"
+        elif self._expected_total:
+            left = f"Roughly {rounded} more will follow, or up to about three times that"  # steps by hand overshoot
         else:
-            left = f"{'Roughly' if self._expected_total else 'At least'} {float(f'{later:.2g}'):,.0f} more will follow"
+            left = f"At least {rounded} more will follow"
         return f"{left}. Step: {self._label.lower()}, with {self._bound_so_far()}."
 
     def _bound_so_far(self) -> str:

@@ -67,8 +67,6 @@ def _print_rules(model: "Model") -> None:
 
 
 def _facts(model: "Model") -> dict[str, str]:
-    from simselect_core.text.figures import rounded_up
-
     certificate = model.certificate
     spent = model.replications
     facts = {
@@ -79,13 +77,7 @@ def _facts(model: "Model") -> dict[str, str]:
     }
     facts |= _terms(model)
     facts["Replications"] = f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)"
-    facts["Certificate"] = certificate.kind
-    if certificate.gap_bound is not None:
-        facts["Certificate"] += f", gap bound {rounded_up(certificate.gap_bound)}"
-    elif certificate.nearby_bound is not None:
-        facts["Certificate"] += f", nearby bound {rounded_up(certificate.nearby_bound)}, with no bound on the whole gap"
-    elif certificate.kind != "none":
-        facts["Certificate"] += ", with no bound on the gap"
+    facts["Certificate"] = _certificate(model)
     if model.terms.constraints:
         facts["Feasible"] = "certified" if model.limits_certified else "only the model's estimate"
     if certificate.target_gap is not None:
@@ -93,6 +85,21 @@ def _facts(model: "Model") -> dict[str, str]:
         rivals = " against nearby settings" if certificate.kind == "nearby" else ""
         facts["Target"] = f"{certificate.target_gap:g}, {outcome}{rivals}"
     return facts
+
+
+def _certificate(model: "Model") -> str:
+    from simselect_core.text.figures import rounded_up
+
+    certificate = model.certificate
+    if certificate.kind == "none":
+        return certificate.kind
+    if certificate.bound is None:
+        is_unproved = certificate.kind == "limits" and not certificate.certifies_limits
+        return f"{certificate.kind}{' (not shown to be kept)' * is_unproved}, with no bound on the gap"
+    bound = rounded_up(certificate.bound) + " (over delta)" * (certificate.bound > model.delta)
+    if certificate.gap_bound is None:
+        return f"{certificate.kind}, nearby bound {bound}, with no bound on the whole gap"
+    return f"{certificate.kind}, gap bound {bound}"
 
 
 def _decisions(model: "Model") -> str:

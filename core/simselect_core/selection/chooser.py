@@ -25,6 +25,7 @@ from simselect_core.selection.grid_search import GridSearch
 from simselect_core.selection.under_limits import NONE_ALLOWED, Decided
 from simselect_core.terms import Terms
 
+_FEASIBLE_OUTSIDE = 'Out here "feasible" is only a guess, and the limits may be missed by far.'
 _NOT_CERTIFIED = "The certificate does not speak for covariates outside the training distribution."
 
 
@@ -101,7 +102,7 @@ class Chooser:
         found = self._assess_or_refuse(row, inside, top=1)
         feasible = self._is_feasible(found, found.chosen)
         if feasible:
-            warnings += self._feasible_warnings
+            warnings += self._feasible_warnings if inside else [_FEASIBLE_OUTSIDE, *self._feasible_warnings]
         elif feasible is False:
             warnings.append(self._not_feasible())
         label = self._labels[found.positions[found.chosen]]

@@ -59,7 +59,7 @@ def test_the_bounds_hold_at_any_budget(middle, missing, cap):
 def test_a_short_check_tells_a_broken_policy_from_a_sound_one(middle):
     broken = checked(middle, Case(GOOD, {"late": (0.9, 0.7, 0.05)}).problem(1), max_replications=200)
     sound = checked(middle, Case(GOOD, {}).problem(0), max_replications=200)
-    assert broken.limits_kept.is_refuted and "late at most 0.2 is at fault" in " ".join(broken.warnings)
+    assert broken.limits_kept.is_refuted and "misses the limit late at most 0.2" in " ".join(broken.warnings)
     assert sound.limits_kept.high == 1 and sound.limits_kept.low > 0.3
     assert "ran out of replications" in " ".join(sound.warnings) and "at fault" not in " ".join(sound.warnings)
 
@@ -71,7 +71,7 @@ def test_a_policy_that_misses_its_limit_everywhere_advertises_no_gain_and_no_mea
     certificate = model.certificate
     assert (certificate.kind, certificate.gain, certificate.mean_gap, certificate.findings) == (kind, None, None, [])
     assert certificate.limits_kept.high < 0.1 and "misses its limits" in certificate.promise
-    assert "misses it at 161 of 161" in certificate.warnings[0] and "late averaged 0." in certificate.warnings[0]
+    assert "at most 0.2 at 161 of 161" in certificate.warnings[0] and "late averaged 0." in certificate.warnings[0]
 
 
 def test_a_breakdown_of_a_decision_that_is_seldom_chosen_is_seen():

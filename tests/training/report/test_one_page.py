@@ -5,7 +5,7 @@ from scipy import stats
 
 import simselect
 from tests.browser import chromium
-from tests.rule_lists import awkward, desk_model, desk_rules
+from tests.rule_lists import awkward, desk, desk_model, desk_rules
 
 
 def many_rules(n_rules, n_parameters):
@@ -59,5 +59,14 @@ def test_the_sheet_says_what_is_averaged_and_what_is_safe_unless_other_margins_w
         simselect.export_rules(model, tmp_path / "sheet.html")
         return (tmp_path / "sheet.html").read_text()
 
-    assert "its average of cost" in sheet(0.4) and "Safe means wait at most -0.4." in sheet(0.4)
+    as_made = sheet(0.4)
+    assert "its average of cost" in as_made and "Safe means wait at most -0.4." in as_made
     assert "Safe means" not in sheet(0.3)
+
+
+def test_the_sheet_names_the_categories_that_it_is_for_and_says_what_not_feasible_means(tmp_path):
+    model = simselect.from_rules(desk(), [("calls < 100", {"staff": 7}), (None, {"staff": 9}, False)])
+    simselect.export_rules(model, tmp_path / "sheet.html")
+    sheet = (tmp_path / "sheet.html").read_text()
+    assert "calls is from about 20 to 120" in sheet and "site is one of north, south" in sheet
+    assert "expect it to miss the limits" in sheet

@@ -145,9 +145,9 @@ def without_time_to_audit(
     """What can be had in place of the audit `name`, with a warning that says how long a bound would take."""
     least = least_replications(study, kind, 1 - confidence)
     reason = (
-        "There is no bound on the gap, since an audit does not fit in max_seconds. Its first, loose bound takes "
-        f"at least {least:,} replications, or {study.simulator.deadline.time_for(least)}, and a tight one many times "
-        "that. Allow more time, or more workers."
+        "There is no bound on the gap, since too little of max_seconds was left for an audit. Its first, loose bound "
+        f"takes at least {least:,} replications, or {study.simulator.deadline.time_for(least)}, on top of any fit and "
+        "check of limits, and a tight one many times that. Allow several times as long, or more workers."
     )
     return _in_place_of_audit(study, candidate, name, confidence, reason)
 

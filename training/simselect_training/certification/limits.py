@@ -134,7 +134,7 @@ class LimitsCheck:
         for constraint, bounds in zip(self._study.problem.terms.constraints, self._misses):
             if n_missed := bounds.is_at_goal.sum():
                 faults.append(
-                    f"The limit {constraint} is at fault: the choice clearly misses it at {n_missed:,} of "
+                    f"The policy clearly misses the limit {constraint} at {n_missed:,} of "
                     f"{self._n_run:,} sampled covariates. {self._average(constraint.output)}"
                 )
         return faults
@@ -194,7 +194,8 @@ class LimitsCheck:
     def _average(self, output: str) -> str:
         cells = zip(self.points, self._chosen.tolist())
         firsts = np.concatenate([point.named_outputs(output, j)[:1] for point, j in cells])
-        return f"In one run at each of {len(firsts):,} covariates, {output} averaged {estimated(firsts.mean())}."
+        average = estimated(firsts.mean())
+        return f"Over {len(firsts):,} covariates together, with one run at each, {output} averaged {average}."
 
     def _most_lacking(self, is_shown: Flags, gamma: float, share_of_error: float) -> float:
         """The least of the stages' bounds on the share that lacks what `is_shown`."""

@@ -2,6 +2,7 @@
 
 from simselect_core.model.model import Model
 from simselect_core.terms import LONE_OUTPUT
+from simselect_core.text.figures import rounded_up
 
 
 def explained(model: Model) -> str:
@@ -24,7 +25,10 @@ def explained(model: Model) -> str:
         ]
         sentences.append(f"Safe means {' and '.join(levels)}.")
     if certificate.bound is not None and certificate.bound > model.delta:
-        sentences.append(f"The bound is over {model.delta:,.10g}, the smallest gap that was said to matter.")
+        sentences.append(
+            f"An answer may thus be {rounded_up(certificate.bound)} worse than the best, though a loss of "
+            f"{model.delta:,.10g} was said to matter."
+        )
     return " ".join(sentences)
 
 

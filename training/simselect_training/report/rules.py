@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 
+from simselect_core.errors import listed
 from simselect_core.export.findings import rule_findings
 from simselect_core.export.rule_table import OTHERWISE, rules_of
 from simselect_core.model.model import Model
@@ -14,6 +15,7 @@ from simselect_training.report import promise_terms
 from simselect_training.report.markup import bullets, document, paragraph, text_table
 
 FIRST_MATCH = "Read from the top. The first rule that matches decides."
+_NOT_FEASIBLE = 'Where feasible is "no", the decision is only the best that was found: expect it to miss the limits.'
 _MOST_COVARIATES_NAMED = 6  # on the sheet, with their ranges
 _MOST_LEVEL_HEADINGS = 5
 _ROWS_ON_A_SCREEN = 22  # more are set in smaller type
@@ -81,15 +83,17 @@ def sheet(model: Model) -> str:
     terms = model.terms
     certificate = model.certificate
     remarks = [f"Never take a decision that breaks this: {rule}." for rule in terms.allowed]
-    remarks.append(_usual_ranges(model))
+    if any(rule.feasible is False for rule in rules_of(model)):
+        remarks.insert(0, _NOT_FEASIBLE)
+    remarks.append(_scope(model))
     body = [
         f"<h1>{escape(model.name)}</h1>",
         paragraph(FIRST_MATCH),
         table(model),
+        paragraph(" ".join(remarks)),
         paragraph(certificate.promise, "promise"),
         paragraph(promise_terms.explained(model)),
         bullets([f"Warning: {warning}" for warning in model.warnings], "warnings"),
-        paragraph(" ".join(remarks)),
         paragraph(
             f"The promise is about the simulator. Version {model.version}, made {model.provenance.created[:10]}.",
             "quiet",
@@ -99,15 +103,17 @@ def sheet(model: Model) -> str:
     return document(f"{model.name}: rules", "".join(body), f"body {{ font-size: {size:.1f}pt; }}", "sheet")
 
 
-def _usual_ranges(model: Model) -> str:
-    """Of the numbers that the rules were made for."""
-    ranges = []
-    for covariate, column in zip(model.schema.covariates, model.evidence.reference.T):
-        if not covariate.categories:
-            ranges.append(f"{covariate.name} from {estimated(column.min())} to {estimated(column.max())}")
-    if not ranges or len(ranges) > _MOST_COVARIATES_NAMED:
+def _scope(model: Model) -> str:
+    """The covariates that the rules were made for. A rule that names no category would otherwise seem to take any."""
+    if len(model.schema) > _MOST_COVARIATES_NAMED:
         return "These rules are only for covariates like those that were simulated."
-    return f"These rules are only for about {', and '.join(ranges)}."
+    parts = []
+    for covariate, column in zip(model.schema.covariates, model.evidence.reference.T):
+        if covariate.categories:
+            parts.append(f"{covariate.name} is one of {listed(covariate.categories)}")
+        else:
+            parts.append(f"{covariate.name} is from about {estimated(column.min())} to {estimated(column.max())}")
+    return f"Use these rules only where {'; and '.join(parts)}."
 
 
 def _font_points(header: list[str], rows: list[list[str]], n_characters: int) -> float:

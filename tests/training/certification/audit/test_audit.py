@@ -100,4 +100,4 @@ def test_workers_do_not_change_an_audit(always_first):
 def test_the_assumptions_say_that_a_seldom_allowed_decision_is_seen_less():
     problem = toy(crossing, 0.01, allowed="value == 0 or u > 0.9")
     assumptions = " ".join(simselect.train(problem, budget=400).certificate.assumptions)
-    assert "ten times as common in its own replications" in assumptions and "mostly on under 8%" in assumptions
+    assert "ten times as common in its own replications" in assumptions and "to under 8%" in assumptions

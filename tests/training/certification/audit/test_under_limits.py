@@ -34,7 +34,7 @@ def test_a_missed_limit_leaves_no_bound_and_is_named(middle, tmp_path):
     simselect.certify(middle, case.problem(0.2)).save(tmp_path / "m")
     certificate = simselect.load(tmp_path / "m").certificate
     assert certificate.gap_bound is None and "nothing is promised" in certificate.promise
-    assert "The limit quality at least 0.9 is at fault" in certificate.warnings[0]
+    assert "clearly misses the limit quality at least 0.9" in certificate.warnings[0]
 
 
 def test_a_wrong_not_feasible_leaves_no_bound(gives_up):

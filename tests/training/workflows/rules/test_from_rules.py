@@ -51,6 +51,13 @@ def test_under_a_limit_the_audit_names_the_rule_that_misses_it_and_the_one_that_
     assert quiet["gap"] == pytest.approx(40, abs=6) and busy["gap"] == pytest.approx(46, abs=8)
 
 
+def test_feasible_is_called_a_guess_outside_the_training_distribution():
+    model = simselect.from_rules(desk(), [(None, {"staff": 9})])
+    inside, outside = (model.select({"calls": calls, "speed": 1, "site": "north"}) for calls in (100, 400))
+    assert outside.feasible and "only a guess" in " ".join(outside.warnings)
+    assert "only a guess" not in " ".join(inside.warnings)
+
+
 def test_a_nearby_audit_of_rules_on_a_grid_with_many_pairs_says_how_it_picked_them():
     axes = {name: range(4) for name in "abcdefg"}
 

@@ -118,9 +118,7 @@ class RivalsUnderLimits(Rivals):
         faults = super().faults()
         for constraint, bounds in zip(self._constraints, self._meets):
             if n_missed := bounds.clearly_above(GOAL).sum():
-                faults.append(
-                    f"The limit {constraint} is at fault: the choice clearly misses it at {n_missed:,} {audited}."
-                )
+                faults.append(f"The policy clearly misses the limit {constraint} at {n_missed:,} {audited}.")
         is_safe = np.all([bounds.clearly_above(GOAL) for bounds in self._unsafe], axis=0)
         if n_refused := (is_safe & ~self._feasible).any(axis=1).sum():
             faults.append(

@@ -84,7 +84,10 @@ def rare_event_cautions(variation: Variation, problem: Problem) -> list[str]:
         is_nearly_constant = np.median(seen[busiest] - enough) < 0
         if seen.any() and is_nearly_constant and problem.range_of(name) is None:
             subject = "The outputs are" if name == LONE_OUTPUT else f"The output {name!r} is"
-            cautions.append(f"{subject} nearly constant, as with rare events. State output_range if there is one.")
+            cautions.append(
+                f"{subject} nearly constant from run to run at the same covariates, as with rare events. If those "
+                "matter, state rarest_event or output_range."
+            )
     return cautions
 
 

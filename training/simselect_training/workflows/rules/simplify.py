@@ -126,8 +126,11 @@ def simplify(model: Model, problem: Problem, rules: int = 12, **certify_options:
         provenance=model.provenance.model_copy(update={"findings": model.provenance.findings | findings}),
     )
     if wrong := prices[chosen]["wrong"]:
+        broken = " or ".join(["a limit"] * bool(model.terms.constraints) + ["`allowed`"] * bool(model.terms.allowed))
+        n_rows = len(losses.rows)
         log.warning(
-            f"The rules seem to miss a limit, or `allowed`, at {wrong:.1%} of covariates. More rules may mend that."
+            f"The rules seem to miss {broken} at {round(wrong * n_rows):,} of {n_rows:,} covariates. An audit allows "
+            "for a few, and more rules may mend them."
         )
     return short if certify_options.get("certificate") == "none" else certify(short, problem, **certify_options)
 

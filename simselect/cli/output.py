@@ -78,6 +78,8 @@ def _facts(model: "Model") -> dict[str, str]:
     facts |= _terms(model)
     facts["Replications"] = f"{spent.total:,} ({spent.fit:,} to fit, {spent.certify:,} to certify)"
     facts["Certificate"] = _certificate(model)
+    if certificate.bound is not None and certificate.bound > model.delta:
+        facts["Delta"] = f"{model.delta:g} is not certified, since the bound is over it"
     if model.terms.constraints:
         facts["Feasible"] = "certified" if model.limits_certified else "only the model's estimate"
     if certificate.target_gap is not None:
@@ -96,7 +98,7 @@ def _certificate(model: "Model") -> str:
     if certificate.bound is None:
         is_unproved = certificate.kind == "limits" and not certificate.certifies_limits
         return f"{certificate.kind}{' (not shown to be kept)' * is_unproved}, with no bound on the gap"
-    bound = rounded_up(certificate.bound) + " (over delta)" * (certificate.bound > model.delta)
+    bound = rounded_up(certificate.bound)
     if certificate.gap_bound is None:
         return f"{certificate.kind}, nearby bound {bound}, with no bound on the whole gap"
     return f"{certificate.kind}, gap bound {bound}"

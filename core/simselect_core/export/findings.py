@@ -61,7 +61,7 @@ def _price(price: list[dict[str, Any]], n_rules: int) -> TextTable:
     header = ["rules", "mean loss", "95th percentile", *["missed"] * has_wrong]
     caption = (
         "The loss against the model that was simplified, by that model's own estimates, in the objective's units. "
-        "Compare the 95th percentile with delta, and expect a bound that is somewhat higher."
+        "Compare the 95th percentile with delta, and expect a bound that is higher."
     )
     missed = " The last column is the share of covariates where a limit, or `allowed`, seems to be missed." * has_wrong
     return TextTable("The price of simplicity", header, rows, caption + missed)

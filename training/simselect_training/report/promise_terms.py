@@ -26,7 +26,7 @@ def explained(model: Model) -> str:
         sentences.append(f"Safe means {' and '.join(levels)}.")
     if certificate.bound is not None and certificate.bound > model.delta:
         sentences.append(
-            f"An answer may thus be {rounded_up(certificate.bound)} worse than the best, though a loss of "
+            f"Even an answer that keeps this promise may lose {rounded_up(certificate.bound)}, though a loss of "
             f"{model.delta:,.10g} was said to matter."
         )
     return " ".join(sentences)

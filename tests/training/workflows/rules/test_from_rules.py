@@ -127,7 +127,8 @@ def test_from_a_model_to_edited_rules_on_the_command_line(tmp_path):
     assert "otherwise" in printed and "The price of simplicity" in printed
     assert simselect.load(tmp_path / "m-rules.simselect").certificate.gap_bound <= 363
     (tmp_path / "today.csv").write_text(run("rules", "m-rules.simselect").replace("demand_1 < ", "demand_1 + 90 < "))
-    assert "Where the gaps are" in run("from-rules", "example:inventory", "today.csv")
+    audited = run("from-rules", "example:inventory", "today.csv")
+    assert "Where the gaps are" in audited and "363 is not certified" in audited and "not certified" not in printed
     assert simselect.load(tmp_path / "today.simselect").certificate.gap_bound > 363
     (tmp_path / "rows.csv").write_text("demand_1,demand_2\n200,300\n")
     chosen = run("select", "m-rules.simselect", "--input", "rows.csv", "--parameters").splitlines()
